@@ -1,0 +1,3 @@
+"""The mathematics of blind source separation."""
+from icacore.errors import InputError, Notice
+__all__ = ["InputError", "Notice"]

@@ -1,0 +1,1 @@
+"""Jobs: their records, their arrays, and the processes that run them."""
