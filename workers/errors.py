@@ -1,0 +1,45 @@
+"""What this layer raises, beside `icacore.InputError`."""
+
+
+class JobsError(Exception):
+    """`code` is stable; the message names the cause and a way out, and is safe to show a client."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(code, message)
+        self.code = code
+        self.message = message
+
+    def __str__(self) -> str:
+        return self.message
+
+
+class NotFound(JobsError):
+    """No such job or model, or it is another owner's."""
+
+
+class Conflict(JobsError):
+    """The job is not in a state that allows this."""
+
+
+class IdempotencyMismatch(JobsError):
+    """The idempotency key was used for another request."""
+
+
+class LimitExceeded(JobsError):
+    """The request passes a limit, and waiting will not help."""
+
+
+class QueueFull(JobsError):
+    """Too many jobs wait already. Waiting helps."""
+
+
+class Unavailable(JobsError):
+    """Redis or the store cannot be used now. Waiting may help."""
+
+
+class NewerFormat(JobsError):
+    """A later release wrote this record."""
+
+
+class StartupError(JobsError):
+    """The processes cannot be started as they are configured."""
