@@ -1,0 +1,154 @@
+"""The active-set search for the knots of the log-concave maximum-likelihood density.
+
+`x` is a sorted sample with a spread near 1. Knots are sample points, named by their `ranks` in it.
+A point acts only through its share of the masses of the two knots around it, so ties add up to a
+weight with no special case.
+"""
+
+import math
+
+import numpy as np
+
+from icacore.arrays import Indices, Vector
+from icacore.numerics.compiled import compiled, vectorised
+from icacore.numerics.log_concave_newton import maximise_on_knots, segment_moments
+
+_MAX_ROUNDS = 200
+#: A new knot must promise this much likelihood for each unit of bend.
+_LEAST_PROMISE = 1e-11
+#: The slope between knots that are closer than this would be mostly rounding error.
+_LEAST_GAP = 1e-9
+
+
+@vectorised
+def _inner_masses(x: Vector, first: int, last: int) -> tuple[float, float]:
+    """The mass that the points between two knots give to the left one and to the right one."""
+    inner, origin, total = x[first + 1 : last], x[first], 0.0
+    for i in range(len(inner)):
+        total += inner[i] - origin
+    right: float = total / (x[last] - origin)
+    return (len(inner) - right) / len(x), right / len(x)
+
+
+@compiled
+def _best_new_knot(x: Vector, first: int, last: int, left: float, right: float) -> int:
+    """The point between two knots where a bend raises the likelihood fastest (0 for none).
+
+    That rate is the integral, from the left knot, of the fitted minus the empirical distribution
+    function. It is carried from point to point by a series, which spares an exponential for each.
+    """
+    width = x[last] - x[first]
+    slope, weight, density = (right - left) / width, 1 / len(x), math.exp(left)
+    excess = _inner_masses(x, first, last)[0] - width * segment_moments(left, right)[0]
+    promise, best_promise, best = 0.0, _LEAST_PROMISE, 0
+    points = x[first:last]
+    for i in range(1, len(points)):
+        gap = points[i] - points[i - 1]
+        z = slope * gap
+        if abs(z) < 0.02:
+            series = 1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720 + z / 5040))))
+            growth = 1 + z * series
+            area, mass = density * series, density * growth
+            density *= 1 + z * growth
+        else:
+            previous, density = density, math.exp(left + slope * (points[i] - points[0]))
+            mass = (density - previous) / z
+            area = (mass - previous) / z
+        promise += gap * (excess + gap * area)
+        excess += gap * mass - weight
+        if promise > best_promise:
+            best_promise, best = promise, first + i
+    if best and x[best] - x[first] > _LEAST_GAP and x[last] - x[best] > _LEAST_GAP:
+        return best
+    return 0
+
+
+@compiled
+def _add_knots(x: Vector, ranks: Indices, heights: Vector) -> tuple[Indices, Vector]:
+    """The same log-density, with the most promising new knot of each segment."""
+    new_ranks, new_heights = np.empty(2 * len(ranks), np.int64), np.empty(2 * len(ranks))
+    new_ranks[0], new_heights[0], count = ranks[0], heights[0], 1
+    for k in range(1, len(ranks)):
+        first, last, left, right = ranks[k - 1], ranks[k], heights[k - 1], heights[k]
+        best = _best_new_knot(x, first, last, left, right)
+        if best:
+            share = (x[best] - x[first]) / (x[last] - x[first])
+            new_ranks[count], new_heights[count] = best, left + share * (right - left)
+            count += 1
+        new_ranks[count], new_heights[count] = last, right
+        count += 1
+    return new_ranks[:count], new_heights[:count]
+
+
+@compiled
+def _concave_hull(x: Vector, ranks: Indices, heights: Vector) -> tuple[Indices, Vector]:
+    """The knots of a start that are distinct and concave on this sample; the two ends stay."""
+    kept, tops = np.empty(len(ranks), np.int64), np.empty(len(ranks))
+    kept[0], tops[0], count = ranks[0], heights[0], 1
+    for k in range(1, len(ranks)):
+        place = x[ranks[k]]
+        crowded = place - x[kept[count - 1]] <= _LEAST_GAP or x[-1] - place <= _LEAST_GAP
+        if crowded and k + 1 < len(ranks):
+            continue
+        while count > 1:
+            outer, inner = x[kept[count - 2]], x[kept[count - 1]]
+            before = (tops[count - 1] - tops[count - 2]) / (inner - outer)
+            if before > (heights[k] - tops[count - 1]) / (place - inner):
+                break
+            count -= 1
+        kept[count], tops[count] = ranks[k], heights[k]
+        count += 1
+    return kept[:count], tops[:count]
+
+
+@compiled
+def _refit(x: Vector, ranks: Indices, heights: Vector) -> tuple[Indices, Vector, float]:
+    places, masses = np.empty(len(ranks)), np.empty(len(ranks))
+    places[0], masses[0] = x[0], 1 / len(x)
+    for k in range(1, len(ranks)):
+        to_left, to_right = _inner_masses(x, ranks[k - 1], ranks[k])
+        masses[k - 1] += to_left
+        places[k], masses[k] = x[ranks[k]], to_right + 1 / len(x)
+    count, likelihood = maximise_on_knots(ranks, places, heights, masses)
+    return ranks[:count], heights[:count], likelihood
+
+
+def fit_sorted(x: Vector, ranks: Indices, heights: Vector) -> tuple[Indices, Vector, float]:
+    """The estimate's knots, heights and mean log-likelihood, from any start with both ends."""
+    ranks, heights, likelihood = _refit(x, *_concave_hull(x, ranks, heights))
+    for _ in range(_MAX_ROUNDS):
+        more_ranks, more_heights = _add_knots(x, ranks, heights)
+        if len(more_ranks) == len(ranks):
+            break
+        previous = likelihood
+        ranks, heights, likelihood = _refit(x, more_ranks, more_heights)
+        if likelihood <= previous:
+            break
+    return ranks, heights, likelihood
+
+
+def flat_start(x: Vector) -> tuple[Indices, Vector]:
+    """The uniform density on the sample's range."""
+    return np.array([0, len(x) - 1], np.int64), np.full(2, -math.log(x[-1] - x[0]))
+
+
+@compiled
+def likelihood_gradient(
+    x: Vector, ranks: Indices, heights: Vector, order: Indices, out: Vector
+) -> None:
+    """Set out[order[i]] to the derivative in x[i] of the refitted mean log-likelihood.
+
+    The heights are optimal, so they may be held fixed. A knot, though, moves with its point and
+    stretches the segments beside it: this is how a bounded source gains by shrinking its range.
+    """
+    out[order[0]] = 0.0
+    for k in range(1, len(ranks)):
+        first, last = ranks[k - 1], ranks[k]
+        slope = (heights[k] - heights[k - 1]) / (x[last] - x[first])
+        for i in range(first + 1, last):
+            out[order[i]] = slope / len(x)
+        to_left, to_right = _inner_masses(x, first, last)
+        moments = segment_moments(heights[k - 1], heights[k])
+        mean_density = moments[0] + moments[1]
+        out[order[first]] += mean_density - slope * to_left
+        out[order[last]] = -mean_density - slope * to_right
