@@ -1,14 +1,16 @@
 """The record of a job: the one place where its state is kept."""
 
+import json
 import re
 import secrets
 import time
+from collections.abc import Mapping
 from enum import StrEnum
 from typing import Any
 
 from pydantic import BaseModel
 
-from workers.errors import NewerFormat
+from workers.errors import NewerFormat, NotFound
 
 FORMAT_VERSION = 1
 
@@ -97,6 +99,40 @@ class Job(BaseModel):
     @property
     def method(self) -> str:
         return str(self.request.spec["method"])
+
+    def expired(self, now: float) -> bool:
+        return self.expires_at is not None and self.expires_at <= now
+
+    def to_fields(self, *, with_request: bool = True) -> dict[str, str]:
+        """The fields of a Redis hash. The request is apart: it may be long, and never changes."""
+        fields = {
+            "format_version": str(FORMAT_VERSION),
+            "state": self.model_dump_json(exclude={"request"}),
+        }
+        if with_request:
+            # The standard library keeps integers of any size, as a seed may be.
+            fields["request"] = json.dumps(self.request.model_dump())
+        return fields
+
+    @classmethod
+    def from_fields(cls, fields: Mapping[Any, Any]) -> "Job | None":
+        if not fields:
+            return None
+        check_format(int(fields[b"format_version"]), "This job")
+        return cls(**json.loads(fields[b"state"]), request=json.loads(fields[b"request"]))
+
+
+def visible(job: Job | None, owner_digest: str) -> Job:
+    """Another owner's job and an expired one are refused exactly as one that never was."""
+    if job is None or job.owner != owner_digest or job.expired(time.time()):
+        raise no_such_job()
+    return job
+
+
+def no_such_job() -> NotFound:
+    return NotFound(
+        "job_not_found", "There is no job with this id. It may have expired or been deleted."
+    )
 
 
 def new_job_id() -> str:

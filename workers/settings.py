@@ -26,6 +26,10 @@ def _default_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share") / "unmix"
 
 
+def _default_orphan_seconds(settings: dict[str, Any]) -> float:
+    return float(min(max(settings.get("job_ttl_seconds", 0), 30), 3600))
+
+
 class Settings(BaseSettings):
     """docs/operations.md explains each field."""
 
@@ -60,7 +64,7 @@ class Settings(BaseSettings):
     job_timeout_seconds: Seconds = 6 * 3600
     job_ttl_seconds: Seconds = 24 * 3600
     lease_seconds: float = Field(default=10, ge=2, le=3600)
-    orphan_seconds: Seconds = 600
+    orphan_seconds: Seconds = Field(default_factory=_default_orphan_seconds)
 
     @field_validator("api_keys", mode="before")
     @classmethod

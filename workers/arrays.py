@@ -1,0 +1,75 @@
+"""Arrays of any size to and from `.npy` streams, in constant memory."""
+
+import io
+import mmap
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+BLOCK_BYTES = 4 * 2**20
+
+
+def row_blocks(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    """Consecutive rows. A mapped file's pages count as resident, so they are dropped in turn."""
+    mapping = _shared_mapping(array)
+    rows = _rows_per_block(array[:1].size)
+    for start in range(0, len(array), rows):
+        yield array[start : start + rows]
+        if mapping is not None:
+            mapping.madvise(mmap.MADV_DONTNEED)
+
+
+def npy_chunks(array: NDArray[Any]) -> Iterator[bytes]:
+    """The bytes of a `.npy` file in row order. The type is kept: it tells the data's precision."""
+    header = io.BytesIO()
+    description = {
+        "descr": npy.dtype_to_descr(array.dtype),
+        "fortran_order": False,
+        "shape": array.shape,
+    }
+    npy.write_array_header_1_0(header, description)
+    yield header.getvalue()
+    for block in row_blocks(array):
+        yield block.tobytes()
+
+
+def read_blocks(file: IO[bytes]) -> Iterator[NDArray[Any]]:
+    """The rows of a matrix that `npy_chunks` wrote."""
+    (samples, channels), dtype = _read_header(file)
+    rows = _rows_per_block(channels)
+    for start in range(0, samples, rows):
+        shape = (min(rows, samples - start), channels)
+        yield np.frombuffer(file.read(shape[0] * channels * dtype.itemsize), dtype).reshape(shape)
+
+
+def map_file(file: IO[bytes]) -> NDArray[Any]:
+    """A read-only view of what `npy_chunks` wrote. It stays valid once the file is closed."""
+    shape, dtype = _read_header(file)
+    return np.asarray(np.memmap(file, dtype, "r", file.tell(), shape))
+
+
+def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    npy.read_magic(file)
+    shape, by_columns, dtype = npy.read_array_header_1_0(file)
+    if by_columns or dtype.hasobject:
+        raise ValueError("The stored input is not a matrix of numbers in row order.")
+    return shape, dtype
+
+
+def _rows_per_block(values_per_row: int) -> int:
+    return max(BLOCK_BYTES // (8 * max(values_per_row, 1)), 1)
+
+
+def _shared_mapping(array: NDArray[Any]) -> mmap.mmap | None:
+    """The mapping under a view, unless dropping its pages could lose private changes."""
+    owner: Any = array
+    shared = False
+    while isinstance(owner, np.ndarray | memoryview):
+        shared = shared or (isinstance(owner, np.memmap) and owner.mode in ("r+", "w+"))
+        owner = owner.obj if isinstance(owner, memoryview) else owner.base
+    if isinstance(owner, mmap.mmap) and (shared or memoryview(owner).readonly):
+        return owner
+    return None

@@ -1,0 +1,83 @@
+"""Where Redis is, and how to talk to it."""
+
+import hashlib
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import redis
+import redis.asyncio
+import redis.asyncio.retry
+import redis.retry
+from redis.backoff import NoBackoff
+
+from workers.errors import Unavailable
+from workers.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_LONGEST_SOCKET_PATH = 100  # The kernel's limit is 104 bytes on macOS and 108 on Linux.
+_OPTIONS: dict[str, Any] = {
+    "socket_timeout": 5,
+    "socket_connect_timeout": 2,
+    "max_connections": 10_000,
+    "protocol": 2,
+    "driver_info": None,
+}
+# One retry replaces a pooled connection that a restart has cut. More would delay the refusal.
+_RETRY: dict[str, Any] = {
+    "backoff": NoBackoff(),
+    "retries": 1,
+    "supported_errors": (redis.ConnectionError,),
+}
+
+
+def embedded_socket(settings: Settings) -> Path:
+    """In the data folder if that path is short enough, else in a folder named after it."""
+    path = settings.data_dir / "redis" / "socket"
+    if len(bytes(path)) <= _LONGEST_SOCKET_PATH:
+        return path
+    digest = hashlib.sha256(bytes(path)).hexdigest()[:16]
+    return Path("/tmp") / f"unmix-{os.getuid()}-{digest}" / "socket"
+
+
+def redis_url(settings: Settings) -> str:
+    return settings.redis_url or f"unix://{quote(str(embedded_socket(settings)))}"
+
+
+def connect(settings: Settings) -> redis.Redis:
+    retry = redis.retry.Retry(**_RETRY)
+    return redis.Redis.from_url(redis_url(settings), retry=retry, **_OPTIONS)
+
+
+def connect_async(settings: Settings) -> redis.asyncio.Redis:
+    retry = redis.asyncio.retry.Retry(**_RETRY)
+    return redis.asyncio.Redis.from_url(redis_url(settings), retry=retry, **_OPTIONS)
+
+
+@contextmanager
+def reaching_redis() -> Iterator[None]:
+    """Turn Redis's errors, which may name its address, into one that a client may read."""
+    try:
+        yield
+    except redis.RedisError as error:
+        log.warning("Redis cannot be used", extra={"reason": str(error)})
+        full = isinstance(error, redis.OutOfMemoryError)
+        state = "has no memory left" if full else "cannot be reached or written"
+        raise Unavailable(
+            "redis_unavailable", f"Redis, which keeps the jobs, {state}. Try again shortly."
+        ) from error
+
+
+def server_time(connection: redis.Redis) -> float:
+    """The one clock that all machines share."""
+    seconds, microseconds = connection.time()
+    return seconds + microseconds / 1e6
+
+
+def texts(reply: Any) -> list[str]:
+    return [member.decode() for member in reply]

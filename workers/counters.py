@@ -1,0 +1,48 @@
+"""Running totals, kept in Redis so that every API process reports the same figures."""
+
+import math
+from typing import Any
+
+from redis.client import Pipeline
+
+from workers import keys
+from workers.record import Job
+
+BUCKET_SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000, 10_000, math.inf)
+
+#: By name, then by method, then by label.
+Totals = dict[str, dict[str, dict[str, float]]]
+
+
+def count_start(pipe: Pipeline, job: Job) -> None:
+    if job.started_at is not None:
+        _observe(pipe, "waiting", job.method, job.started_at - job.created_at)
+
+
+def count_end(pipe: Pipeline, job: Job) -> None:
+    _add(pipe, "ended", job.method, job.status)
+    if job.error is not None:
+        _add(pipe, "failures", job.method, job.error.code)
+    if job.started_at is not None:
+        _observe(pipe, "running", job.method, job.work.seconds)
+
+
+def count_retry(pipe: Pipeline, job: Job) -> None:
+    _add(pipe, "retries", job.method, "")
+
+
+def parse(stored: dict[Any, Any]) -> Totals:
+    totals: Totals = {}
+    for field, value in stored.items():
+        name, method, label = field.decode().split("|")
+        totals.setdefault(name, {}).setdefault(method, {})[label] = float(value)
+    return totals
+
+
+def _observe(pipe: Pipeline, name: str, method: str, seconds: float) -> None:
+    _add(pipe, name, method, str(next(edge for edge in BUCKET_SECONDS if seconds <= edge)))
+    _add(pipe, name, method, "sum", max(seconds, 0.0))
+
+
+def _add(pipe: Pipeline, name: str, method: str, label: str, amount: float = 1) -> None:
+    pipe.hincrbyfloat(keys.COUNTERS, f"{name}|{method}|{label}", amount)

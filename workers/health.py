@@ -1,0 +1,21 @@
+"""A container's health check: `python -m workers.health` fails unless a worker here is alive."""
+
+import sys
+
+from workers.connection import connect
+from workers.errors import Unavailable
+from workers.roster import Roster, is_on_this_host
+from workers.settings import Settings
+
+
+def main() -> None:
+    try:
+        workers = Roster(connect(Settings())).names()
+    except Unavailable as error:
+        sys.exit(str(error))
+    if not any(map(is_on_this_host, workers)):
+        sys.exit("No worker on this host is alive.")
+
+
+if __name__ == "__main__":
+    main()

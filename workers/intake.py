@@ -1,0 +1,152 @@
+"""The two ways in for a job: run at once, or queued. Both leave the same record and files."""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+import icacore
+from icacore.stages import Progress
+from workers import keys, lifecycle
+from workers.backend import Backend
+from workers.connection import reaching_redis
+from workers.errors import QueueFull, Unavailable
+from workers.fitting import separation
+from workers.job_files import Outcome
+from workers.limits import check_limits
+from workers.record import Idempotency, Job, Request, Status, creation_time, new_job_id
+from workers.settings import Settings
+
+_LIGHT_BYTES = 128 * 2**20
+#: A light job that takes this many times the threshold was misjudged, and moves to the queue.
+_OVERRUN = 10
+
+
+@dataclass(frozen=True)
+class Submission:
+    """`data` is samples by channels, whatever `spec.orientation` says of the client's file."""
+
+    data: NDArray[Any]
+    spec: icacore.Spec
+    owner: str = ""
+    notices: Sequence[icacore.Notice] = ()
+    timeout_seconds: float | None = None
+    idempotency: Idempotency | None = None
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def is_light(settings: Settings, submission: Submission) -> bool:
+    cost = _cost(settings, submission)
+    return cost.seconds < settings.light_seconds and cost.bytes <= _LIGHT_BYTES
+
+
+def enqueue(backend: Backend, submission: Submission) -> Job:
+    job = _new_job(backend.settings, submission)
+    if earlier := backend.ledger.replay(job.owner, job.request.idempotency):
+        return earlier
+    try:
+        backend.ledger.check_room()
+    except QueueFull:
+        # A twin of this request may have just taken the last place.
+        if earlier := backend.ledger.replay(job.owner, job.request.idempotency):
+            return earlier
+        raise
+    lifecycle.accept(job)
+    return _record(backend, job, submission.data, None)
+
+
+def run(backend: Backend, submission: Submission) -> tuple[Job, Outcome | None]:
+    """Nothing is stored until the fit is over, so a crash on the way leaves nothing to recover."""
+    job = _new_job(backend.settings, submission)
+    if earlier := backend.ledger.replay(job.owner, job.request.idempotency):
+        return earlier, None
+    patience = _OVERRUN * max(backend.settings.light_seconds, 0.5)
+    job.started_at, began = time.time(), time.monotonic()
+    outcome = _fit_within(job, submission.data, min(patience, job.request.timeout_seconds))
+    job.work.seconds = time.monotonic() - began
+    if job.work.seconds > job.request.timeout_seconds:
+        outcome = None
+        lifecycle.end(job, Status.FAILED, time.time(), lifecycle.timed_out(job))
+    elif outcome is None:
+        return enqueue(backend, submission), None
+    else:
+        lifecycle.end(job, Status.SUCCEEDED, time.time())
+    with reaching_redis():
+        backend.redis.ping()  # Without Redis, write no files.
+    recorded = _record(backend, job, submission.data, outcome)
+    return recorded, outcome if recorded.id == job.id else None
+
+
+def _cost(settings: Settings, submission: Submission) -> icacore.Cost:
+    samples, channels = submission.data.shape
+    icacore.check_shape(samples, channels)
+    check_limits(settings, submission.spec, samples, channels)
+    return icacore.estimate_cost(submission.spec, samples, channels)
+
+
+def _new_job(settings: Settings, submission: Submission) -> Job:
+    limit, idempotency = settings.job_timeout_seconds, submission.idempotency
+    if idempotency is not None:
+        idempotency = idempotency.model_copy(update={"key": keys.digest(idempotency.key)})
+    request = Request(
+        spec=submission.spec.model_dump(mode="json"),
+        notices=[notice.to_dict() for notice in submission.notices],
+        samples=submission.data.shape[0],
+        channels=submission.data.shape[1],
+        timeout_seconds=min(submission.timeout_seconds or limit, limit),
+        estimated_seconds=_cost(settings, submission).seconds,
+        idempotency=idempotency,
+    )
+    job_id, owner = new_job_id(), keys.digest(submission.owner)
+    return Job(id=job_id, owner=owner, request=request, created_at=creation_time(job_id))
+
+
+def _fit_within(job: Job, data: NDArray[Any], seconds: float) -> Outcome | None:
+    deadline = time.monotonic() + seconds
+
+    def watch_clock(progress: Progress) -> None:
+        if time.monotonic() > deadline:
+            raise _OutOfTime
+
+    with suppress(_OutOfTime):
+        return Outcome.of(separation(job, data, watch_clock, threads=1).run())
+    return None
+
+
+def _record(backend: Backend, job: Job, data: NDArray[Any], outcome: Outcome | None) -> Job:
+    """Files first, then the record: a job that can be seen is complete."""
+    try:
+        # A light job's answer goes out with the reply, so it need not wait for the disk.
+        backend.files.save_input(job.id, data, durable=not job.ended)
+        if outcome is not None:
+            backend.files.save_outcome(job.id, outcome, durable=False)
+        _check_not_swept(backend.settings, job)
+        recorded = backend.ledger.create(job)
+    except Exception:
+        _discard_unless_recorded(backend, job)
+        raise
+    if recorded.id != job.id:
+        _discard_unless_recorded(backend, job)
+    return recorded
+
+
+def _check_not_swept(settings: Settings, job: Job) -> None:
+    if time.time() - job.created_at > 0.9 * settings.orphan_seconds:
+        raise Unavailable(
+            "storage_unavailable",
+            "Storing the data took so long that it could be taken for an orphan "
+            f"(UNMIX_ORPHAN_SECONDS is {settings.orphan_seconds:g}). Try again.",
+        )
+
+
+def _discard_unless_recorded(backend: Backend, job: Job) -> None:
+    """When Redis cannot say whether the record was written, the files are left to the sweep."""
+    with suppress(Unavailable):
+        if not backend.ledger.exists(job.id):
+            backend.files.remove(job.id)

@@ -1,0 +1,118 @@
+"""What a job keeps in the store.
+
+jobs/<id>/input.npy                   samples by channels
+jobs/<id>/pieces/<stage>-<group>.npz  the outputs of one task, until the job succeeds
+jobs/<id>/result.json                 the result and the model
+"""
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+import icacore
+from icacore.stages import Output
+from workers import arrays
+from workers.record import FORMAT_VERSION, check_format, is_job_id
+from workers.store import Store, reaching_store
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a job that succeeded has found. `result` is `icacore.Result.to_dict()`."""
+
+    result: dict[str, Any]
+    model: icacore.Model
+
+    @classmethod
+    def of(cls, result: icacore.Result) -> "Outcome":
+        return cls(result.to_dict(), result.model)
+
+
+class JobFiles:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    @reaching_store()
+    def save_input(self, job_id: str, data: NDArray[Any], *, durable: bool = True) -> None:
+        self._store.check_room(data.nbytes)
+        self._store.write(f"jobs/{job_id}/input.npy", arrays.npy_chunks(data), durable=durable)
+
+    @reaching_store()
+    def input(self, job_id: str) -> NDArray[Any]:
+        with self._store.open_local(f"jobs/{job_id}/input.npy") as file:
+            return arrays.map_file(file)
+
+    @reaching_store()
+    def input_blocks(self, job_id: str) -> Iterator[NDArray[Any]]:
+        """Opens the input at once, so that a failure comes before a reply has begun."""
+        return _blocks_of(self._store.open(f"jobs/{job_id}/input.npy"))
+
+    @reaching_store()
+    def save_outputs(self, job_id: str, stage: int, group: int, outputs: list[Output]) -> None:
+        entries: dict[str, Any] = {"count": len(outputs), "format_version": FORMAT_VERSION}
+        for index, output in enumerate(outputs):
+            entries |= {f"{index}/{name}": array for name, array in output.items()}
+        archive = io.BytesIO()
+        np.savez(archive, allow_pickle=False, **entries)
+        self._store.write(f"jobs/{job_id}/pieces/{stage}-{group}.npz", [archive.getvalue()])
+
+    @reaching_store()
+    def has_outputs(self, job_id: str, stage: int, group: int) -> bool:
+        return f"{stage}-{group}.npz" in self._store.children(f"jobs/{job_id}/pieces")
+
+    @reaching_store()
+    def outputs(self, job_id: str, stage: int, group: int) -> list[Output]:
+        stored = self._read(f"jobs/{job_id}/pieces/{stage}-{group}.npz")
+        with np.load(io.BytesIO(stored), allow_pickle=False) as archive:
+            check_format(int(archive["format_version"]), "A piece of this job")
+            outputs: list[Output] = [{} for _ in range(int(archive["count"]))]
+            for entry in archive.files:
+                index, slash, name = entry.partition("/")
+                if slash:
+                    outputs[int(index)][name] = archive[entry]
+        return outputs
+
+    @reaching_store()
+    def save_outcome(self, job_id: str, outcome: Outcome, *, durable: bool = True) -> None:
+        document = {
+            "format_version": FORMAT_VERSION,
+            "result": outcome.result,
+            "model": outcome.model.to_dict(),
+        }
+        self._store.write(f"jobs/{job_id}/result.json", [orjson.dumps(document)], durable=durable)
+
+    @reaching_store()
+    def outcome(self, job_id: str) -> Outcome:
+        document = orjson.loads(self._read(f"jobs/{job_id}/result.json"))
+        check_format(document["format_version"], "This job's result")
+        return Outcome(document["result"], icacore.Model.from_dict(document["model"]))
+
+    @reaching_store()
+    def remove_outputs(self, job_id: str) -> None:
+        self._store.remove(f"jobs/{job_id}/pieces")
+
+    @reaching_store()
+    def remove(self, job_id: str) -> None:
+        self._store.remove(f"jobs/{job_id}")
+
+    @reaching_store()
+    def job_ids(self) -> list[str]:
+        return [name for name in self._store.children("jobs") if is_job_id(name)]
+
+    @reaching_store()
+    def probe(self) -> None:
+        self._store.probe()
+
+    def _read(self, name: str) -> bytes:
+        with self._store.open(name) as file:
+            return file.read()
+
+
+def _blocks_of(file: IO[bytes]) -> Iterator[NDArray[Any]]:
+    with file, reaching_store():
+        yield from arrays.read_blocks(file)

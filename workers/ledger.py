@@ -1,0 +1,250 @@
+"""The job records in Redis.
+
+A record, its indexes, its RQ jobs and the counters change in one transaction, so that no crash
+can leave them at odds.
+"""
+
+import logging
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, TypeVar, cast
+
+from redis import Redis
+from redis.client import Pipeline
+
+from workers import counters, keys
+from workers.connection import reaching_redis, server_time, texts
+from workers.errors import IdempotencyMismatch, NewerFormat, QueueFull
+from workers.queue import TaskQueue
+from workers.record import Idempotency, Job, Status, is_job_id
+from workers.settings import Settings
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+#: Alters a record, given the time. It is called again if another process got in first.
+Change = Callable[[Job, float], object]
+
+
+class Ledger:
+    def __init__(self, redis: Redis, settings: Settings) -> None:
+        self._redis = redis
+        self._settings = settings
+        # Threads that all watch the queue's length would only make each other start again.
+        self._admission = threading.Lock()
+        self.queue = TaskQueue(redis)
+
+    @reaching_redis()
+    def find(self, job_id: str) -> Job | None:
+        return _read(self._redis, job_id) if is_job_id(job_id) else None
+
+    @reaching_redis()
+    def find_all(self, job_ids: Iterable[str]) -> list[Job]:
+        """Those that exist and that this release can read."""
+        with self._redis.pipeline(transaction=False) as pipe:
+            for job_id in job_ids:
+                pipe.hgetall(keys.job(job_id))
+            stored = pipe.execute()
+        jobs = []
+        for fields in stored:
+            with suppress(NewerFormat):
+                jobs.append(Job.from_fields(fields))
+        return [job for job in jobs if job is not None]
+
+    @reaching_redis()
+    def exists(self, job_id: str) -> bool:
+        return bool(self._redis.exists(keys.job(job_id)))
+
+    @reaching_redis()
+    def replay(self, owner: str, idempotency: Idempotency | None) -> Job | None:
+        """The job that this key has already made."""
+        return _replay(self._redis, owner, idempotency)
+
+    @reaching_redis()
+    def check_room(self) -> None:
+        self._check_room(self._redis)
+
+    @reaching_redis()
+    def create(self, job: Job) -> Job:
+        """Record a new job, queued or already ended. Gives the earlier job if its key has one."""
+
+        def attempt(pipe: Pipeline) -> Job:
+            # The job itself is there if the reply to an earlier attempt was lost.
+            earlier = _read(pipe, job.id) or _replay(pipe, job.owner, job.request.idempotency)
+            if earlier is not None:
+                return earlier
+            if not job.ended:
+                self._check_room(pipe)
+            pipe.multi()
+            self._write(pipe, None, job)
+            return job
+
+        watched = [keys.job(job.id), *_idempotency_keys(job)]
+        if job.ended:
+            recorded = self._transact(attempt, *watched)
+        else:
+            self._redis.ping()  # So that an outage is met by all threads at once, not in turn.
+            with self._admission:
+                recorded = self._transact(attempt, *watched, keys.unfinished(Status.QUEUED))
+        if recorded is job:
+            _log_status(job)
+        return recorded
+
+    @reaching_redis()
+    def change(self, job_id: str, change: Change) -> Job | None:
+        """Apply `change` atomically. Gives the new record, or None if there is no such job."""
+
+        def attempt(pipe: Pipeline) -> tuple[Job, Job] | None:
+            before = _read(pipe, job_id)
+            if before is None:
+                return None
+            after = before.model_copy(update={"work": before.work.model_copy(deep=True)})
+            change(after, server_time(pipe))
+            if after != before:
+                pipe.multi()
+                self._write(pipe, before, after)
+            return before, after
+
+        if (versions := self._transact(attempt, keys.job(job_id))) is None:
+            return None
+        before, after = versions
+        if after.status is not before.status:
+            _log_status(after)
+        return after
+
+    @reaching_redis()
+    def remove(self, job_id: str) -> None:
+        def attempt(pipe: Pipeline) -> None:
+            if (job := _read(pipe, job_id)) is None:
+                return
+            # An expired job's idempotency key has lapsed, and may be another job's by now.
+            own_keys = [] if job.expired(server_time(pipe)) else _idempotency_keys(job)
+            pipe.multi()
+            pipe.delete(keys.job(job_id), *own_keys)
+            for index in (*_indexes(job), keys.EXPIRY):
+                pipe.zrem(index, job_id)
+            for task_id, task in job.work.tasks.items():
+                self.queue.withdraw(pipe, task_id, started=task.started)
+            pipe.publish(keys.ENDED, job_id)
+
+        self._transact(attempt, keys.job(job_id))
+        log.info("job removed", extra={"job_id": job_id})
+
+    @reaching_redis()
+    def newest(
+        self, owner: str, status: Status | None, count: int, before: str | None
+    ) -> list[str]:
+        start = "+" if before is None else f"({before}"
+        return texts(self._redis.zrevrangebylex(keys.listing(owner, status), start, "-", 0, count))
+
+    @reaching_redis()
+    def unfinished(self, status: Status) -> list[str]:
+        return texts(self._redis.zrange(keys.unfinished(status), 0, -1))
+
+    @reaching_redis()
+    def count(self, status: Status) -> int:
+        return self._redis.zcard(keys.unfinished(status))
+
+    @reaching_redis()
+    def position(self, job_id: str) -> int | None:
+        return cast(int | None, self._redis.zrank(keys.unfinished(Status.QUEUED), job_id))
+
+    @reaching_redis()
+    def expired(self) -> list[str]:
+        return texts(self._redis.zrangebyscore(keys.EXPIRY, "-inf", server_time(self._redis)))
+
+    @reaching_redis()
+    def totals(self) -> counters.Totals:
+        return counters.parse(self._redis.hgetall(keys.COUNTERS))
+
+    def _transact(self, attempt: Callable[[Pipeline], T], *watched: str) -> T:
+        return cast(T, self._redis.transaction(attempt, *watched, value_from_callable=True))
+
+    def _check_room(self, redis: Redis) -> None:
+        limit = self._settings.max_queue_length
+        if redis.zcard(keys.unfinished(Status.QUEUED)) >= limit:
+            raise QueueFull(
+                "queue_full",
+                f"The queue holds its limit of {limit} waiting jobs (UNMIX_MAX_QUEUE_LENGTH). "
+                "Try again when some have run.",
+            )
+
+    def _write(self, pipe: Pipeline, before: Job | None, job: Job) -> None:
+        if before is None:
+            for key in _idempotency_keys(job):
+                pipe.set(key, job.id)
+        if before is None or before.started_at is None:
+            counters.count_start(pipe, job)
+        if before is None or before.status is not job.status:
+            _reindex(pipe, before, job)
+            if job.finished_at is not None:
+                self._close(pipe, job, job.finished_at + self._settings.job_ttl_seconds)
+        self._sync_queue(pipe, before, job)
+        fields: dict[Any, str] = job.to_fields(with_request=before is None)
+        pipe.hset(keys.job(job.id), mapping=fields)
+
+    def _close(self, pipe: Pipeline, job: Job, expires_at: float) -> None:
+        job.expires_at = expires_at
+        pipe.zadd(keys.EXPIRY, {job.id: expires_at})
+        for key in _idempotency_keys(job):
+            pipe.pexpireat(key, int(expires_at * 1000))
+        counters.count_end(pipe, job)
+        pipe.publish(keys.ENDED, job.id)
+
+    def _sync_queue(self, pipe: Pipeline, before: Job | None, job: Job) -> None:
+        earlier = {} if before is None else before.work.tasks
+        for task_id, task in earlier.items():
+            if task_id not in job.work.tasks:
+                self.queue.withdraw(pipe, task_id, started=task.started)
+        for task_id, task in job.work.tasks.items():
+            if task_id in earlier:
+                continue
+            # A retry and the step between two stages hold up a job that has had its wait.
+            urgent = before is not None and (task.tries > 0 or task.group is None)
+            self.queue.add(pipe, task_id, urgent=urgent)
+            if task.tries:
+                counters.count_retry(pipe, job)
+
+
+def _read(redis: Redis, job_id: str) -> Job | None:
+    return Job.from_fields(redis.hgetall(keys.job(job_id)))
+
+
+def _replay(redis: Redis, owner: str, idempotency: Idempotency | None) -> Job | None:
+    if idempotency is None:
+        return None
+    job_id = redis.get(keys.idempotency(owner, idempotency.key))
+    job = _read(redis, cast(bytes, job_id).decode()) if job_id else None
+    if job is not None and job.request.idempotency != idempotency:
+        raise IdempotencyMismatch(
+            "idempotency_key_reused",
+            f"This Idempotency-Key belongs to job {job.id}, whose request was different. "
+            "Send a new key with a new request.",
+        )
+    return job
+
+
+def _idempotency_keys(job: Job) -> list[str]:
+    idempotency = job.request.idempotency
+    return [] if idempotency is None else [keys.idempotency(job.owner, idempotency.key)]
+
+
+def _indexes(job: Job) -> list[str]:
+    """Sorted sets in which every score is 0, so that the ids, and so the ages, give the order."""
+    listings = [keys.listing(job.owner, None), keys.listing(job.owner, job.status)]
+    return listings if job.ended else [*listings, keys.unfinished(job.status)]
+
+
+def _reindex(pipe: Pipeline, before: Job | None, job: Job) -> None:
+    old, new = set(_indexes(before) if before else ()), set(_indexes(job))
+    for index in old - new:
+        pipe.zrem(index, job.id)
+    for index in new - old:
+        pipe.zadd(index, {job.id: 0})
+
+
+def _log_status(job: Job) -> None:
+    fields = {"job_id": job.id, "method": job.method, "code": job.error and job.error.code}
+    log.info("job %s", job.status, extra=fields)

@@ -1,0 +1,38 @@
+"""The limits that a request's shape and options decide, before any of its data is read."""
+
+import icacore
+from workers.errors import LimitExceeded
+from workers.settings import Settings
+
+_MIB = 2**20
+
+
+def check_limits(settings: Settings, spec: icacore.Spec, samples: int, channels: int) -> None:
+    if channels > settings.max_channels:
+        raise LimitExceeded(
+            "too_many_channels",
+            f"The data has {channels} channels, and the limit is {settings.max_channels} "
+            "(UNMIX_MAX_CHANNELS). Choose fewer with `columns`, or set `orientation` if the "
+            "channels are in rows.",
+        )
+    if spec.restarts > settings.max_restarts:
+        raise LimitExceeded(
+            "too_many_restarts",
+            f"`restarts` is {spec.restarts}, and the limit is {settings.max_restarts} "
+            "(UNMIX_MAX_RESTARTS). Ask for fewer.",
+        )
+    if spec.bootstrap > settings.max_bootstrap:
+        raise LimitExceeded(
+            "too_many_refits",
+            f"`bootstrap` is {spec.bootstrap}, and the limit is {settings.max_bootstrap} "
+            "(UNMIX_MAX_BOOTSTRAP). Ask for fewer refits.",
+        )
+    needed = icacore.estimate_cost(spec, samples, channels).bytes
+    if needed > settings.max_memory_bytes:
+        other = "`kjade` or `fastica`" if spec.method == "jade" else "another method"
+        raise LimitExceeded(
+            "too_much_memory",
+            f"`{spec.method}` would need about {needed / _MIB:,.1f} MiB for {samples} samples of "
+            f"{channels} channels, and the limit is {settings.max_memory_bytes / _MIB:,.1f} MiB "
+            f"(UNMIX_MAX_MEMORY_BYTES). Lower `n_components`, send less data, or use {other}.",
+        )

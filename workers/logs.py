@@ -1,0 +1,39 @@
+"""Logs as one JSON object a line, on standard error."""
+
+import json
+import logging
+from datetime import UTC, datetime
+
+from workers.settings import Settings
+
+_BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
+# At their debug level these print request headers, credentials among them.
+_QUIET = ("aiobotocore", "botocore", "fsspec", "matplotlib", "numba", "s3fs", "urllib3")
+
+
+class JsonFormatter(logging.Formatter):
+    """Whatever is passed as `extra`, such as `job_id`, becomes a field."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "pid": record.process,
+            "message": record.getMessage(),
+        }
+        for name, value in vars(record).items():
+            if name not in _BUILT_IN and value is not None:
+                entry[name] = value
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        return json.dumps(entry, default=str)
+
+
+def configure_logging(settings: Settings) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(JsonFormatter())
+    logging.basicConfig(level=settings.log_level.upper(), handlers=[handler], force=True)
+    logging.captureWarnings(True)
+    for name in _QUIET:
+        logging.getLogger(name).setLevel(logging.WARNING)

@@ -1,0 +1,59 @@
+"""The service's figures in Prometheus's terms."""
+
+from collections.abc import Iterator
+from itertools import accumulate
+
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
+
+from workers.counters import BUCKET_SECONDS
+from workers.jobs import Jobs
+from workers.record import Status
+
+ByMethod = dict[str, dict[str, float]]
+
+
+class JobCollector(Collector):
+    def __init__(self, jobs: Jobs) -> None:
+        self._ledger = jobs.backend.ledger
+        self._roster = jobs.backend.roster
+
+    def describe(self) -> list[Metric]:
+        """Without this, registering would collect, and so need Redis."""
+        return []
+
+    def collect(self) -> Iterator[Metric]:
+        queued, running = map(self._ledger.count, (Status.QUEUED, Status.RUNNING))
+        yield GaugeMetricFamily("unmix_queue_length", "Jobs that wait for a worker.", queued)
+        yield GaugeMetricFamily("unmix_jobs_running", "Jobs that have started.", running)
+        yield GaugeMetricFamily("unmix_workers", "Workers that are alive.", self._roster.count())
+        totals = self._ledger.totals()
+        yield _counter("unmix_jobs", "Jobs that have ended.", totals.get("ended", {}), "status")
+        yield _counter("unmix_job_failures", "Failed jobs.", totals.get("failures", {}), "code")
+        yield _counter("unmix_task_retries", "Tasks run again.", totals.get("retries", {}))
+        for phase in ("waiting", "running"):
+            yield _histogram(phase, totals.get(phase, {}))
+
+
+def _counter(name: str, meaning: str, totals: ByMethod, *label: str) -> Metric:
+    family = CounterMetricFamily(name, meaning, labels=["method", *label])
+    for method, by_label in sorted(totals.items()):
+        for value, total in sorted(by_label.items()):
+            family.add_metric([method, value] if label else [method], total)
+    return family
+
+
+def _histogram(phase: str, totals: ByMethod) -> Metric:
+    name, meaning = f"unmix_job_{phase}_seconds", f"The time that jobs spent {phase}."
+    family = HistogramMetricFamily(name, meaning, labels=["method"])
+    edges = [floatToGoString(edge) for edge in BUCKET_SECONDS]  # type: ignore[no-untyped-call]
+    for method, counts in sorted(totals.items()):
+        below = accumulate(counts.get(str(edge), 0.0) for edge in BUCKET_SECONDS)
+        family.add_metric([method], list(zip(edges, below, strict=True)), counts["sum"])
+    return family

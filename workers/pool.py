@@ -1,0 +1,81 @@
+"""The process that loads the compiled code once, forks the workers, and replaces those that die.
+
+The supervisor starts it as `python -m workers.pool`, with the settings as JSON on its input.
+"""
+
+import gc
+import logging
+import os
+import signal
+import sys
+import time
+from contextlib import suppress
+from typing import NoReturn
+
+from redis import RedisError
+
+from workers.backend import Backend
+from workers.logs import configure_logging
+from workers.settings import Settings
+from workers.tether import die_with
+from workers.warmup import warm_up
+from workers.worker import Worker
+
+log = logging.getLogger("workers.pool")
+
+_RESPAWN_PAUSE_SECONDS = 0.5
+
+
+def main() -> None:
+    settings = Settings.model_validate_json(sys.stdin.read())
+    configure_logging(settings)
+    backend = Backend(settings)
+    warm_up(settings)
+    gc.freeze()  # Or a collection in a child would copy every page that it inherits.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    workers: set[int] = set()
+    with suppress(KeyboardInterrupt):
+        _keep_staffed(backend, workers)
+    _dismiss(workers)
+
+
+def _keep_staffed(backend: Backend, workers: set[int]) -> NoReturn:
+    pool = os.getpid()
+    while True:
+        while len(workers) < backend.settings.workers:
+            workers.add(os.fork() or _work(backend, pool))
+        pid, status = os.wait()
+        workers.discard(pid)
+        code = os.waitstatus_to_exitcode(status)
+        log.warning("replacing a worker", extra={"worker_pid": pid, "exit_code": code})
+        time.sleep(_RESPAWN_PAUSE_SECONDS)
+
+
+def _work(backend: Backend, pool: int) -> NoReturn:
+    try:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        die_with(pool)
+        worker = Worker(backend)
+        log.info("worker started", extra={"worker": worker.name})
+        worker.work(logging_level="ERROR")
+    except RedisError as error:
+        log.warning("Redis cannot be used", extra={"reason": str(error)})
+    except Exception:
+        log.exception("worker failed")
+    finally:
+        os._exit(0)
+
+
+def _dismiss(workers: set[int]) -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    for pid in workers:
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGTERM)
+    for pid in workers:
+        with suppress(ChildProcessError):
+            os.waitpid(pid, 0)
+    os._exit(0)  # Tearing down numba and SciPy would only delay the stop.
+
+
+if __name__ == "__main__":
+    main()

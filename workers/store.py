@@ -1,0 +1,208 @@
+"""Named objects in a folder or wherever fsspec reaches. Each appears whole or not at all."""
+
+import errno
+import logging
+import os
+import secrets
+import shutil
+import tempfile
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, cast
+
+import fsspec
+
+from workers.errors import JobsError, NotFound, Unavailable
+from workers.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_RESERVE_BYTES = 64 * 2**20
+_PART_BYTES = 16 * 2**20
+
+
+class Store(ABC):
+    """Call these inside `reaching_store`."""
+
+    @abstractmethod
+    def write(self, name: str, chunks: Iterable[bytes], *, durable: bool = True) -> None: ...
+
+    @abstractmethod
+    def open(self, name: str) -> IO[bytes]: ...
+
+    @abstractmethod
+    def open_local(self, name: str) -> IO[bytes]:
+        """As a real file, which can be mapped."""
+
+    @abstractmethod
+    def children(self, folder: str) -> list[str]: ...
+
+    @abstractmethod
+    def remove(self, folder: str) -> None: ...
+
+    @abstractmethod
+    def check_room(self, size: int) -> None: ...
+
+    @abstractmethod
+    def probe(self) -> None:
+        """Raise unless the store can be used. Leaves nothing in it."""
+
+
+def open_store(settings: Settings) -> Store:
+    url = settings.store_url
+    if url is None:
+        return FolderStore(settings.data_dir / "store")
+    protocol, path = fsspec.core.split_protocol(url)
+    if protocol in (None, "file", "local"):
+        return FolderStore(Path(path).expanduser().resolve())
+    return RemoteStore(url, scratch=settings.data_dir)
+
+
+@contextmanager
+def reaching_store() -> Iterator[None]:
+    """Turn the errors of any backend, which share no base class, into ones for a client."""
+    try:
+        yield
+    except (JobsError, MemoryError):
+        raise
+    except Exception as error:
+        log.warning("the store cannot be used", extra={"reason": repr(error)})
+        full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+        advice = (
+            "is full. Delete jobs that are no longer needed, or try again when some have expired."
+            if full
+            else "cannot be reached or written. Try again shortly."
+        )
+        raise Unavailable("storage_unavailable", f"The store for job data {advice}") from error
+
+
+@contextmanager
+def _expecting_object() -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError as error:
+        raise NotFound(
+            "job_data_missing",
+            "The job's data is not in the store. Unless the job was just deleted, check that "
+            "all API processes and workers have the same UNMIX_STORE_URL.",
+        ) from error
+
+
+class FolderStore(Store):
+    def __init__(self, root: Path) -> None:
+        self._root = root
+
+    def write(self, name: str, chunks: Iterable[bytes], *, durable: bool = True) -> None:
+        path = self._root / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{secrets.token_hex(8)}.part")
+        try:
+            with draft.open("wb") as file:
+                file.writelines(chunks)
+            if durable:
+                _sync(draft)
+            draft.replace(path)
+        except BaseException:
+            draft.unlink(missing_ok=True)
+            raise
+        if durable:
+            for folder in Path(name).parents:
+                _sync(self._root / folder)
+
+    @_expecting_object()
+    def open(self, name: str) -> IO[bytes]:
+        return (self._root / name).open("rb")
+
+    def open_local(self, name: str) -> IO[bytes]:
+        return self.open(name)
+
+    def children(self, folder: str) -> list[str]:
+        with suppress(FileNotFoundError):
+            return [path.name for path in (self._root / folder).iterdir()]
+        return []
+
+    def remove(self, folder: str) -> None:
+        # What a racing writer leaves is an orphan, and is swept up later.
+        shutil.rmtree(self._root / folder, ignore_errors=True)
+
+    def check_room(self, size: int) -> None:
+        """Leave a reserve: a Redis on the same disk stops when it cannot write."""
+        self._root.mkdir(parents=True, exist_ok=True)
+        disk = shutil.disk_usage(self._root)
+        if size + min(_RESERVE_BYTES, disk.total // 20) > disk.free:
+            raise OSError(errno.ENOSPC, f"{size} bytes are needed and {disk.free} are free")
+
+    def probe(self) -> None:
+        self.check_room(0)
+        tempfile.TemporaryFile(dir=self._root).close()
+
+
+class RemoteStore(Store):
+    def __init__(self, url: str, scratch: Path) -> None:
+        self._url = url.rstrip("/")
+        self._scratch = scratch
+
+    def write(self, name: str, chunks: Iterable[bytes], *, durable: bool = True) -> None:
+        files, path = self._locate(name)
+        # With autocommit, fsspec would publish half an object when the writing fails.
+        file = files.open(path, "wb", block_size=_PART_BYTES, autocommit=False)
+        try:
+            with file:
+                for chunk in chunks:
+                    file.write(chunk)
+        except BaseException:
+            file.discard()
+            raise
+        file.commit()
+
+    @_expecting_object()
+    def open(self, name: str) -> IO[bytes]:
+        files, path = self._locate(name)
+        return cast(IO[bytes], files.open(path, "rb", block_size=_PART_BYTES))
+
+    def open_local(self, name: str) -> IO[bytes]:
+        self._scratch.mkdir(parents=True, exist_ok=True)
+        copy = tempfile.TemporaryFile(dir=self._scratch)  # noqa: SIM115 (the caller closes it)
+        with self.open(name) as original:
+            shutil.copyfileobj(original, copy, _PART_BYTES)
+        copy.seek(0)
+        return copy
+
+    def children(self, folder: str) -> list[str]:
+        files, path = self._locate(folder)
+        with suppress(FileNotFoundError):
+            return [entry.rpartition("/")[2] for entry in files.ls(path, detail=False)]
+        return []
+
+    def remove(self, folder: str) -> None:
+        files, path = self._locate(folder)
+        with suppress(FileNotFoundError):
+            files.rm(path, recursive=True)
+
+    def check_room(self, size: int) -> None:
+        """Only writing can tell."""
+
+    def probe(self) -> None:
+        name = f"probes/{secrets.token_hex(8)}"
+        self.write(name, [b"probe"])
+        files, path = self._locate(name)
+        files.rm_file(path)
+
+    def _locate(self, name: str) -> tuple[Any, str]:
+        """fsspec keeps a client for each process. Other machines write too, so cache no listing."""
+        options: dict[str, Any] = {"use_listings_cache": False}
+        if self._url.startswith("s3://"):
+            # s3fs has its own retries, and botocore's would multiply them.
+            options["config_kwargs"] = {"retries": {"total_max_attempts": 1}}
+        files, path = fsspec.core.url_to_fs(f"{self._url}/{name}", **options)
+        return files, path
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,110 @@
+"""Everything that runs beside the API: the embedded Redis, the workers and the janitor."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from types import FrameType
+from typing import NoReturn, Self
+
+from workers.children import Child, Process
+from workers.embedded_redis import embedded_redis
+from workers.errors import StartupError
+from workers.logs import configure_logging
+from workers.settings import Settings
+from workers.tether import tethered
+
+# A fit shares its blocks among threads itself. BLAS would start a pool on every core for each job.
+_ONE_BLAS_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+class Supervisor:
+    """Starts the parts on entry, keeps them alive, and stops them in reverse order on exit."""
+
+    def __init__(self, settings: Settings, *, embed_redis: bool = True) -> None:
+        self._settings = settings
+        self._embed_redis = embed_redis and settings.redis_url is None
+
+    def __enter__(self) -> Self:
+        settings = self._settings
+        with ExitStack() as parts:
+            parts.enter_context(_exiting_on_sigterm())
+            try:
+                settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+                if self._embed_redis:
+                    parts.enter_context(embedded_redis(settings))
+            except OSError as error:
+                raise StartupError(
+                    "data_dir_unusable",
+                    f"The data folder {settings.data_dir} cannot be used ({error}). "
+                    "Choose another with --data-dir.",
+                ) from error
+            if settings.workers:
+                launch = partial(_launch_pool, settings)
+                parts.enter_context(Child("the worker pool", launch, grace_seconds=1))
+            parts.enter_context(_janitor(settings))
+            self._parts = parts.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._parts.close()
+
+
+def run_workers(settings: Settings) -> None:
+    """Run workers until Ctrl-C or SIGTERM. With no `redis_url`, join the data folder's server."""
+    if settings.workers == 0:
+        raise StartupError("no_workers", "There are no workers to run. Give --workers 1 or more.")
+    configure_logging(settings)
+    with suppress(KeyboardInterrupt), Supervisor(settings, embed_redis=False):
+        threading.Event().wait()
+
+
+def _launch_pool(settings: Settings) -> Process:
+    """The settings go by pipe, because a command line is public and a URL may hold a password."""
+    pool = subprocess.Popen(
+        tethered([sys.executable, "-P", "-m", "workers.pool"]),
+        stdin=subprocess.PIPE,
+        env=os.environ | _ONE_BLAS_THREAD,
+        start_new_session=True,
+    )
+    assert pool.stdin is not None
+    with suppress(BrokenPipeError), pool.stdin:
+        pool.stdin.write(settings.model_dump_json(exclude={"api_keys"}).encode())
+    return pool
+
+
+@contextmanager
+def _janitor(settings: Settings) -> Iterator[None]:
+    # Imported late, so that the pool loads the numerical libraries while this process does.
+    from workers.backend import Backend
+    from workers.janitor import start_chores
+
+    stop = threading.Event()
+    start_chores(Backend(settings), stop)
+    try:
+        yield
+    finally:
+        stop.set()
+
+
+@contextmanager
+def _exiting_on_sigterm() -> Iterator[None]:
+    """By default SIGTERM would end the process without leaving its `with` blocks."""
+
+    def leave(signum: int, frame: FrameType | None) -> NoReturn:
+        raise SystemExit(0)
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, leave)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

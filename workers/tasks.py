@@ -1,0 +1,217 @@
+"""What a worker's child process does with one task.
+
+A task replays the job's plan up to the current stage, from the stored outputs of earlier ones.
+It then runs its group of pieces or, if it has none, finds out what comes next: another stage to
+share out, or the result. Whichever task finishes a stage enqueues that step, so none ever waits.
+"""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+import icacore
+from icacore.stages import Output, Progress, Stage
+from workers import fitting, lifecycle
+from workers.backend import Backend
+from workers.errors import JobsError, Unavailable
+from workers.job_files import Outcome
+from workers.ledger import Change
+from workers.record import Failure, Job, Status
+from workers.settings import usable_cores
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_REPORT_SECONDS = 0.25
+_LEASES_OF_PATIENCE = 3
+
+
+class _CalledOff(Exception):
+    """The job has ended, or the task has been given to another worker."""
+
+
+def run_task(backend: Backend, task_id: str, worker: str) -> None:
+    job_id = lifecycle.job_id_of(task_id)
+    claimed = False
+
+    def claim(job: Job, now: float) -> None:
+        nonlocal claimed
+        claimed = lifecycle.start(job, task_id, now)
+
+    job = backend.ledger.change(job_id, claim)
+    if job is None or not claimed:
+        return
+    fields = {"job_id": job_id, "task": task_id, "worker": worker}
+    log.info("task started", extra=fields | {"group": job.work.tasks[task_id].group})
+    task = _RunningTask(backend, job, task_id)
+    with suppress(_CalledOff):
+        try:
+            task.run()
+        except _CalledOff:
+            raise
+        except Exception as error:
+            task.fail(_failure(error, fields))
+
+
+def _failure(error: Exception, log_fields: dict[str, str]) -> Failure:
+    if isinstance(error, icacore.InputError):
+        return Failure(code=error.code, message=error.message, bad_input=True)
+    if isinstance(error, JobsError):
+        return Failure(code=error.code, message=error.message)
+    if isinstance(error, MemoryError):
+        message = "The worker ran out of memory. Try fewer channels or samples."
+        return Failure(code="out_of_memory", message=message)
+    log.error("task failed", exc_info=error, extra=log_fields)
+    return Failure(
+        code="internal_error",
+        message=f"The fit failed with {type(error).__name__}: {error}. This is a fault in unmix; "
+        "the worker's log has the details under the job's id. Another method may work.",
+    )
+
+
+class _RunningTask:
+    def __init__(self, backend: Backend, job: Job, task_id: str) -> None:
+        self._backend = backend
+        self._files = backend.files
+        self._job = job
+        self._id = task_id
+        self._group = job.work.tasks[task_id].group
+        self._began = self._reported_at = time.monotonic()
+        self._show: Callable[[Job, Progress], None] = self._show_own_progress
+
+    def run(self) -> None:
+        data = self._patiently(lambda: self._files.input(self._job.id))
+        fit = fitting.separation(self._job, data, self._monitor, self._threads())
+        if self._group is not None:
+            self._run_group(fit, self._group)
+        elif self._job.request.estimated_seconds < fitting.SPLIT_SECONDS:
+            self._succeed(fit.run())
+        else:
+            self._advance(fit)
+
+    def fail(self, failure: Failure) -> None:
+        self._commit(lambda job, now: lifecycle.end(job, Status.FAILED, now, failure))
+
+    def _advance(self, fit: icacore.Separation) -> None:
+        finished = self._stored_outputs(self._job.work.stages)
+        step = fit.resume(finished)
+        setup_seconds = time.monotonic() - self._began
+        while isinstance(step, Stage) and len(step.pieces) <= 1:
+            outputs = [fit.run_piece(step, index) for index in range(len(step.pieces))]
+            self._save(len(finished), 0, outputs)
+            finished.append(outputs)
+            self._commit(lambda job, now: lifecycle.pass_stage(job, len(finished) - 1))
+            step = fit.resume(finished)
+        if isinstance(step, Stage):
+            self._fan_out(step, fit.fraction_after(step, 0), setup_seconds)
+        else:
+            self._succeed(step)
+
+    def _fan_out(self, stage: Stage, fraction: float, setup_seconds: float) -> None:
+        workers = self._patiently(self._backend.roster.count)
+        seconds = self._job.request.estimated_seconds * (1 - fraction)
+        groups = fitting.count_groups(stage, seconds, setup_seconds, workers)
+
+        def share_out(job: Job, now: float) -> None:
+            lifecycle.report(job, fraction, stage.label(0))
+            lifecycle.fan_out(job, self._id, groups, workers)
+
+        self._commit(share_out)
+
+    def _run_group(self, fit: icacore.Separation, group: int) -> None:
+        *earlier, groups = self._job.work.stages
+        stage = fit.resume(self._stored_outputs(earlier))
+        if not isinstance(stage, Stage):
+            raise RuntimeError("the plan has fewer stages than when the job began")
+        pieces = fitting.pieces_of(stage, group, groups)
+
+        def show(job: Job, progress: Progress) -> None:
+            gain = progress.fraction - fit.fraction_after(stage, pieces.start)
+            job.work.tasks[self._id].gain = max(gain, 0.0)
+            lifecycle.report(job, fraction_done(job), progress.stage)
+
+        def fraction_done(job: Job) -> float:
+            finished = job.work.dispatched - len(job.work.tasks)
+            under_way = sum(task.gain for task in job.work.tasks.values())
+            return fit.fraction_after(stage, len(stage.pieces) * finished / groups) + under_way
+
+        def finish(job: Job, now: float) -> None:
+            show(job, Progress(fit.fraction_after(stage, pieces.stop), stage.label(pieces[-1])))
+            lifecycle.finish_group(job, self._id, workers)
+
+        self._show = show
+        # An earlier try may have died between storing its outputs and saying so.
+        if not self._patiently(lambda: self._files.has_outputs(self._job.id, len(earlier), group)):
+            self._save(len(earlier), group, [fit.run_piece(stage, index) for index in pieces])
+        workers = self._patiently(self._backend.roster.count)
+        self._commit(finish)
+
+    def _succeed(self, result: icacore.Result) -> None:
+        outcome = Outcome.of(result)
+        self._patiently(lambda: self._files.save_outcome(self._job.id, outcome))
+        self._commit(lambda job, now: lifecycle.end(job, Status.SUCCEEDED, now))
+        if self._job.work.stages:
+            with suppress(Unavailable):  # They go with the job at the latest.
+                self._files.remove_outputs(self._job.id)
+
+    def _stored_outputs(self, stages: list[int]) -> list[list[Output]]:
+        def load(stage: int, group: int) -> list[Output]:
+            return self._patiently(lambda: self._files.outputs(self._job.id, stage, group))
+
+        return [
+            [output for group in range(groups) for output in load(stage, group)]
+            for stage, groups in enumerate(stages)
+        ]
+
+    def _save(self, stage: int, group: int, outputs: list[Output]) -> None:
+        self._patiently(lambda: self._files.save_outputs(self._job.id, stage, group, outputs))
+
+    def _threads(self) -> int:
+        """An equal part of the cores for each task that may be running on this machine."""
+        settings, ledger = self._backend.settings, self._backend.ledger
+        if settings.threads is not None:
+            return settings.threads
+        busy = settings.workers
+        if self._group is None:
+            jobs = self._patiently(lambda: sum(map(ledger.count, (Status.QUEUED, Status.RUNNING))))
+            busy = min(busy, jobs)
+        return max(usable_cores() // max(busy, 1), 1)
+
+    def _monitor(self, progress: Progress) -> None:
+        if time.monotonic() - self._reported_at >= _REPORT_SECONDS:
+            with suppress(Unavailable):
+                self._apply(lambda job, now: self._show(job, progress))
+            self._reported_at = time.monotonic()
+
+    @staticmethod
+    def _show_own_progress(job: Job, progress: Progress) -> None:
+        lifecycle.report(job, progress.fraction, progress.stage)
+
+    def _commit(self, change: Change) -> None:
+        self._patiently(lambda: self._apply(change))
+
+    def _apply(self, change: Change) -> None:
+        """Change the record if this task is still wanted, and otherwise stop the task."""
+        wanted = False
+
+        def if_wanted(job: Job, now: float) -> None:
+            nonlocal wanted
+            if wanted := lifecycle.beat(job, self._id, now):
+                change(job, now)
+
+        job = self._backend.ledger.change(self._job.id, if_wanted)
+        if job is None or not wanted:
+            raise _CalledOff
+        self._job = job
+
+    def _patiently(self, action: Callable[[], T]) -> T:
+        """Ride out a restart of Redis or of the store, so that finished work is not lost."""
+        deadline = time.monotonic() + _LEASES_OF_PATIENCE * self._backend.settings.lease_seconds
+        while time.monotonic() < deadline:
+            with suppress(Unavailable):
+                return action()
+            time.sleep(0.5)
+        return action()

@@ -1,0 +1,99 @@
+"""Waiting for jobs on an event loop: one subscription wakes every request that waits."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Self, cast
+
+from redis import RedisError
+
+from workers import keys
+from workers.connection import connect_async, reaching_redis
+from workers.record import Job, Status, is_job_id, no_such_job, visible
+from workers.settings import Settings
+
+#: Redis does not keep a message for a subscriber that is away, so look now and then regardless.
+_LOOK_AGAIN_SECONDS = 2.0
+_RECONNECT_SECONDS = 0.5
+
+
+class Waiter:
+    def __init__(self, settings: Settings) -> None:
+        self._redis = connect_async(settings)
+        self._alarms: dict[str, set[asyncio.Event]] = {}
+        self._released = False
+
+    async def __aenter__(self) -> Self:
+        self._listener = asyncio.create_task(self._listen())
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        self.release()
+        self._listener.cancel()
+        await asyncio.wait([self._listener])
+        await self._redis.aclose()
+
+    async def wait(self, owner: str, job_id: str, seconds: float) -> Job:
+        """The job, as soon as it has ended or the time has passed."""
+        if not is_job_id(job_id):
+            raise no_such_job()
+        clock = asyncio.get_running_loop().time
+        deadline = clock() + seconds
+        with self._alarm(job_id) as alarm:
+            while True:
+                alarm.clear()
+                job = visible(await self._find(job_id), keys.digest(owner))
+                remaining = deadline - clock()
+                if job.ended or remaining <= 0 or self._released:
+                    return job
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(alarm.wait(), min(remaining, _LOOK_AGAIN_SECONDS))
+
+    async def queue_position(self, job: Job) -> int | None:
+        if job.status is not Status.QUEUED:
+            return None
+        with reaching_redis():
+            return cast(int | None, await self._redis.zrank(keys.unfinished(job.status), job.id))
+
+    def release(self) -> None:
+        """Make every wait, now and later, return at once."""
+        self._released = True
+        self._wake(*self._alarms)
+
+    async def _find(self, job_id: str) -> Job | None:
+        with reaching_redis():
+            return Job.from_fields(await self._redis.hgetall(keys.job(job_id)))
+
+    @contextmanager
+    def _alarm(self, job_id: str) -> Iterator[asyncio.Event]:
+        alarm = asyncio.Event()
+        self._alarms.setdefault(job_id, set()).add(alarm)
+        try:
+            yield alarm
+        finally:
+            self._alarms[job_id].remove(alarm)
+            if not self._alarms[job_id]:
+                del self._alarms[job_id]
+
+    def _wake(self, *job_ids: str) -> None:
+        for job_id in job_ids:
+            for alarm in self._alarms.get(job_id, ()):
+                alarm.set()
+
+    async def _listen(self) -> None:
+        while True:
+            with suppress(RedisError, OSError):
+                await self._relay_messages()
+            await asyncio.sleep(_RECONNECT_SECONDS)
+
+    async def _relay_messages(self) -> None:
+        async with self._redis.pubsub() as subscription:
+            await subscription.subscribe(keys.ENDED)
+            while True:
+                message = await subscription.get_message(timeout=_LOOK_AGAIN_SECONDS)
+                if message is None:
+                    continue
+                if message["type"] == "message":
+                    self._wake(message["data"].decode(errors="replace"))
+                else:  # Newly subscribed: any job may have ended meanwhile.
+                    self._wake(*self._alarms)

@@ -1,0 +1,130 @@
+"""RQ's forking worker, made to answer to the job's record.
+
+A child process (RQ's "horse") runs each task. Once a second the worker renews the task's lease,
+and kills the horse if the job has been cancelled or has run out of time. That works inside
+compiled code too, where RQ's own timeout, a signal, would have to wait.
+"""
+
+import logging
+import os
+import signal
+import time
+from contextlib import suppress
+from functools import partial
+from types import FrameType
+from typing import Any, cast
+
+import rq
+from redis import RedisError
+from redis.client import Pipeline
+from rq.exceptions import StopRequested
+from rq.executions import Execution
+from rq.serializers import JSONSerializer
+from rq.worker import WorkerStatus
+
+from workers import lifecycle
+from workers.backend import Backend
+from workers.connection import connect
+from workers.errors import JobsError
+from workers.queue import Delivery, TaskQueue
+from workers.record import Job, is_job_id
+from workers.roster import new_worker_name
+from workers.tasks import run_task
+from workers.tether import die_with
+
+log = logging.getLogger(__name__)
+
+_BEAT_SECONDS = 1
+_IDLE_BEAT_SECONDS = 2
+
+
+class Worker(rq.Worker):
+    max_connection_wait_time = 1.0
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._signed_at = -float(_BEAT_SECONDS)
+        # RQ lengthens the timeouts of its connection, so it gets one of its own.
+        queue = TaskQueue(connect(backend.settings)).rq
+        super().__init__(
+            queue,
+            name=new_worker_name(),
+            connection=queue.connection,
+            serializer=JSONSerializer,
+            job_class=Delivery,
+            job_monitoring_interval=_BEAT_SECONDS,
+            worker_ttl=_IDLE_BEAT_SECONDS + 15,  # RQ waits for a job for 15 s less than this.
+            maintenance_interval=30,
+        )
+
+    def subscribe(self) -> None:
+        """Take no commands from RQ. Its listener can hang an exit, and kill the wrong group."""
+
+    def heartbeat(self, timeout: int | None = None, pipeline: Pipeline | None = None) -> None:
+        super().heartbeat(timeout, pipeline)
+        if not self.is_horse and time.monotonic() - self._signed_at >= _BEAT_SECONDS:
+            self._signed_at = time.monotonic()
+            with suppress(JobsError):
+                self._backend.roster.sign(self.name)
+
+    def register_death(self) -> None:
+        with suppress(JobsError, RedisError):
+            self._backend.roster.leave(self.name)
+            super().register_death()  # type: ignore[no-untyped-call]
+
+    def execute_job(self, job: rq.job.Job, queue: rq.Queue) -> None:
+        cast(Delivery, job).action = partial(run_task, self._backend, job.id, self.name)
+        super().execute_job(job, queue)
+
+    def main_work_horse(self, job: rq.job.Job, queue: rq.Queue) -> None:
+        die_with(cast(int, self.pid))
+        super().main_work_horse(job, queue)
+
+    def maintain_heartbeats(self, job: rq.job.Job, execution: Execution) -> None:
+        """While Redis is away the horse works on, and RQ's own version would end the worker."""
+        with suppress(JobsError, RedisError):
+            record = self._backend.ledger.change(
+                lifecycle.job_id_of(job.id), lambda record, now: lifecycle.beat(record, job.id, now)
+            )
+            if record is None or job.id not in record.work.tasks:
+                self.kill_horse()
+            super().maintain_heartbeats(job, execution)
+
+    def monitor_work_horse(self, job: rq.job.Job, queue: rq.Queue, execution: Execution) -> None:
+        super().monitor_work_horse(job, queue, execution)
+        with suppress(JobsError):  # The janitor does the same, later.
+            self._settle(job.id)
+        with self.connection.pipeline() as pipe:  # What a killed horse could not clear away.
+            execution.delete(job, pipe)
+            TaskQueue(self.connection).withdraw(pipe, job.id, started=True)
+            pipe.execute()
+
+    def handle_job_failure(self, job: rq.job.Job, *args: Any, **kwargs: Any) -> None:
+        """The job's record holds every failure, so RQ need keep none."""
+
+    def kill_horse(self, sig: signal.Signals = signal.SIGKILL) -> None:
+        """RQ signals the horse's group, which just after the fork is still the worker's."""
+        if self.horse_pid:
+            with suppress(ProcessLookupError):
+                os.kill(self.horse_pid, sig)
+
+    def request_stop(self, signum: int, frame: FrameType | None) -> None:
+        """Stop now, and hand the task back, where RQ would wait for it to end."""
+        already_stopping, self._stop_requested = self._stop_requested, True
+        self.kill_horse()
+        if not already_stopping and self.get_state() != WorkerStatus.BUSY:
+            raise StopRequested
+
+    def _settle(self, task_id: str) -> None:
+        """A task that is still in the record when its horse has gone was cut short."""
+        job_id, max_tries = lifecycle.job_id_of(task_id), self._backend.settings.max_tries
+
+        def replace_task(job: Job, now: float) -> None:
+            if self._stop_requested:
+                lifecycle.hand_back(job, task_id)
+            elif task_id in job.work.tasks:
+                log.warning("task cut short", extra={"job_id": job_id, "task": task_id})
+                lifecycle.retry(job, task_id, now, max_tries)
+
+        if is_job_id(job_id) and self._backend.ledger.change(job_id, replace_task) is None:
+            self._backend.files.remove(job_id)  # Deleted meanwhile, and the horse may have written.
