@@ -1,3 +1,43 @@
-"""The mathematics of blind source separation."""
+"""The mathematics of blind source separation. Start with `separate`."""
+
+from icacore.checks import as_samples, check_shape
+from icacore.cost import check_memory, estimate_cost
+from icacore.diagnostics import Diagnostics
 from icacore.errors import InputError, Notice
-__all__ = ["InputError", "Notice"]
+from icacore.methods import DEFAULT_METHOD, METHODS
+from icacore.methods.base import Cost
+from icacore.metrics import amari_error, minimum_distance
+from icacore.model import Model
+from icacore.numerics.log_concave import LogConcaveFit, log_concave_mle
+from icacore.separation import Result, Separation, separate
+from icacore.simulation import Mixture, simulate
+from icacore.spec import Spec
+from icacore.stages import Progress, Stage
+from icacore.warming import warm_up
+
+__all__ = [
+    "DEFAULT_METHOD",
+    "METHODS",
+    "Cost",
+    "Diagnostics",
+    "InputError",
+    "LogConcaveFit",
+    "Mixture",
+    "Model",
+    "Notice",
+    "Progress",
+    "Result",
+    "Separation",
+    "Spec",
+    "Stage",
+    "amari_error",
+    "as_samples",
+    "check_memory",
+    "check_shape",
+    "estimate_cost",
+    "log_concave_mle",
+    "minimum_distance",
+    "separate",
+    "simulate",
+    "warm_up",
+]

@@ -1,0 +1,57 @@
+"""One scale, order and sign for the components, whichever method found them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from icacore.arrays import Matrix, Vector
+from icacore.errors import InputError
+from icacore.methods.base import Arrangement
+from icacore.model import Model
+from icacore.prepare import Prepared
+from icacore.spec import Spec
+
+
+@dataclass(frozen=True)
+class Canonical:
+    arrangement: Arrangement
+    #: For the white data: rows of length 1, in the final order and with the final signs.
+    unmixing: Matrix
+    #: Each component's share of the standardised channels' variance.
+    explained_variance: Vector
+    model: Model
+
+
+def canonical_form(unmixing: Matrix, prepared: Prepared, spec: Spec) -> Canonical:
+    lengths = np.linalg.norm(unmixing, axis=1)
+    patterns = prepared.loadings @ np.linalg.inv(unmixing / lengths[:, None])
+    shares = np.sum(patterns**2, axis=0) / np.count_nonzero(prepared.loadings.any(axis=1))
+    order = np.argsort(-shares, kind="stable")
+    signs = _signs(patterns[:, order])
+    arrangement = Arrangement(order, signs / lengths[order])
+    rows = arrangement.factors[:, None] * unmixing[order]
+    model = _in_input_units(rows, patterns[:, order] * signs, prepared, spec)
+    return Canonical(arrangement, rows, shares[order], model)
+
+
+def _signs(patterns: Matrix) -> Vector:
+    """The sign of each column's largest entry. Of a channel and its negative, the first decides."""
+    sizes = np.abs(patterns)
+    largest = np.argmax(sizes >= sizes.max(axis=0) * (1 - 1e-12), axis=0)
+    signs: Vector = np.sign(patterns[largest, np.arange(patterns.shape[1])])
+    return signs
+
+
+def _in_input_units(rows: Matrix, patterns: Matrix, prepared: Prepared, spec: Spec) -> Model:
+    exponents = prepared.samples.exponents
+    with np.errstate(over="ignore"):
+        unmixing = np.ldexp(rows @ prepared.whitening, -exponents)
+        mixing = np.ldexp(patterns * prepared.deviations[:, None], exponents[:, None])
+    if not (np.isfinite(unmixing).all() and np.isfinite(mixing).all()):
+        raise InputError(
+            "out_of_range",
+            "The values are so near the limits of a 64-bit float that the matrices in their units "
+            "cannot be written down. Rescale the data.",
+        )
+    mean = np.ldexp(prepared.centre, exponents)
+    return Model(unmixing, mixing, mean, spec.channel_names, spec.sample_rate)

@@ -1,0 +1,6 @@
+"""How far a fit, and each of its components, can be trusted."""
+
+from icacore.diagnostics.evidence import Evidence
+from icacore.diagnostics.summary import Diagnostics
+
+__all__ = ["Diagnostics", "Evidence"]

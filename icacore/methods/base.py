@@ -1,0 +1,164 @@
+"""What a method is given, what it gives back, and how it describes itself."""
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Generic, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from icacore.arrays import Indices, Matrix, Signals, Vector
+from icacore.numerics.convergence import Convergence
+from icacore.numerics.variances import Marginals
+from icacore.stages import Plan
+
+T = TypeVar("T")
+Details = dict[str, Any]
+
+# Below this many values, single precision saves too little time to be worth its rounding.
+_LEAST_FOR_SINGLE_PRECISION = 500_000
+_FINEST_SINGLE_PRECISION_TOL = 1e-6
+
+
+def _refuse_booleans(value: object) -> object:
+    if isinstance(value, bool | np.bool_):
+        raise ValueError("a number is needed, not true or false")
+    return value
+
+
+NotBoolean = BeforeValidator(_refuse_booleans)
+Count = Annotated[int, Field(ge=1, le=2**31 - 1), NotBoolean]
+Tolerance = Annotated[
+    float,
+    Field(gt=0, allow_inf_nan=False, description="Stop once a step is smaller than this."),
+    NotBoolean,
+]
+MaxIter = Annotated[Count, Field(description="Stop after this many iterations in any case.")]
+
+
+class Options(BaseModel):
+    """A method's options: the one statement from which validation and the API schema derive."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class IterativeOptions(Options):
+    tol: Tolerance = 1e-6
+    max_iter: MaxIter = 1000
+
+
+@dataclass(frozen=True)
+class Problem:
+    """White data, as components by samples, and what else a solver may know."""
+
+    n_components: int
+    n_samples: int
+    #: Gives the white data in a precision, made once. Solvers use `white` or `white_for`.
+    whiten: Callable[[type[np.floating[Any]]], Signals]
+    seed: int = 0
+    #: Call once an iteration with the fraction done and the activity. It may raise to stop the fit.
+    report: Callable[[float, str], None] = lambda fraction, activity: None
+    #: Each sample's place in the recording, if some were left out.
+    times: Indices | None = None
+
+    @property
+    def white(self) -> Signals:
+        return self.whiten(np.float64)
+
+    def white_for(self, tol: float) -> Signals:
+        """The white data in single precision if it is large and `tol` allows, else in double."""
+        large = self.n_components * self.n_samples >= _LEAST_FOR_SINGLE_PRECISION
+        single = large and tol >= _FINEST_SINGLE_PRECISION_TOL
+        return self.whiten(np.float32) if single else self.white
+
+    def rng(self, *key: int) -> np.random.Generator:
+        """An independent stream for each key, the same in whichever process asks for it."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+    def part(self, start: float, stop: float) -> "Problem":
+        """The same problem, for a step that takes the progress from `start` to `stop`."""
+
+        def report(fraction: float, activity: str) -> None:
+            self.report(start + (stop - start) * fraction, activity)
+
+        return replace(self, report=report)
+
+    def iterate(
+        self, steps: Iterable[tuple[T, float]], tol: float, max_iter: int, activity: str
+    ) -> tuple[T, Convergence]:
+        """Draw (estimate, size of the change) pairs until one is small enough, with progress."""
+        history: list[float] = []
+        for step in itertools.islice(steps, max_iter):
+            estimate, change = step
+            history.append(change)
+            if change < tol:
+                break
+            # Convergence is about geometric, so the digits gained measure the way gone.
+            digits = np.log(min(change, 1.0)) / np.log(min(tol, 0.1))
+            self.report(float(min(max(digits, len(history) / max_iter), 1.0)), activity)
+        return estimate, Convergence.of(history, tol)
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """Component j of the result is `factors[j]` times the solver's component `order[j]`."""
+
+    order: Indices
+    factors: Vector
+
+    def sort(self, items: Sequence[T] | Vector) -> list[Any]:
+        """Put what the solver holds for each component into the result's order."""
+        return [items[index] for index in self.order]
+
+    def carry(self, items: Sequence[T], rescale: Callable[[T, float], Any]) -> list[Any]:
+        """Sort, and restate each item for its rescaled source; a negative factor mirrors it."""
+        return [rescale(items[j], float(f)) for j, f in zip(self.order, self.factors, strict=True)]
+
+    def renumber(self, components: Indices) -> list[int]:
+        """The result's numbers for some of the solver's components."""
+        return [int(number) for number in np.argsort(self.order)[components]]
+
+
+@dataclass(frozen=True)
+class Solution:
+    #: Square, for the white data; its rows may have any order, sign and length.
+    unmixing: Matrix
+    convergence: Convergence = field(default_factory=Convergence)
+    #: What the method chose. It may hold arrays; what is not finite is reported as null.
+    describe: Callable[[Arrangement], Details] = lambda arrangement: {}
+    #: V of `numerics.variances`, from the sources `unmixing @ white`; None without a theory.
+    variances: Callable[[Marginals], Matrix] | None = None
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Expected seconds on one core, and bytes of memory beyond the input."""
+
+    seconds: float
+    bytes: float
+
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(self.seconds + other.seconds, self.bytes + other.bytes)
+
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+
+
+@dataclass(frozen=True)
+class Method(Generic[OptionsT]):
+    name: str
+    #: When to use it.
+    summary: str
+    paper: str
+    options: type[OptionsT]
+    #: A plain function, or a plan (see `icacore.stages`) if the work splits into pieces.
+    solve: Callable[[Problem, OptionsT], Solution | Plan[Solution]]
+    #: From the options, the number of samples and the number of components.
+    cost: Callable[[OptionsT, int, int], Cost]
+    #: V for known unit-variance sources, where it depends on their distributions alone.
+    theory: Callable[[OptionsT, Marginals], Matrix] | None = None
+
+    def plan(self, problem: Problem, options: OptionsT) -> Plan[Solution]:
+        outcome = self.solve(problem, options)
+        return outcome if isinstance(outcome, Solution) else (yield from outcome)

@@ -1,0 +1,61 @@
+"""FOBI: the eigenvectors of one matrix of fourth moments (Miettinen et al. 2015, section 5)."""
+
+import numpy as np
+
+from icacore.arrays import Matrix, Signals, Vector
+from icacore.methods.base import Cost, Method, Options, Problem, Solution
+from icacore.numerics import variances
+from icacore.numerics.blocks import Sums, mean_blocks
+
+
+class FobiOptions(Options):
+    """FOBI has no options."""
+
+
+def solve(problem: Problem, options: FobiOptions) -> Solution:
+    eigenvalues, rotation = _fourth_moment_axes(problem.white)
+    return Solution(
+        rotation,
+        describe=lambda arrangement: {"eigenvalues": arrangement.sort(eigenvalues)},
+        variances=variances.fobi,
+    )
+
+
+def equivariant_frame(white: Signals) -> Matrix:
+    """A rotation of white data whose result does not depend on how the sources were mixed.
+
+    Any search that starts from it, or from a random rotation of it, is affine equivariant.
+    """
+    return skew_positive(_fourth_moment_axes(white)[1], white)
+
+
+def skew_positive(rotation: Matrix, white: Signals) -> Matrix:
+    """Fix each row's sign by the data alone: make its source's third moment positive."""
+    rows = rotation.astype(white.dtype)
+
+    def cubes(z: Signals) -> Sums:
+        y = rows @ z
+        return (np.vecdot(y * y, y),)
+
+    (third,) = mean_blocks(cubes, white)
+    return np.where(third[:, None] < 0, -rotation, rotation)
+
+
+def _fourth_moment_axes(white: Signals) -> tuple[Vector, Matrix]:
+    def weighted_scatter(z: Signals) -> Sums:
+        return ((z * np.einsum("it,it->t", z, z)) @ z.T,)
+
+    (scatter,) = mean_blocks(weighted_scatter, white)
+    eigenvalues, axes = np.linalg.eigh(scatter)
+    return eigenvalues[::-1], axes.T[::-1]
+
+
+FOBI = Method(
+    name="fobi",
+    summary="One pass and no iteration. Needs sources whose kurtoses all differ.",
+    paper="Cardoso (1989); Miettinen, Taskinen, Nordhausen and Oja (2015)",
+    options=FobiOptions,
+    solve=solve,
+    cost=lambda options, n, k: Cost(n * k * (2e-9 + 6e-11 * k), 8 * n * k),
+    theory=lambda options, sources: variances.fobi(sources),
+)

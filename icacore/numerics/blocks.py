@@ -1,0 +1,117 @@
+"""Passes over the data in cache-sized blocks, shared among threads.
+
+BLAS runs on one thread and the blocks are dealt out instead. That spreads the element-wise work
+too, and since partial sums are always added in the same order, the answer is the same to the last
+bit on any number of threads.
+"""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+Sums = tuple[NDArray[Any], ...]
+
+# A block and two or three temporaries of its size fit a level-2 cache.
+_BLOCK_BYTES = 256 * 1024
+_LEAST_BLOCK_LENGTH = 256
+_BLOCKS_PER_SHARE = 4
+_MOST_SHARES = 16
+
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+
+
+class _SerialBlas:
+    """Holds BLAS at one thread while any fit runs; the setting is global to the process."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._allowed = 1
+        self._restore = ExitStack()
+
+    @contextmanager
+    def hold(self) -> Iterator[int]:
+        """Yield the number of threads that BLAS was allowed before."""
+        with self._lock:
+            if self._holders == 0:
+                self._allowed = max((lib["num_threads"] for lib in _blas().info()), default=1)
+                self._restore.enter_context(_blas().limit(limits=1))
+            self._holders += 1
+        try:
+            yield self._allowed
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if self._holders == 0:
+                    self._restore.close()
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+_serial_blas = _SerialBlas()
+
+
+@contextmanager
+def using_threads(count: int | None = None) -> Iterator[None]:
+    """Share passes among `count` threads; by default as many as BLAS may use."""
+    with ExitStack() as stack:
+        allowed = stack.enter_context(_serial_blas.hold())
+        count = count or allowed
+        pool = stack.enter_context(ThreadPoolExecutor(count)) if count > 1 else None
+        stack.callback(_pool.reset, _pool.set(pool))
+        yield
+
+
+def blocks(n_samples: int, sample_bytes: int) -> list[slice]:
+    """Cut the samples into runs that fit the cache, given the bytes that one sample takes."""
+    length = max(_BLOCK_BYTES // sample_bytes // 64 * 64, _LEAST_BLOCK_LENGTH)
+    return [slice(start, min(start + length, n_samples)) for start in range(0, n_samples, length)]
+
+
+def blocks_of(signals: NDArray[Any]) -> list[slice]:
+    """The blocks of an array whose last axis is time."""
+    return blocks(signals.shape[1], len(signals) * signals.itemsize)
+
+
+def map_blocks(task: Callable[[slice], T], runs: Sequence[slice]) -> list[T]:
+    shares = _each_share(lambda share: [task(run) for run in share], runs)
+    return [result for share in shares for result in share]
+
+
+def sum_blocks(task: Callable[[slice], Sums], runs: Sequence[slice]) -> Sums:
+    """Add up, in double precision, the arrays that `task` gives for each block."""
+    return _total(_each_share(lambda share: _total(map(task, share)), runs))
+
+
+def mean_blocks(task: Callable[[NDArray[Any]], Sums], signals: NDArray[Any]) -> Sums:
+    """Sample means, from a task that gives sums over a block of `signals`."""
+    totals = sum_blocks(lambda run: task(signals[:, run]), blocks_of(signals))
+    return tuple(total / signals.shape[1] for total in totals)
+
+
+def _each_share(task: Callable[[Sequence[slice]], T], runs: Sequence[slice]) -> Iterator[T]:
+    count = min(len(runs) // (2 * _BLOCKS_PER_SHARE) * 2, _MOST_SHARES) or 1
+    shares = [runs[len(runs) * i // count : len(runs) * (i + 1) // count] for i in range(count)]
+    pool = _pool.get()
+    return map(task, shares) if pool is None or count == 1 else pool.map(task, shares)
+
+
+def _total(terms: Iterable[Sums]) -> Sums:
+    rest = iter(terms)
+    totals = tuple(np.array(first, dtype=np.float64) for first in next(rest))
+    for term in rest:
+        for total, part in zip(totals, term, strict=True):
+            total += part
+    return totals

@@ -1,0 +1,87 @@
+"""FastICA's fixed-point updates on white data, and their damping."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from icacore.arrays import Matrix, Signals, Vector
+from icacore.numerics.blocks import Sums, mean_blocks
+from icacore.numerics.linalg import nearest_orthogonal, unit_rows
+from icacore.numerics.nonlinearities import Nonlinearity
+
+Steps = Iterator[tuple[Matrix, float]]
+
+_LEAST_DAMPING = 1 / 64
+
+
+@dataclass(frozen=True)
+class NewtonStep:
+    #: T(u) = E[g(y)z] − E[g′(y)]u for each row u.
+    direction: Matrix
+    #: ν = E G(y) for each row, if it was asked for.
+    non_gaussianity: Vector
+
+
+def newton_step(
+    rows: Matrix, white: Signals, function: Nonlinearity, *, contrast: bool = False
+) -> NewtonStep:
+    """One pass over the data."""
+    projector = rows.astype(white.dtype)
+
+    def sums(z: Signals) -> Sums:
+        y = projector @ z
+        g = function(y)
+        contrasts = function.contrast(y, g).sum(axis=1) if contrast else np.zeros(len(y))
+        return g @ z.T, function.slope_sum(y, g), contrasts
+
+    g_times_z, slope, mean_contrast = mean_blocks(sums, white)
+    direction = g_times_z - slope[:, None] * projector
+    return NewtonStep(direction, mean_contrast - function.gaussian_contrast)
+
+
+def symmetric_steps(
+    start: Matrix, white: Signals, function: Nonlinearity, *, squared: bool = False
+) -> Steps:
+    """Update all rows at once (Miettinen et al. 2017, sections 2.3 and 2.4)."""
+
+    def update(rotation: Matrix) -> Matrix:
+        step = newton_step(rotation, white, function, contrast=squared)
+        weights = step.non_gaussianity[:, None] if squared else 1.0
+        return nearest_orthogonal(weights * step.direction)
+
+    return _damped(update, start)
+
+
+def deflation_steps(start: Matrix, found: Matrix, white: Signals, function: Nonlinearity) -> Steps:
+    """Update one row, kept orthogonal to those `found` (Miettinen et al. 2017, section 2.2)."""
+    free = np.linalg.svd(found)[2][len(found) :] if len(found) else np.eye(len(white))
+
+    def confine(row: Matrix, fallback: Matrix) -> Matrix:
+        coordinates = row @ free.T
+        return unit_rows(coordinates) @ free if np.linalg.norm(coordinates) > 1e-12 else fallback
+
+    def update(row: Matrix) -> Matrix:
+        return confine(newton_step(row, white, function).direction, row)
+
+    return _damped(update, confine(start, free[:1]))
+
+
+def _damped(update: Callable[[Matrix], Matrix], rows: Matrix) -> Steps:
+    """Iterate `update`, going only part of the way while successive steps undo each other.
+
+    The change that is yielded is that of the full step, so damping cannot feign convergence.
+    """
+    damping, previous = 1.0, np.zeros_like(rows)
+    while True:
+        target = update(rows)
+        target *= np.where(np.vecdot(target, rows) < 0, -1, 1)[:, None]
+        step = target - rows
+        overlap = np.vdot(step, previous)
+        if overlap < -0.4 * np.vdot(previous, previous):
+            damping = max(damping / 2, _LEAST_DAMPING)
+        elif overlap > 0:
+            damping = min(damping * 1.1, 1.0)
+        rows = target if damping == 1 else nearest_orthogonal(rows + damping * step)
+        previous = step
+        yield rows, float(np.linalg.norm(step, axis=1).max())

@@ -1,0 +1,134 @@
+"""Asymptotic variances V: with Ŵ A = I + E and unit-variance sources, Var E[j, l] = V[j, l] / n.
+
+The formulas are those of Miettinen et al. (2014, 2015 and 2017). An entry is infinite or NaN where
+the method cannot tell the two sources apart.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from icacore.arrays import Indices, Matrix, Signals, Vector
+from icacore.numerics.nonlinearities import Nonlinearity
+
+
+@dataclass(frozen=True)
+class Marginals:
+    """The distribution of each centred source: a row of samples, or of quadrature nodes."""
+
+    values: Signals
+    weights: Matrix | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def mean(self, terms: Signals) -> Vector:
+        """The expectation of a function, given at `values`, for each source."""
+        means: Vector = (
+            terms.mean(axis=1, dtype=np.float64)
+            if self.weights is None
+            else np.vecdot(terms, self.weights)
+        )
+        return means
+
+    @cached_property
+    def variance(self) -> Vector:
+        return self.mean(np.square(self.values))
+
+    @cached_property
+    def kurtosis(self) -> Vector:
+        """κ = E y⁴ − 3 for the standardised source."""
+        return self.mean(np.square(np.square(self.values))) / self.variance**2 - 3
+
+    @cached_property
+    def cube_variance(self) -> Vector:
+        """s² = Var y³ for the standardised source."""
+        cube = np.square(self.values) * self.values
+        return (self.mean(cube * cube) - self.mean(cube) ** 2) / self.variance**3
+
+
+@dataclass(frozen=True)
+class Moments:
+    """For each standardised source y and its function g: Var g(y), E g(y)y and E g′(y)."""
+
+    sigma2: Vector
+    lam: Vector
+    delta: Vector
+
+    @classmethod
+    def of(cls, sources: Marginals, g: Signals, slope: Signals) -> "Moments":
+        """From g and g′ at `sources.values`, which may have any scale."""
+        scale = np.sqrt(sources.variance)
+        return cls(
+            sigma2=sources.mean(g * g) - sources.mean(g) ** 2,
+            lam=sources.mean(g * sources.values) / scale,
+            delta=sources.mean(slope) * scale,
+        )
+
+    @classmethod
+    def under(cls, sources: Marginals, function: Nonlinearity) -> "Moments":
+        g = function(sources.values)
+        return cls.of(sources, g, function.slope(sources.values, g))
+
+    @property
+    def alpha(self) -> Vector:
+        """The cost of extracting a source with g (Miettinen et al. 2014, corollary 2)."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            alpha = np.maximum(self.sigma2 - self.lam**2, 0) / (self.lam - self.delta) ** 2
+        return np.where(np.isnan(alpha), np.inf, alpha)
+
+
+def non_gaussianity(sources: Marginals, function: Nonlinearity) -> Vector:
+    """ν = E G(y), with G shifted to mean zero under the standard normal."""
+    y = sources.values
+    return sources.mean(function.contrast(y, function(y))) - function.gaussian_contrast
+
+
+def deflation(sources: Marginals, functions: Sequence[Nonlinearity], order: Indices) -> Matrix:
+    """Source j is found with `functions[j]`; `order` lists the sources as they are extracted."""
+    alphas = {function: Moments.under(sources, function).alpha for function in set(functions)}
+    alpha = np.array([alphas[function][j] for j, function in enumerate(functions)])
+    place = np.argsort(order)
+    return _assemble(sources, np.where(place[:, None] < place, alpha[:, None], alpha + 1), 1.0)
+
+
+def symmetric(sources: Marginals, function: Nonlinearity, *, squared: bool) -> Matrix:
+    m = Moments.under(sources, function)
+    nu = non_gaussianity(sources, function) if squared else np.ones(len(sources))
+    own = nu**2 * (m.sigma2 - m.lam**2)
+    other = nu**2 * (m.sigma2 + m.delta * (m.delta - 2 * m.lam))
+    pull = np.abs(nu * (m.lam - m.delta))
+    return _assemble(sources, own[:, None] + other, (pull[:, None] + pull) ** 2)
+
+
+def fobi(sources: Marginals) -> Matrix:
+    kappa, s2 = sources.kurtosis, sources.cube_variance
+    pair = kappa[:, None] + kappa
+    others = kappa.sum() - pair
+    noise = (s2 - kappa**2)[:, None] + s2 - 6 * pair - 22 + 2 * len(sources) + others
+    return _assemble(sources, noise, (kappa[:, None] - kappa) ** 2)
+
+
+def jade(sources: Marginals) -> Matrix:
+    kappa = sources.kurtosis
+    other = kappa**2 * (sources.cube_variance - 6 * kappa - 9)
+    own = other - kappa**4
+    return _assemble(sources, own[:, None] + other, (kappa[:, None] ** 2 + kappa**2) ** 2)
+
+
+def sandwich(sources: Marginals, m: Moments) -> Matrix:
+    """For the solution of E φⱼ(yⱼ)yₗ = 0 over all j ≠ l, where `m` holds the moments of the φⱼ.
+
+    It holds whether or not φⱼ is the true score. Where it is, this is the information bound.
+    """
+    noise = np.outer(m.sigma2, m.delta**2) + np.outer(m.lam**2, m.sigma2 - 2 * m.delta * m.lam)
+    return _assemble(sources, noise, (np.outer(m.delta, m.delta) - np.outer(m.lam, m.lam)) ** 2)
+
+
+def _assemble(sources: Marginals, noise: Matrix, signal: Matrix | float) -> Matrix:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        variances = np.maximum(noise, 0) / signal
+    np.fill_diagonal(variances, np.maximum(sources.kurtosis + 2, 0) / 4)
+    return variances

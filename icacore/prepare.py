@@ -1,0 +1,189 @@
+"""The one preparation for every method: flat channels, numerical rank and whitening."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from icacore.arrays import Indices, Matrix, RawData, Signals, Vector
+from icacore.checks import channel_list
+from icacore.errors import InputError, Notice
+from icacore.numerics.blocks import Sums, map_blocks, sum_blocks
+from icacore.precision import rounding_noise
+from icacore.samples import Samples, select_samples
+from icacore.spec import Spec
+
+# Variances here are those of standardised channels.
+# Below this a covariance matrix has lost too many digits, and the data itself is factorised.
+_LEAST_VARIANCE_FROM_COVARIANCE = 1e-5
+# Rounding is never credited with more than this: coarser steps are taken to be the signal.
+_MOST_ROUNDING_VARIANCE = 2e-3
+# Sums and filters in double precision leave about this much in a direction that should be empty.
+_LEAST_ROUNDING_VARIANCE = 1e-23
+# Truncating leaves four times the variance of rounding to the nearest value.
+_ROUNDING_MARGIN = 5
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """white = whitening @ (x − centre), for x as `samples.read` gives it."""
+
+    samples: Samples
+    centre: Vector
+    whitening: Matrix
+    #: The covariance of each standardised channel with the white data; zero for a flat channel.
+    loadings: Matrix
+    deviations: Vector
+    rank: int
+    notices: tuple[Notice, ...]
+
+    @property
+    def n_components(self) -> int:
+        return len(self.whitening)
+
+    def project(self, unmixing: Matrix, which: slice | Indices) -> Signals:
+        """`unmixing @ white` for some of the samples, without making the white data."""
+        return unmixing @ self.whitening @ (self.samples.read(which) - self.centre).T
+
+    def whiten(self, dtype: type[np.floating[Any]]) -> Signals:
+        white = np.empty((self.n_components, len(self.samples)), dtype)
+
+        def fill(run: slice) -> None:
+            white[:, run] = self.whitening @ (self.samples.read(run) - self.centre).T
+
+        map_blocks(fill, self.samples.runs)
+        return white
+
+
+def prepare(data: RawData, spec: Spec) -> Prepared:
+    samples, notices = select_samples(data, spec)
+    centre, covariance = _mean_and_covariance(samples)
+    deviations = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    is_flat = deviations <= 4 * np.finfo(np.float64).eps * np.abs(centre)
+    live = np.flatnonzero(~is_flat)
+    if is_flat.any():
+        notices.append(_flat_notice(np.flatnonzero(is_flat).tolist(), len(live), spec))
+
+    factor = _correlation_factor(samples, centre, covariance, live)
+    empty = _empty_directions(factor, samples, live, deviations[live])
+    rank = len(live) - len(empty)
+    if len(empty):
+        notices.append(_rank_notice(empty, live, spec))
+
+    units = _relative_units(deviations[live], samples.exponents[live], spec)
+    whitening = np.zeros((_component_count(factor * units, rank, spec), len(centre)))
+    loadings = np.zeros_like(whitening.T)
+    # Units only decide what is dropped, so they are ignored when nothing of substance is.
+    standard, loadings[live] = _whitening(
+        factor, units if len(whitening) < rank else 1.0, len(whitening)
+    )
+    whitening[:, live] = standard / deviations[live]
+    return Prepared(samples, centre, whitening, loadings, deviations, rank, tuple(notices))
+
+
+def _mean_and_covariance(samples: Samples) -> tuple[Vector, Matrix]:
+    # Sums are taken about a typical value, so that an offset costs no digits.
+    pilot = np.sort(samples.read(samples.spread(255)), axis=0)
+    origin = pilot[len(pilot) // 2]
+
+    def sums(run: slice) -> Sums:
+        block = samples.read(run) - origin
+        return np.ones(len(block)) @ block, block.T @ block
+
+    shift, scatter = (total / len(samples) for total in sum_blocks(sums, samples.runs))
+    return origin + shift, scatter - np.outer(shift, shift)
+
+
+def _correlation_factor(
+    samples: Samples, centre: Vector, covariance: Matrix, live: Indices
+) -> Matrix:
+    """A square F such that FᵀF is the correlation matrix of the live channels."""
+    deviations = np.sqrt(covariance.diagonal()[live])
+    correlation = covariance[np.ix_(live, live)] / deviations / deviations[:, None]
+    if np.linalg.eigvalsh(correlation)[0] > _LEAST_VARIANCE_FROM_COVARIANCE:
+        return np.linalg.cholesky(correlation).T
+    triangle = np.empty((0, len(live)))
+    for run in samples.runs:
+        block = (samples.read(run) - centre)[:, live] / deviations
+        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+    return triangle / len(samples) ** 0.5
+
+
+def _empty_directions(
+    factor: Matrix, samples: Samples, live: Indices, deviations: Vector
+) -> Matrix:
+    """Combinations of the standardised channels, as rows, that hold nothing but rounding."""
+    # Noise alone spreads its sample variances up to this edge (Marchenko and Pastur 1967).
+    limit = _ROUNDING_MARGIN * (1 + (len(live) / len(samples)) ** 0.5) ** 2
+    if np.linalg.svdvals(factor)[-1] ** 2 > limit * _MOST_ROUNDING_VARIANCE:
+        return np.empty((0, len(live)))
+    which = samples.spread(4096)
+    peaks = np.abs(samples.read(which)[:, live]).max(axis=0)
+    noise = rounding_noise(samples.raw(which)[:, live]) * peaks / deviations
+    noise = np.sqrt(np.clip(noise**2, _LEAST_ROUNDING_VARIANCE, _MOST_ROUNDING_VARIANCE))
+    _, sizes, directions = np.linalg.svd(factor / noise)
+    empty: Matrix = directions[sizes**2 <= limit] / noise
+    return empty
+
+
+def _relative_units(deviations: Vector, exponents: Indices, spec: Spec) -> Vector:
+    """The weight of each standardised channel when components are dropped."""
+    if spec.standardize:
+        return np.ones_like(deviations)
+    units: Vector = np.ldexp(deviations, exponents - exponents.max())
+    return np.maximum(units / units.max(), 1e-12)
+
+
+def _component_count(factor: Matrix, rank: int, spec: Spec) -> int:
+    if spec.explained_variance == 1 or (spec.explained_variance or spec.n_components) is None:
+        return rank
+    if spec.n_components is None:
+        variances = np.cumsum(np.linalg.svdvals(factor) ** 2)
+        return min(
+            int(np.searchsorted(variances / variances[-1], spec.explained_variance)) + 1, rank
+        )
+    if spec.n_components > rank:
+        raise InputError(
+            "too_many_components",
+            f"n_components is {spec.n_components}, but the data has rank {rank}. Ask for at most "
+            f"{rank}, or leave n_components out.",
+        )
+    return spec.n_components
+
+
+def _whitening(factor: Matrix, units: Vector | float, count: int) -> tuple[Matrix, Matrix]:
+    """Whitening onto the leading principal axes of the standardised channels, and the loadings."""
+    left, sizes, axes = np.linalg.svd(factor * units)
+    # LAPACK's signs are arbitrary; these depend only on the axes.
+    signs = np.where(axes[:count] @ np.sqrt(np.arange(2, len(axes) + 2)) < 0, -1, 1)
+    return (signs / sizes[:count])[:, None] * axes[:count] * units, factor.T @ left[
+        :, :count
+    ] * signs
+
+
+def _flat_notice(flat: list[int], live: int, spec: Spec) -> Notice:
+    if live == 0:
+        raise InputError(
+            "all_channels_flat",
+            "Every channel is flat (constant), so there is nothing to separate.",
+        )
+    return Notice(
+        "flat_channels",
+        f"Channel(s) {channel_list(flat, spec.channel_names)} are flat and were left out of the "
+        "fit. Reconstruction passes them through.",
+        channels=tuple(flat),
+    )
+
+
+def _rank_notice(empty: Matrix, live: Indices, spec: Spec) -> Notice:
+    involvement = np.linalg.norm(np.linalg.qr(empty.T)[0], axis=1)
+    dependent = live[involvement > 0.02 * involvement.max()].tolist()
+    rank = len(live) - len(empty)
+    return Notice(
+        "rank_deficient",
+        f"The {len(live)} channels have rank {rank}, so there are at most {rank} components. "
+        f"Channels {channel_list(dependent, spec.channel_names)} are linearly dependent, to the "
+        "precision of their values. A copied channel, an average reference or fewer sources than "
+        "channels will do this.",
+        channels=tuple(dependent),
+    )

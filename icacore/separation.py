@@ -1,0 +1,188 @@
+"""A separation from end to end: prepare, solve, put in canonical form, diagnose."""
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from icacore import checks
+from icacore.arrays import Matrix, RawData, Vector
+from icacore.canonical import canonical_form
+from icacore.cost import check_memory
+from icacore.diagnostics import Diagnostics, Evidence
+from icacore.errors import Notice
+from icacore.methods import DEFAULT_METHOD, METHODS
+from icacore.methods.base import Problem
+from icacore.model import Model
+from icacore.numerics.blocks import using_threads
+from icacore.prepare import prepare
+from icacore.spec import Missing, Orientation, Spec
+from icacore.stages import Monitor, Output, Plan, Runner, Stage
+
+# Up to this size the input is copied, so that a result does not change with the caller's array.
+_LARGEST_COPIED_BYTES = 4 * 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`sources` and the costly diagnostics are computed from the input when first read."""
+
+    model: Model
+    diagnostics: Diagnostics
+    spec: Spec
+    #: The input, as samples by channels.
+    data: RawData
+
+    @property
+    def unmixing(self) -> Matrix:
+        return self.model.unmixing
+
+    @property
+    def mixing(self) -> Matrix:
+        return self.model.mixing
+
+    @property
+    def mean(self) -> Vector:
+        return self.model.mean
+
+    @cached_property
+    def sources(self) -> Matrix:
+        """Samples by components, aligned with the input; NaN where a sample is incomplete."""
+        return self.model.transform(self.data, missing="skip")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The model and all the diagnostics, in plain JSON types."""
+        model = self.model.to_dict()
+        del model["format_version"]
+        return {**model, "diagnostics": self.diagnostics.to_dict()}
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result of {self.spec.method}: {self.model.n_components} components from "
+            f"{self.model.n_channels} channels, converged={self.diagnostics.converged}>"
+        )
+
+
+class Separation:
+    """One fit, to be run whole or, by a queue, piece by piece (see `icacore.stages`)."""
+
+    def __init__(
+        self,
+        data: Any,
+        spec: Spec,
+        *,
+        notices: Iterable[Notice] = (),
+        monitor: Monitor | None = None,
+        threads: int | None = None,
+    ) -> None:
+        if spec.channel_names is None and spec.orientation == "samples_by_channels":
+            spec = spec.model_copy(update={"channel_names": checks.names_of(data)})
+        self._data = checks.as_samples(data, spec.orientation)
+        if self._data.nbytes <= _LARGEST_COPIED_BYTES:
+            self._data = np.array(self._data, order="C")
+        n_samples, n_channels = self._data.shape
+        checks.check_shape(n_samples, n_channels)
+        checks.check_names(spec.channel_names, n_channels)
+        self._spec = spec
+        self._notices = tuple(notices)
+        self._runner = Runner(monitor)
+        self._threads = threads
+
+    def run(self) -> Result:
+        with using_threads(self._threads):
+            return self._runner.run(self._plan())
+
+    def resume(self, finished: Iterable[list[Output]]) -> Stage | Result:
+        """The next stage, or the result, given the outputs of each stage that has finished."""
+        with using_threads(self._threads):
+            return self._runner.resume(self._plan(), finished)
+
+    def run_piece(self, stage: Stage, index: int) -> Output:
+        with using_threads(self._threads):
+            return self._runner.run_piece(stage, index)
+
+    def fraction_after(self, stage: Stage, pieces: float) -> float:
+        return self._runner.fraction_after(stage, pieces)
+
+    def _plan(self) -> Plan[Result]:
+        started, spec = time.perf_counter(), self._spec
+        if spec.explained_variance is None:
+            check_memory(spec, *self._data.shape)
+        prepared = prepare(self._data, spec)
+        check_memory(spec, len(prepared.samples), prepared.n_components)
+        whiten = cache(prepared.whiten)
+        problem = Problem(
+            prepared.n_components,
+            len(prepared.samples),
+            whiten,
+            spec.seed,
+            self._runner.report,
+            prepared.samples.rows,
+        )
+        solution = yield from METHODS[spec.method].plan(problem, spec.method_options)
+        whiten.cache_clear()
+        canonical = canonical_form(solution.unmixing, prepared, spec)
+        evidence = Evidence(spec, prepared, solution, canonical, self._notices, self._threads)
+        diagnostics = Diagnostics(evidence, seconds=time.perf_counter() - started)
+        return Result(canonical.model, diagnostics, spec, self._data)
+
+
+def separate(
+    data: Any,
+    method: str = DEFAULT_METHOD,
+    n_components: int | None = None,
+    seed: int = 0,
+    *,
+    explained_variance: float | None = None,
+    orientation: Orientation = "samples_by_channels",
+    channel_names: Sequence[str] | None = None,
+    sample_rate: float | None = None,
+    missing: Missing = "reject",
+    exclude_samples: Sequence[Sequence[int]] = (),
+    standardize: bool = True,
+    bootstrap: int = 0,
+    monitor: Monitor | None = None,
+    **options: Any,
+) -> Result:
+    """Find independent sources in `data`, which has a row for each sample.
+
+    Args:
+        data: An array, a data frame or a list of rows. One above 4 MiB is not copied: leave it
+            unchanged until the result's sources and diagnostics have been read.
+        method: A key of `METHODS`.
+        n_components: How many components to keep; by default the numerical rank.
+        seed: Decides random starts and resamples.
+        explained_variance: Keep instead the fewest components that hold this share of the variance.
+        orientation: "channels_by_samples" if each row is a channel.
+        channel_names: Lets the model match the channels of later batches by name.
+        sample_rate: In hertz; kept with the model.
+        missing: "skip" leaves samples that hold NaN or infinity out of the fit.
+        exclude_samples: [start, stop) ranges to leave out of the fit.
+        standardize: Give each channel unit variance before components are dropped.
+        bootstrap: The number of refits on resampled data.
+        monitor: Called with a `Progress` about once an iteration; it may raise to stop the fit.
+        **options: The method's own options.
+
+    Raises:
+        InputError: If the data or an argument cannot be used.
+    """
+    spec = Spec.parse(
+        {
+            "method": method,
+            "options": options,
+            "n_components": n_components,
+            "explained_variance": explained_variance,
+            "seed": seed,
+            "orientation": orientation,
+            "channel_names": channel_names,
+            "sample_rate": sample_rate,
+            "missing": missing,
+            "exclude_samples": exclude_samples,
+            "standardize": standardize,
+            "bootstrap": bootstrap,
+        }
+    )
+    return Separation(data, spec, monitor=monitor).run()
