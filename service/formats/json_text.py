@@ -1,0 +1,82 @@
+"""JSON in general, read with care: its depth is bounded, and no key is lost to a duplicate."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from icacore import InputError
+from service.formats.limits import Limits
+from service.formats.wording import quoted
+
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
+_LONE_SURROGATE = re.compile(rb"\\u[dD][89a-fA-F]")
+_BYTES_PER_OBJECT = 64
+_BRACKETS_AT_ONCE = 2**20
+
+
+def load(text: bytes, limits: Limits) -> Any:
+    """Python objects. NaN and Infinity are taken, since Python's own encoder writes them.
+
+    Values on lines of their own (JSON Lines) come back as a list.
+    """
+    limits.check_size(_BYTES_PER_OBJECT * text.count(b","), "Read value by value, the JSON")
+    _check_depth(text, limits)
+    try:
+        document = _decode(text.decode())
+        if _LONE_SURROGATE.search(text):
+            json.dumps(document, ensure_ascii=False).encode()
+    except json.JSONDecodeError as error:
+        near = quoted(error.doc[error.pos : error.pos + 20] or "the end")
+        cause = f"{error.msg} at line {error.lineno}, column {error.colno}, near {near}"
+        raise _invalid(cause) from None
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise _invalid(str(error)[:100]) from None
+    return document
+
+
+def _decode(text: str) -> Any:
+    decoder = json.JSONDecoder(object_pairs_hook=_without_duplicates)
+    try:
+        return decoder.decode(text)
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise
+        try:
+            return [decoder.decode(line) for line in text.split("\n") if line.strip()]
+        except json.JSONDecodeError:
+            raise error from None
+
+
+def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in fields:
+            raise _invalid(f"the key {quoted(key)} appears twice in one object")
+        fields[key] = value
+    return fields
+
+
+def _check_depth(text: bytes, limits: Limits) -> None:
+    steps = np.frombuffer(_STRING.sub(b"", text).translate(_DEPTH_STEPS, _NOT_BRACKETS), np.int8)
+    depth = 0
+    for start in range(0, len(steps), _BRACKETS_AT_ONCE):
+        depths = depth + np.cumsum(steps[start : start + _BRACKETS_AT_ONCE])
+        if depths.max() > limits.max_json_depth:
+            raise InputError(
+                "too_deep",
+                f"The JSON is nested more than {limits.max_json_depth} levels deep, which is the "
+                "limit. `data` needs two levels: a list of rows.",
+            )
+        depth = depths[-1]
+
+
+def _invalid(cause: str) -> InputError:
+    return InputError(
+        "invalid_json", f"The JSON is not valid: {cause}. Correct it and send it again."
+    )

@@ -1,0 +1,49 @@
+"""NumPy's .npy: a header, and an array that is used where it lies."""
+
+import io
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from icacore import InputError
+from icacore.arrays import RawData
+from service.formats.limits import Limits
+from service.formats.recording import Recording, Selection
+from service.formats.source import Content, Source
+from service.formats.variables import table_of
+from service.formats.wording import corrupt, refusing_damage
+
+MAGIC = b"\x93NUMPY"
+_LONGEST_HEADER = 2**17
+
+
+def read(source: Source, selection: Selection, limits: Limits) -> Recording:
+    array = load(source.content)
+    recording = table_of(array, "The array", selection).select(selection, limits)
+    whole = source.is_file and recording.data is array
+    return replace(recording, is_whole_file=whole)
+
+
+def load(content: Content) -> RawData:
+    """A read-only view of the array. Nothing is allocated, whatever the header claims."""
+    head = io.BytesIO(content[:_LONGEST_HEADER])
+    with refusing_damage(".npy file"):
+        major, _ = np.lib.format.read_magic(head)
+        read_header = (
+            np.lib.format.read_array_header_1_0
+            if major == 1
+            else np.lib.format.read_array_header_2_0
+        )
+        shape, fortran, dtype = read_header(head, max_header_size=_LONGEST_HEADER)
+        if dtype.hasobject:
+            raise InputError(
+                "not_numeric",
+                "The array holds Python objects, which are never unpickled. Save it with "
+                "numpy.save(path, numpy.asarray(data, dtype=float)).",
+            )
+        claimed, held = math.prod(shape) * dtype.itemsize, len(content) - head.tell()
+        if claimed > held or min(shape, default=0) < 0 or dtype.itemsize == 0:
+            cause = f"its header claims shape {shape} ({claimed:,} bytes), but {held:,} follow"
+            raise corrupt(".npy file", cause)
+        return np.ndarray(shape, dtype, content, head.tell(), order="F" if fortran else "C")

@@ -1,0 +1,48 @@
+"""What a reader is asked for, and what it gives back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from icacore import Notice
+from icacore.arrays import RawData
+
+
+class Channels(Protocol):
+    """The channels that a model was fitted on."""
+
+    @property
+    def n_channels(self) -> int: ...
+
+    @property
+    def channel_names(self) -> Sequence[str] | None: ...
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which part of a file to read, and what the file itself may leave unsaid."""
+
+    columns: str | Sequence[int | str] | None = None
+    orientation: str = "samples_by_channels"
+    channel_names: Sequence[str] | None = None
+    variable: str | None = None
+    decimal: str | None = None
+    expected: Channels | None = None
+
+    @property
+    def transposed(self) -> bool:
+        return self.orientation == "channels_by_samples"
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Samples by channels, with NaN for a missing value.
+
+    `is_whole_file` says that the input is a .npy file which holds exactly `data`.
+    """
+
+    data: RawData
+    channel_names: tuple[str, ...] | None = None
+    sample_rate: float | None = None
+    notices: tuple[Notice, ...] = ()
+    is_whole_file: bool = False

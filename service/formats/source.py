@@ -1,0 +1,128 @@
+"""The bytes of an input, in memory or mapped from disk, and arrays that stay on disk."""
+
+import gzip
+import io
+import mmap
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from icacore.arrays import RawData
+from service.formats.limits import Limits
+from service.formats.wording import refusing_damage
+
+Body = bytes | Path | IO[bytes]
+Content = bytes | mmap.mmap
+
+CHUNK_BYTES = 2**20
+_IN_MEMORY_BYTES = 16 * 2**20
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input's content. `is_file` says that it is the caller's own file, byte for byte."""
+
+    content: Content
+    is_file: bool = False
+
+    @classmethod
+    def of(cls, body: Body, limits: Limits) -> "Source":
+        """Map a file or wrap bytes, and undo gzip."""
+        if isinstance(body, Path):
+            with body.open("rb") as file:
+                return cls.of(file, limits)
+        source = cls(body) if isinstance(body, bytes) else cls(_mapped(body), is_file=True)
+        if source.content[:3] != b"\x1f\x8b\x08":
+            return source
+        with refusing_damage("gzip stream"), gzip.open(source.open()) as stream:
+            return cls(expand(chunks_of(stream), limits, "The decompressed input"))
+
+    def open(self) -> IO[bytes]:
+        """A reader with its own position."""
+        if isinstance(self.content, bytes):
+            return io.BytesIO(self.content)
+        return io.BufferedReader(_MappedReader(self.content))
+
+
+class _MappedReader(io.RawIOBase):
+    def __init__(self, content: mmap.mmap) -> None:
+        self._content = content
+        self._position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = max(0, (0, self._position, len(self._content))[whence] + offset)
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        target = memoryview(buffer).cast("B")
+        chunk = self._content[self._position : self._position + len(target)]
+        target[: len(chunk)] = chunk
+        self._position += len(chunk)
+        return len(chunk)
+
+
+def chunks_of(stream: io.BufferedIOBase | IO[bytes]) -> Iterator[bytes]:
+    return iter(partial(stream.read, CHUNK_BYTES), b"")
+
+
+def expand(chunks: Iterable[bytes], limits: Limits, what: str) -> Content:
+    """Gather chunks up to the size limit, on disk if they are many."""
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=limits.scratch) as file:
+        for chunk in chunks:
+            limits.check_size(file.tell() + len(chunk), what)
+            file.write(chunk)
+        if file.tell() > _IN_MEMORY_BYTES:
+            return _mapped(file)
+        file.seek(0)
+        return file.read()
+
+
+def _mapped(file: IO[bytes]) -> Content:
+    file.flush()
+    if os.fstat(file.fileno()).st_size == 0:
+        return b""
+    return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+
+
+def mapping_of(array: RawData) -> mmap.mmap | None:
+    """The read-only file mapping that holds an array, if one does."""
+    owner: object = array
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    return owner if isinstance(owner, mmap.mmap) and memoryview(owner).readonly else None
+
+
+def row_blocks(array: RawData) -> Iterator[RawData]:
+    """Rows in blocks. Mapped pages are given back on the way, so resident memory stays flat."""
+    mapping = mapping_of(array)
+    step = max(1, CHUNK_BYTES // (8 * max(1, array.shape[1])))
+    for start in range(0, len(array), step):
+        yield array[start : start + step]
+        if mapping is not None:
+            mapping.madvise(mmap.MADV_DONTNEED)
+
+
+def take_columns(array: RawData, columns: list[int], limits: Limits) -> RawData:
+    """Some columns: a view where they are evenly spaced, else a copy, on disk if `array` is."""
+    if columns == list(range(array.shape[1])):
+        return array
+    step = columns[1] - columns[0] if len(columns) > 1 else 1
+    if step > 0 and columns == list(range(columns[0], columns[-1] + 1, step)):
+        return array[:, columns[0] : columns[-1] + 1 : step]
+    if mapping_of(array) is None:
+        return array.take(columns, axis=1)
+    chunks = (block[:, columns].tobytes() for block in row_blocks(array))
+    content = expand(chunks, limits, "The chosen columns")
+    return np.ndarray((len(array), len(columns)), array.dtype, content)

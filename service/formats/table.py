@@ -1,0 +1,74 @@
+"""From a table as a file stores it to the recording that a request asks for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from icacore import InputError, Notice
+from icacore.arrays import RawData
+from service.formats import columns
+from service.formats.clocks import find_clocks, is_clock_name
+from service.formats.limits import Limits
+from service.formats.recording import Recording, Selection
+from service.formats.source import take_columns
+from service.formats.wording import empty
+
+_SHORT_BATCH_ROWS = 32
+_MOST_CLOCKS = 8
+
+
+@dataclass(frozen=True)
+class Table:
+    """Samples by columns, not all of which need be signals.
+
+    `ignored` says why a column is no signal. `faults` holds the refusal that choosing a column
+    would bring, so a bad cell in a column that nobody wants does no harm.
+    """
+
+    values: RawData
+    names: Sequence[str] | None = None
+    ignored: Mapping[int, str] = field(default_factory=dict)
+    faults: Mapping[int, InputError] = field(default_factory=dict)
+    sample_rate: float | None = None
+    notices: tuple[Notice, ...] = ()
+    may_hold_clocks: bool = True
+
+    @classmethod
+    def of_array(cls, array: RawData, selection: Selection) -> "Table":
+        return cls(array.T if selection.transposed else array)
+
+    def select(self, selection: Selection, limits: Limits) -> Recording:
+        n_samples, width = self.values.shape
+        if self.values.size == 0:
+            raise empty(f"The data is empty, with {n_samples} rows and {width} columns")
+        names = columns.column_names(self.names, width, selection)
+        if selection.columns is None:
+            if width - len(self.ignored) > limits.max_channels + _MOST_CLOCKS:
+                columns.check_count(n_samples, width - len(self.ignored), limits)
+            ignored = {**self.ignored, **replace(self, names=names)._clocks(selection)}
+            chosen = [index for index in range(width) if index not in ignored]
+        else:
+            ignored, chosen = {}, columns.resolve(selection.columns, names, width)
+        if not chosen:
+            raise columns.no_signals(ignored, names)
+        columns.check_count(n_samples, len(chosen), limits)
+        for index, fault in self.faults.items():
+            if index in chosen:
+                raise fault
+        return Recording(
+            take_columns(self.values, chosen, limits),
+            columns.chosen_names(names, chosen, selection),
+            self.sample_rate,
+            self.notices + columns.ignored_notices(ignored, names),
+        )
+
+    def _clocks(self, selection: Selection) -> dict[int, str]:
+        numeric = [index for index in range(self.values.shape[1]) if index not in self.ignored]
+        if not self.may_hold_clocks:
+            return {}
+        clocks = find_clocks(self.values, numeric, self.names)
+        if (model := selection.expected) is not None:
+            if self.names and model.channel_names:
+                clocks = [i for i in clocks if self.names[i] not in model.channel_names]
+            elif len(numeric) == model.n_channels and len(self.values) < _SHORT_BATCH_ROWS:
+                clocks = [i for i in clocks if self.names and is_clock_name(self.names[i])]
+        return dict.fromkeys(clocks, "is a time or a counter")

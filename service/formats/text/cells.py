@@ -1,0 +1,112 @@
+"""What one cell holds: a number, a mark for a missing one, or text."""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import cache
+
+#: Text as a file has it, or a number that a spreadsheet or JSON has already read.
+Cell = str | float
+
+_MISSING = frozenset(
+    {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "<na>", "nan", "-nan", "null", "none", "\\n"}
+    | {"#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "-nan(ind)"}
+)
+_INFINITE = re.compile(r"[+-]?(inf(inity)?|∞)", re.IGNORECASE)
+_WRAPPED = re.compile(r"""(?:=?"(.*)"|'(.*?)'?)""")
+_PLAIN_SPELLING = str.maketrans(
+    dict.fromkeys("\u00a0\u202f\u2009", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff\x1a", "")
+    | {"−": "-", "–": "-", "\u2019": "'"}
+)
+_DATE_OR_TIME = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d:\d\d")
+_DIGITS = r"[+-]?[\d.,]+(?:e[+-]?\d+)?"
+_COMPLEX = re.compile(rf"\(?(?:{_DIGITS} ?(?=[+-]))?[+-]? ?[\d.,]+(?:e[+-]?\d+)? ?[ij]\)?")
+_DRESSED_NUMBER = re.compile(
+    rf"[+-]?[$€£¥<>] ?{_DIGITS}|\({_DIGITS}\)|[\[(]{_DIGITS}|{_DIGITS}[\])]+,?|{_DIGITS}-"
+    rf"|{_DIGITS} ?(?:[%$€£¥]|[kmµμunp]?v|°[cf]?|db|hz)|[+-]?\d+[.,]\d+ ?(?!m?s$|sec$)[^\W\d]\S*"
+    rf"|{_DIGITS}(?:[ \t;]+{_DIGITS})+|[+-]?\d*[.,]\d+|[+-]?\d{{1,3}}(?:[.,]\d{{3}})+[.,]\d+"
+)
+_LONGEST_NUMBER = 400
+
+
+@dataclass(frozen=True)
+class Notation:
+    """The decimal mark, and whether the other mark may group thousands."""
+
+    decimal: str
+    grouped: bool = True
+
+    def read(self, cell: Cell) -> float | None:
+        """The cell's number; NaN if it is missing; None if it is text."""
+        if not isinstance(cell, str):
+            return cell
+        pattern = _number_pattern(self.decimal, self.grouped)
+        if not pattern.fullmatch(cell):
+            cell = tidy(cell)
+            if wrapped := _WRAPPED.fullmatch(cell):
+                cell = (wrapped[1] or wrapped[2] or "").strip()
+            if cell.lower() in _MISSING:
+                return math.nan
+            if _INFINITE.fullmatch(cell):
+                return -math.inf if cell.startswith("-") else math.inf
+            if not pattern.fullmatch(cell):
+                return None
+        return float(cell.translate(_to_python(self.decimal)))
+
+
+POINT, COMMA = Notation("."), Notation(",")
+
+
+@cache
+def _number_pattern(decimal: str, grouped: bool) -> re.Pattern[str]:
+    group = " '" + (_other_mark(decimal) if grouped else "")
+    whole = rf"(?:\d++|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})++)"
+    return re.compile(
+        rf"[+-]?(?:{whole}(?:[{decimal}]\d*+)?|[{decimal}]\d++)(?:[eE][+-]?\d++|[dD][+-]\d++)?",
+        re.ASCII,
+    )
+
+
+@cache
+def _to_python(decimal: str) -> dict[int, int | None]:
+    return str.maketrans(decimal + "dD", ".ee", " '" + _other_mark(decimal))
+
+
+def _other_mark(decimal: str) -> str:
+    return "," if decimal == "." else "."
+
+
+def tidy(cell: Cell) -> str:
+    """The cell as text, without padding, invisible marks or typographic signs."""
+    if not isinstance(cell, str):
+        return f"{cell:.15g}"
+    return (cell if cell.isascii() else cell.translate(_PLAIN_SPELLING)).strip(" \t\r\n\x1a\0")
+
+
+def is_blank(cell: Cell) -> bool:
+    return isinstance(cell, str) and not tidy(cell)
+
+
+def read_loosely(cell: Cell) -> float | None:
+    """The cell's number in either notation, for as long as the file's own is unknown."""
+    number = POINT.read(cell)
+    return COMMA.read(cell) if number is None else number
+
+
+def is_number(value: float | None) -> bool:
+    return value is not None and not math.isnan(value)
+
+
+def is_date_or_time(cell: Cell) -> bool:
+    return bool(_DATE_OR_TIME.search(tidy(cell)))
+
+
+def is_complex(cell: Cell) -> bool:
+    return bool(_COMPLEX.fullmatch(tidy(cell)[:_LONGEST_NUMBER].lower()))
+
+
+def is_spoilt_number(cell: Cell) -> bool:
+    """Text such as "12 mV" or "1+2j": a measurement that cannot be read, rather than a label."""
+    text = tidy(cell)[:_LONGEST_NUMBER].lower()
+    return is_complex(text) or (bool(_DRESSED_NUMBER.fullmatch(text)) and not is_date_or_time(text))

@@ -1,0 +1,200 @@
+"""What stands above the data: a title, comments, the names of the columns, their units."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from icacore import InputError, Notice
+from service.formats.clocks import is_clock_name
+from service.formats.text import cells
+from service.formats.text.cells import is_blank, is_number, tidy
+from service.formats.text.layout import COMMENT, Row, Shape
+from service.formats.wording import listed
+
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[kmµμunpf]?(s|v|volts?|a|t|g|m|n|w|hz|pa|bar|ohm|ω|mol|l)([/²³^]\S*)?"
+    r"|sec(ond)?s?|min|h|%|°\S*|deg\S*|rad\S*|db\S*|a\.? ?u\.?|counts?|units?|adc|bpm|mmhg|ppm"
+    r"|rpm|lux|-|float\d*|double|int\d*",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Headings:
+    """`start` is the index of the first row of data."""
+
+    start: int
+    names: list[str] | None = None
+    notices: tuple[Notice, ...] = ()
+
+
+def find_headings(rows: Sequence[Row], shape: Shape) -> Headings:
+    """Split the top rows into headings and data. A row in doubt is data: its faults then show."""
+    content = [index for index, row in enumerate(rows) if row.is_content]
+    plain = next((i for i in content if shape.is_plain_data(rows[i])), len(rows))
+    above = [index for index in content if index < plain]
+    headers = [index for index in above if _names_in(rows[index], shape)]
+    if headers:
+        below = (i for i in above if i > headers[-1] and _is_data(rows[i], shape))
+        names = _best([_names_in(rows[index], shape) or [] for index in headers])
+        return Headings(next(below, plain), names)
+    if plain < len(rows) and _numbers_the_columns(rows[plain], rows[plain + 1 :], shape):
+        return _numbered(rows[plain], plain)
+    start = next((i for i in above if not _is_preamble(rows[i], shape)), plain)
+    return _without_header(rows[:start], shape)
+
+
+def _is_data(row: Row, shape: Shape) -> bool:
+    """Whether a row under the header is a sample, if a damaged one, rather than units."""
+    values = shape.values_of(row)
+    if row.n_numbers or any(map(cells.is_spoilt_number, row.cells)):
+        return True
+    marks = [tidy(cell) for cell in row.cells]
+    is_dated = any(map(cells.is_date_or_time, marks))
+    is_marked = any(len(m) > 1 and v is not None for m, v in zip(marks, row.values, strict=True))
+    return len(row.cells) >= shape.needed and None not in values and (is_dated or is_marked)
+
+
+def _is_preamble(row: Row, shape: Shape) -> bool:
+    """Whether a row above a table with no header is a title or a "key, value" line."""
+    if not _is_data(row, shape):
+        return True
+    if row.values[0] is not None or cells.is_spoilt_number(row.cells[0]):
+        return False
+    if tidy(row.cells[0]).endswith((":", "=")):
+        return True
+    values = shape.values_of(row)
+    if values.count(None) > max(1, len(values) / 3):
+        return True
+    return 0 not in shape.labels and not shape.needed <= row.length <= shape.width
+
+
+def _names_in(row: Row, shape: Shape) -> list[str] | None:
+    """The row as names of the columns, if it can be that."""
+    if not _is_wordy(row, shape):
+        return None
+    names = [_name(cell) for cell in row.cells]
+    if row.text and len(names) != shape.width:
+        names = _aligned_names(row.text, shape) or names
+    if shape.is_indexed and 2 <= len(names) == shape.needed - 1:
+        names = ["", *names]  # R gives the column of row names no heading
+    named = sum(bool(names[index]) for index in shape.numeric if index < len(names))
+    if len(names) < shape.needed or named < len(shape.numeric) / 2:
+        return None
+    if sum(map(bool, names)) < min(2, shape.needed) or (row.text and len(names) > shape.width):
+        return None
+    return names
+
+
+def _is_wordy(row: Row, shape: Shape) -> bool:
+    """Words over the columns of numbers; or rising numbers such as wavelengths, after a word."""
+    values = shape.values_of(row)
+    numbers = [value for value in values if value is not None and is_number(value)]
+    if None not in row.values or all(cells.is_spoilt_number(c) for c in row.cells if tidy(c)):
+        return False
+    if not numbers:
+        return not _is_data(row, shape) or values.count(None) > len(values) / 2
+    if values.count(None) > max(1, len(numbers)):
+        return all(number.is_integer() for number in numbers)
+    if _counts_up(numbers):
+        return row.values[0] is None and None in values
+    rising = all(a < b for a, b in pairwise(numbers))
+    return rising and values[0] is None and is_clock_name(tidy(row.cells[0]))
+
+
+def _name(cell: cells.Cell) -> str:
+    """A name on one line, without the apostrophe that keeps a spreadsheet from running it."""
+    text = cell if isinstance(cell, str) else tidy(cell)
+    name = " ".join(re.sub("[\u200b\u200e\u200f\ufeff\0]", "", text).split())
+    return re.sub(r"^'(?=[=+\-@])|^'(.*)'$", lambda match: match[1] or "", name)
+
+
+def _aligned_names(line: str, shape: Shape) -> list[str] | None:
+    """Names with blanks in them, over columns that blanks separate."""
+    for gap in (r"\s{2,}|\t", r"\s+(?![\[(\s])", r"\s+(?![\[(\s\d])", r"\s*[,;]\s*"):
+        names = [_name(name) for name in re.split(gap, line.strip())]
+        if len(names) == shape.width:
+            return names
+    return None
+
+
+def _best(candidates: list[list[str]]) -> list[str]:
+    """Of several rows of words, the lowest that is neither units nor repeats itself."""
+
+    def merit(position: int) -> tuple[bool, bool, int]:
+        filled = [name for name in candidates[position] if name]
+        are_units = sum(bool(_UNIT.fullmatch(name)) for name in filled) > len(filled) / 2
+        return not are_units, len(set(filled)) == len(filled), -position if are_units else position
+
+    return candidates[max(range(len(candidates)), key=merit)]
+
+
+def _counts_up(numbers: Sequence[float]) -> bool:
+    return len(numbers) > 1 and list(numbers) in (
+        list(range(len(numbers))),
+        list(range(1, len(numbers) + 1)),
+    )
+
+
+def _numbers_the_columns(row: Row, below: Sequence[Row], shape: Shape) -> bool:
+    """A header such as 0,1,2,3, which pandas writes for columns without names."""
+    filled = [i for i in shape.numeric if not is_blank(row.cells[i])]
+    numbers = [row.values[index] or 0.0 for index in filled]
+    data = [other for other in below if other.is_content and shape.is_plain_data(other)]
+    if not data or not all(tidy(row.cells[index]).isdigit() for index in filled):
+        return False
+    has_corner = is_blank(row.cells[0]) and not is_blank(data[0].cells[0])
+    values = [other.values[index] or 0.0 for other in data for index in filled]
+    are_fractions = sum(not value.is_integer() for value in values) > 0.9 * len(values)
+    if _counts_up(numbers):
+        return has_corner or are_fractions or (len(numbers) > 2 and _is_far(numbers, values))
+    is_even = len({b - a for a, b in pairwise(numbers)}) == 1 and numbers[0] < numbers[-1]
+    return is_even and len(numbers) > 2 and (are_fractions or has_corner)
+
+
+def _is_far(numbers: Sequence[float], values: Sequence[float]) -> bool:
+    """Whether integer data would hardly give 0,1,2 by chance, nor by being a ramp itself."""
+    next_row = values[: len(numbers)]
+    is_ramp = len({b - a for a, b in pairwise(next_row)}) == 1
+    return not is_ramp and len(set(values)) > 10 * len(numbers)
+
+
+def _numbered(row: Row, index: int) -> Headings:
+    names = [_name(cell) for cell in row.cells]
+    message = (
+        f"The numbers in {row.place} ({listed(names)}) were taken as the names of the columns. "
+        "If they are a sample, put a row of names above them."
+    )
+    return Headings(index + 1, names, (Notice("skipped_rows", message),))
+
+
+def _without_header(above: Sequence[Row], shape: Shape) -> Headings:
+    """Take names from a comment, as numpy.savetxt writes them, or say what was passed over."""
+    last = next((row for row in reversed(above) if row.length), None)
+    if last is None:
+        return Headings(len(above))
+    if last.is_comment:
+        return Headings(len(above), _names_in(_uncommented(last, shape), shape))
+    if not last.text and last.n_numbers == 0 and shape.width == 2 * last.length > 2:
+        raise InputError(
+            "ambiguous_table",
+            f"The header in {last.place} has {last.length} names, but the rows have "
+            f"{shape.width} values. If commas are both separators and decimal marks, save the "
+            "table with semicolons; otherwise name every column.",
+        )
+    if last.length == 1:
+        return Headings(len(above))
+    message = (
+        f"The text in {last.place} was skipped: it is neither a row of {shape.width} numbers "
+        "nor a name for each column."
+    )
+    return Headings(len(above), None, (Notice("skipped_rows", message),))
+
+
+def _uncommented(row: Row, shape: Shape) -> Row:
+    first = COMMENT.sub("", tidy(row.cells[0]), count=1)
+    if not first and len(row.cells) == shape.width and (shape.is_indexed or not row.text):
+        return row  # "#" heads the row numbers
+    text = COMMENT.sub("", row.text.strip(), count=1)
+    return Row([first, *row.cells[1:]] if first else row.cells[1:], row.place, text)

@@ -1,0 +1,75 @@
+"""The lines of a text, reached without decoding all of it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from service.formats.limits import Limits
+from service.formats.source import CHUNK_BYTES, Content, expand
+from service.formats.wording import quoted
+
+#: A quoted cell that runs over a few lines, as a spreadsheet writes a wrapped heading.
+_BROKEN_CELL = re.compile(rb'(?:^|(?<=[,;\t|]))"(?:[^"]|"")*+"(?=[,;\t|\r\n]|\Z)')
+_LONGEST_BROKEN_CELL = 2000
+_BLOCK_BYTES = 2**17
+
+
+@dataclass(frozen=True)
+class Line:
+    """`number` counts from 1, and is None where the lines before it have not been counted."""
+
+    text: str
+    start: int
+    stop: int
+    number: int | None
+
+    @property
+    def place(self) -> str:
+        return f"line {self.number}" if self.number else f"the line {quoted(self.text)}"
+
+
+def with_newlines(content: Content, limits: Limits) -> Content:
+    """The text with a line feed for each lone carriage return, as Excel for Mac ends lines."""
+    head = content[:CHUNK_BYTES]
+    if head.count(b"\r") <= 2 * head.count(b"\n") + 1 and (b"\n" in head or b"\r" not in head):
+        return content
+    starts = range(0, len(content), CHUNK_BYTES)
+    chunks = (content[start : start + CHUNK_BYTES].replace(b"\r", b"\n") for start in starts)
+    return expand(chunks, limits, "The text")
+
+
+def lines_from(content: Content, start: int, stop: int, number: int | None) -> Iterator[Line]:
+    """The lines that start in a range of bytes. A break inside quotes ends no line."""
+    while start < stop:
+        end = line_end(content, start)
+        raw = content[start:end]
+        while raw.count(b'"') % 2 and (closed := _end_of_broken_cell(content, start, raw)):
+            end = line_end(content, closed)
+            raw = content[start:end]
+        yield Line(raw.decode(errors="replace").rstrip("\r\n"), start, end, number)
+        start = end
+        if number is not None:
+            number += raw.count(b"\n")
+
+
+def line_end(content: Content, position: int) -> int:
+    return content.find(b"\n", position) + 1 or len(content)
+
+
+def _end_of_broken_cell(content: Content, start: int, raw: bytes) -> int | None:
+    opening = raw.rfind(b'"')
+    window = content[start : start + len(raw) + _LONGEST_BROKEN_CELL]
+    cell = _BROKEN_CELL.match(window, opening)
+    return start + cell.end() if cell and cell.end() > len(raw) else None
+
+
+def blocks(content: Content, start: int, stop: int) -> Iterator[tuple[int, bytes]]:
+    """Runs of whole lines, small enough to stay in the cache, each with its position."""
+    while start < stop:
+        end = min(stop, line_end(content, min(start + _BLOCK_BYTES, stop - 1)))
+        block = content[start:end]
+        if b'"' in block and block.count(b'"') % 2:
+            *_, last = lines_from(content, start, end, None)
+            block = content[start : min(stop, last.stop)]
+        yield start, block
+        start += len(block)

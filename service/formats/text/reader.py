@@ -1,0 +1,92 @@
+"""Text tables. The layout is learnt from a sample; the data is then read block by block."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from service.formats.limits import Limits
+from service.formats.recording import Selection
+from service.formats.source import Content
+from service.formats.table import Table
+from service.formats.text.grid import MOST_FOOTER_ROWS, SAMPLED_ROWS, TOP_ROWS, Grid
+from service.formats.text.layout import Row
+from service.formats.text.lines import Line, blocks, line_end, lines_from, with_newlines
+from service.formats.text.plain import PlainParser
+from service.formats.text.separator import BLANKS, find_separator, split
+from service.formats.wording import empty
+
+#: Wide rows say as much in fewer lines.
+_SAMPLED_BYTES = 2**15
+_FEWEST_TOP_ROWS = 4
+_MOST_TOP_ROWS = 5000
+_STARTS_LIKE_DATA = re.compile(r'[\s"]*[-+.]?\d')
+
+
+def read_table(content: Content, selection: Selection, limits: Limits) -> Table:
+    """The table in a UTF-8 text."""
+    content = with_newlines(content, limits)
+    top = list(_top_lines(content))
+    sample = list(_sampled_lines(content, top[-1].stop)) if top else []
+    filled = [line.text for line in (*top, *sample) if line.text.strip()]
+    if not filled:
+        raise empty("The input is empty")
+    separator = find_separator(filled)
+    usual_decimal = "," if separator == ";" else "."
+    grid = Grid(_rows(top, separator), _rows(sample, separator), usual_decimal, selection, limits)
+    start = top[grid.headings.start - 1].stop if grid.headings.start else 0
+    last = _last_lines(content, start)
+    footers = grid.count_footers(_rows(last, separator))
+    _fill(grid, content, range(start, last[-footers].start if footers else len(content)), separator)
+    return grid.table()
+
+
+def _fill(grid: Grid, content: Content, span: range, separator: str) -> None:
+    parser = PlainParser(separator, grid.notation, grid.shape)
+    number = content[: span.start].count(b"\n") + 1
+    for start, block in blocks(content, span.start, span.stop):
+        numbers = None if grid.needs_cells else parser.parse(block)
+        if numbers is None:
+            grid.add_rows(_rows(lines_from(content, start, start + len(block), number), separator))
+        else:
+            grid.add_numbers(numbers)
+        number += block.count(b"\n")
+
+
+def _rows(lines: Iterable[Line], separator: str) -> list[Row]:
+    return [
+        Row(split(line.text, separator), line.place, line.text if separator == BLANKS else "")
+        for line in lines
+    ]
+
+
+def _top_lines(content: Content) -> Iterator[Line]:
+    """Whatever stands above the data, and the first rows of it."""
+    rows = size = 0
+    for count, line in enumerate(lines_from(content, 0, len(content), 1)):
+        yield line
+        if _STARTS_LIKE_DATA.match(line.text) or count > 3 * TOP_ROWS or len(line.text) > 500:
+            rows += bool(line.text.strip()) and not line.text.startswith(("#", "%"))
+            size += len(line.text)
+        is_enough = rows >= TOP_ROWS or (rows >= _FEWEST_TOP_ROWS and size > _SAMPLED_BYTES)
+        if is_enough or count >= _MOST_TOP_ROWS:
+            return
+
+
+def _sampled_lines(content: Content, start: int) -> Iterator[Line]:
+    """Lines from all over the rest: a recording may open with zeros, or with a channel off."""
+    step = max(1, (len(content) - start) // SAMPLED_ROWS)
+    size = 0
+    while start < len(content) and size < _SAMPLED_BYTES:
+        line = next(lines_from(content, start, len(content), None))
+        yield line
+        size += len(line.text)
+        start = line_end(content, max(line.stop - 1, start + step))
+
+
+def _last_lines(content: Content, first: int) -> list[Line]:
+    start = len(content)
+    while start > first and content[start - 1] in b" \t\r\n" and len(content) - start < 2**16:
+        start -= 1
+    for _ in range(MOST_FOOTER_ROWS):
+        if start > first and len(content) - start < 4 * _SAMPLED_BYTES:
+            start = max(first, content.rfind(b"\n", first, start - 1) + 1)
+    return list(lines_from(content, start, len(content), None))

@@ -1,0 +1,50 @@
+"""How the lines of a text split into cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from service.formats.text.cells import is_number, read_loosely
+
+BLANKS = " "
+_CANDIDATES = ("\t", ";", "|", ",", BLANKS)
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_JUDGED_LINES = 60
+_JUDGED_CELLS = 24
+#: Blanks also occur inside dates and labels, so they must explain clearly more to be chosen.
+_BLANKS_HANDICAP = 0.7
+
+
+def split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split() if separator == BLANKS else line.split(separator)
+    if separator == BLANKS:
+        return [inside or bare for inside, bare in _WORD.findall(line)]
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return line.split(separator)
+
+
+def find_separator(lines: Sequence[str]) -> str:
+    """The separator that makes most of the text into numbers, in rows of one length."""
+    if declared := re.fullmatch(r'"?sep=(.)"?[,;]*', lines[0].rstrip("\r"), re.IGNORECASE):
+        return declared[1] if declared[1] not in '"\r' else ","
+    judged = lines[:: -max(1, len(lines) // _JUDGED_LINES)]
+    scores = {candidate: _score(judged, candidate) for candidate in _CANDIDATES}
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best] else max(",;\t", key=lines[-1].count)
+
+
+def _score(lines: Sequence[str], separator: str) -> float:
+    digits_by_width: Counter[int] = Counter()
+    for line in lines:
+        if separator in line or separator == BLANKS:
+            cells = split(line, separator)
+            numbers = [c for c in cells[:_JUDGED_CELLS] if is_number(read_loosely(c))]
+            if len(cells) > 1:
+                digits_by_width[len(cells)] += sum(len(cell.strip()) for cell in numbers)
+    # Rows of another length count for half, so that a ragged table is still seen as one.
+    score = digits_by_width.total() + max(digits_by_width.values(), default=0)
+    return score * (_BLANKS_HANDICAP if separator == BLANKS else 1)

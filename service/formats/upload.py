@@ -1,0 +1,73 @@
+"""Recognising a format from the first bytes, and handing the input to its reader."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from service.formats import json_matrix, json_text, npy
+from service.formats.limits import Limits
+from service.formats.recording import Recording, Selection
+from service.formats.source import Body, Content, Source
+from service.formats.text.encoding import as_utf8, unknown_format
+from service.formats.text.reader import read_table
+
+Reader = Callable[[Source, Selection, Limits], Recording]
+
+_HEAD_BYTES = 1024
+_READERS: list[tuple[bytes, Reader]] = [
+    (re.escape(npy.MAGIC), npy.read),
+]
+_FOREIGN = {
+    rb"\xd0\xcf\x11\xe0": "an Excel 97 or password-protected workbook. Save it as .xlsx or CSV",
+    rb"\x89HDF": "an HDF5 file. Save the matrix as .npy, or from MATLAB with save(..., '-v7')",
+    rb"PAR1": "a Parquet file",
+    rb"%PDF": "a PDF document",
+    rb"OggS|ID3|....ftyp": "compressed sound or video. Convert it to WAV or FLAC",
+    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "compressed with other than gzip",
+    rb"\x80[\x02-\x05]": "a pickle, which is never opened",
+    rb"\s*<(\?xml|!DOCTYPE|!doctype|html)": "XML or HTML",
+}
+#: "[Header]" and "[s],[mV]" open text tables.
+_JSON = re.compile(rb'\s*(\{|\[\s*([\[\]{"]|[-\d][-+.\deE]*\s*(,|\]\s*\Z)|null|true|false|NaN|\Z))')
+
+
+@dataclass(frozen=True)
+class Upload:
+    """An input whose format is known. `fields` are those that JSON carries beside `data`."""
+
+    _read: Callable[[Selection], Recording]
+    fields: dict[str, Any] = field(default_factory=dict)
+
+    def recording(self, selection: Selection | None = None) -> Recording:
+        return self._read(selection or Selection())
+
+
+def parse(body: Body, limits: Limits | None = None) -> Upload:
+    """Recognise a body or a file, in any format and perhaps gzipped."""
+    limits = limits or Limits()
+    source = Source.of(body, limits)
+    head = source.content[:_HEAD_BYTES]
+    for signature, read in _READERS:
+        if re.match(signature, head, re.DOTALL):
+            return Upload(lambda selection: read(source, selection, limits))  # noqa: B023
+    for signature, description in _FOREIGN.items():
+        if re.match(signature, head, re.DOTALL):
+            raise unknown_format(f"The input is {description}")
+    return _parse_text(as_utf8(source.content, limits), limits)
+
+
+def _parse_text(text: Content, limits: Limits) -> Upload:
+    if _JSON.match(text[: 64 * _HEAD_BYTES]):
+        fields, data = json_matrix.split(text, limits)
+        table = partial(json_matrix.table_of, data)
+    else:
+        fields, table = {}, partial(read_table, text, limits=limits)
+    return Upload(lambda selection: table(selection).select(selection, limits), fields)
+
+
+def load_json(body: Body, limits: Limits | None = None) -> Any:
+    """A JSON body that is not a recording, as Python objects."""
+    limits = limits or Limits()
+    return json_text.load(as_utf8(Source.of(body, limits).content, limits)[:], limits)

@@ -1,0 +1,63 @@
+"""Phrases and refusals that several formats share."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from errno import EINVAL
+
+from icacore import InputError
+
+_LONGEST_QUOTE = 40
+_LONGEST_LIST = 20
+
+
+def quoted(text: object) -> str:
+    """Users' text, short and on one line."""
+    shown = str(text)
+    return repr(shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "...")
+
+
+def listed(items: Sequence[str]) -> str:
+    more = len(items) - _LONGEST_LIST
+    return ", ".join(items[:_LONGEST_LIST]) + (f" and {more} more" if more > 0 else "")
+
+
+def column_title(index: int, names: Sequence[str] | None) -> str:
+    name = names[index] if names and index < len(names) else ""
+    return f"column {index} ({quoted(name)})" if name else f"column {index}"
+
+
+def empty(what: str) -> InputError:
+    return InputError("empty_data", f"{what}. Send one row per sample and one column per channel.")
+
+
+def ragged(place: str, found: int, expected: int) -> InputError:
+    return InputError(
+        "ragged_rows",
+        f"The rows are ragged: {place} has {found} values where {expected} were expected. "
+        "Give every row the same length, and mark a missing value with NaN or null.",
+    )
+
+
+def corrupt(kind: str, cause: object) -> InputError:
+    return InputError(
+        "corrupt_file",
+        f"The {kind} is damaged or cut short: {str(cause)[:200].rstrip('.')}. Export it again, "
+        "and send it unchanged (with curl, use --data-binary).",
+    )
+
+
+@contextmanager
+def refusing_damage(kind: str) -> Iterator[None]:
+    """Turn whatever a parser raises on a damaged file into a refusal.
+
+    Libraries document none of those errors. A failure of the machine, such as a full disk,
+    is not the file's fault and passes through.
+    """
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno not in (None, EINVAL):
+            raise
+        raise corrupt(kind, str(error) or type(error).__name__) from error
