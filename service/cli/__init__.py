@@ -1,0 +1,20 @@
+"""The `unmix` command. Commands import what they need when they run, so `--help` is instant."""
+
+import typer
+
+from service.cli.processes import serve, worker
+
+app = typer.Typer(
+    help="Blind source separation: independent component analysis as a service or a command.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(serve)
+app.command()(worker)
+
+
+def main() -> None:
+    app(prog_name="unmix")
