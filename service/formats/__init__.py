@@ -4,7 +4,6 @@ from service.formats.limits import LIMIT_CODES, Limits
 from service.formats.output import MEDIA_TYPES, OutputFormat, write
 from service.formats.recording import Recording, Selection
 from service.formats.signals import Signals, channel_names, source_names
-from service.formats.source import row_blocks
 from service.formats.upload import Upload, load_json, parse
 
 __all__ = [
@@ -19,7 +18,6 @@ __all__ = [
     "channel_names",
     "load_json",
     "parse",
-    "row_blocks",
     "source_names",
     "write",
 ]

@@ -104,20 +104,23 @@ def check_count(n_samples: int, n_channels: int, limits: Limits) -> None:
     )
 
 
-def describe(reasons: Mapping[int, str], names: Names) -> str:
-    return listed([f"{column_title(i, names)} {reasons[i]}" for i in sorted(reasons)])
+def _explained(reasons: Mapping[int, str], names: Names) -> list[str]:
+    return [f"{column_title(index, names)} {reasons[index]}" for index in sorted(reasons)]
 
 
-def ignored_notices(reasons: Mapping[int, str], names: Names) -> tuple[Notice, ...]:
-    if not reasons:
+def ignored_notices(
+    reasons: Mapping[int, str], names: Names, others: Sequence[str] = ()
+) -> tuple[Notice, ...]:
+    if not reasons and not others:
         return ()
-    message = f"Not treated as signals: {describe(reasons, names)}. Set `columns` to choose others."
+    ignored = listed([*others, *_explained(reasons, names)])
+    message = f"Not treated as signals: {ignored}. Set `columns` to choose the channels yourself."
     return (Notice("ignored_columns", message),)
 
 
 def no_signals(reasons: Mapping[int, str], names: Names) -> InputError:
     return InputError(
         "no_signals",
-        f"The data has no signal: {describe(reasons, names) or 'it has no channels'}. "
+        f"The data has no signal: {listed(_explained(reasons, names))}. "
         "Send a recording with a column of numbers for each channel.",
     )

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from icacore import InputError
 from icacore.arrays import RawData
 from service.formats.limits import Limits
 from service.formats.recording import Recording, Selection
 from service.formats.source import Content, Source
-from service.formats.variables import table_of
+from service.formats.variables import UNREAD, table_of
 from service.formats.wording import corrupt, refusing_damage
 
 MAGIC = b"\x93NUMPY"
@@ -37,11 +36,7 @@ def load(content: Content) -> RawData:
         )
         shape, fortran, dtype = read_header(head, max_header_size=_LONGEST_HEADER)
         if dtype.hasobject:
-            raise InputError(
-                "not_numeric",
-                "The array holds Python objects, which are never unpickled. Save it with "
-                "numpy.save(path, numpy.asarray(data, dtype=float)).",
-            )
+            return UNREAD
         claimed, held = math.prod(shape) * dtype.itemsize, len(content) - head.tell()
         if claimed > held or min(shape, default=0) < 0 or dtype.itemsize == 0:
             cause = f"its header claims shape {shape} ({claimed:,} bytes), but {held:,} follow"

@@ -13,7 +13,7 @@ import orjson
 from icacore import InputError
 from icacore.arrays import Matrix, RawData
 from service.formats.signals import Signals
-from service.formats.source import row_blocks
+from workers.arrays import row_blocks
 
 OutputFormat = Literal["json", "npy", "csv", "wav"]
 Blocks = Iterable[Matrix]

@@ -16,6 +16,7 @@ import numpy as np
 from icacore.arrays import RawData
 from service.formats.limits import Limits
 from service.formats.wording import refusing_damage
+from workers.arrays import row_blocks
 
 Body = bytes | Path | IO[bytes]
 Content = bytes | mmap.mmap
@@ -102,16 +103,6 @@ def mapping_of(array: RawData) -> mmap.mmap | None:
     while isinstance(owner, np.ndarray):
         owner = owner.base
     return owner if isinstance(owner, mmap.mmap) and memoryview(owner).readonly else None
-
-
-def row_blocks(array: RawData) -> Iterator[RawData]:
-    """Rows in blocks. Mapped pages are given back on the way, so resident memory stays flat."""
-    mapping = mapping_of(array)
-    step = max(1, CHUNK_BYTES // (8 * max(1, array.shape[1])))
-    for start in range(0, len(array), step):
-        yield array[start : start + step]
-        if mapping is not None:
-            mapping.madvise(mmap.MADV_DONTNEED)
 
 
 def take_columns(array: RawData, columns: list[int], limits: Limits) -> RawData:

@@ -6,18 +6,22 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from service.formats import json_matrix, json_text, npy
+from service.formats import archive, audio, edf, json_matrix, json_text, mat, npy
 from service.formats.limits import Limits
 from service.formats.recording import Recording, Selection
 from service.formats.source import Body, Content, Source
 from service.formats.text.encoding import as_utf8, unknown_format
 from service.formats.text.reader import read_table
 
-Reader = Callable[[Source, Selection, Limits], Recording]
+Reader = Callable[..., Recording]
 
 _HEAD_BYTES = 1024
 _READERS: list[tuple[bytes, Reader]] = [
     (re.escape(npy.MAGIC), npy.read),
+    (rb"PK(\x03\x04|\x05\x06)", archive.read),
+    (rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91|fLaC", audio.read),
+    (rb"\xffBIOSEMI|0 {7}[^\n]{160}([ \d]\d\D[ \d]\d\D[ \dy]{2}){2}", edf.read),
+    (rb"MATLAB \d\.\d MAT-file|.{124}(\x00[\x01\x02]IM|[\x01\x02]\x00MI)", mat.read),
 ]
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an Excel 97 or password-protected workbook. Save it as .xlsx or CSV",
@@ -51,7 +55,7 @@ def parse(body: Body, limits: Limits | None = None) -> Upload:
     head = source.content[:_HEAD_BYTES]
     for signature, read in _READERS:
         if re.match(signature, head, re.DOTALL):
-            return Upload(lambda selection: read(source, selection, limits))  # noqa: B023
+            return Upload(partial(read, source, limits=limits))
     for signature, description in _FOREIGN.items():
         if re.match(signature, head, re.DOTALL):
             raise unknown_format(f"The input is {description}")

@@ -14,6 +14,10 @@ from service.formats.wording import listed, quoted
 
 Variables = Mapping[str, RawData]
 
+MOST_VARIABLES = 10_000
+#: Stands for a pickle, a sparse matrix or another object, so that a refusal can name it.
+UNREAD = np.empty(0, dtype=object)
+
 _RATE_NAME = re.compile(r"fs|sr|srate|sfreq|fsample|rate|sampl(e|ing)_?(rate|freq(uency)?)")
 _LABELS_NAME = re.compile(r"((ch|chan|channel|column)_?)?(names|labels?)|channels|columns")
 _NOT_REAL = {"b": "booleans", "U": "text", "S": "text", "M": "dates", "m": "durations"}
@@ -36,6 +40,12 @@ def table_of(array: RawData, what: str, selection: Selection) -> Table:
 
 
 def _check_real(array: RawData, what: str) -> None:
+    if array is UNREAD:
+        raise InputError(
+            "not_numeric",
+            f"{what} holds objects (a pickle, cells, a table or a sparse matrix), which are never "
+            "opened. Save it as a plain matrix of floats.",
+        )
     if array.dtype.kind == "c":
         raise InputError(
             "complex_data",
@@ -58,6 +68,14 @@ def find_table(variables: Variables, selection: Selection) -> Table:
         raise _unclear(f"The file has no variable {quoted(name)}", variables)
     names = table.names or _labels(variables, table.values.shape[1])
     return replace(table, names=names, sample_rate=_sample_rate(variables))
+
+
+def too_many_variables() -> InputError:
+    return InputError(
+        "too_large",
+        f"The file has more than {MOST_VARIABLES:,} variables, which is the limit. "
+        "Save the recording alone, as one matrix.",
+    )
 
 
 def _is_numeric(array: RawData) -> bool:
@@ -127,7 +145,8 @@ def _byte_order(array: RawData) -> str:
 
 
 def _unclear(cause: str, variables: Variables) -> InputError:
-    shapes = [f"{quoted(name)} {array.shape}" for name, array in variables.items()]
+    by_size = sorted(variables.items(), key=lambda item: -item[1].size)
+    shapes = [f"{quoted(name)} {'(objects)' if a is UNREAD else a.shape}" for name, a in by_size]
     return InputError(
         "ambiguous_variable",
         f"{cause}. The file holds {listed(shapes) or 'no arrays'}. Set `variable` to the one "

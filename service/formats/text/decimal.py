@@ -18,7 +18,7 @@ def find_notation(columns: Iterable[Sequence[Placed]], usual: str, given: str | 
     """The notation that the cells prove; else the `usual` mark, if nothing speaks against it."""
     if given is not None:
         if given not in (".", ","):
-            raise InputError("invalid_field", f'`decimal` is {quoted(given)}. Use "." or ",".')
+            raise InputError("invalid_parameter", f'`decimal` is {quoted(given)}. Use "." or ",".')
         return Notation(given)
     votes: Counter[str] = Counter()
     doubts = []
