@@ -1,0 +1,1 @@
+"""From an HTTP request to checked values: its body, its fields and its preferences."""

@@ -1,0 +1,108 @@
+"""Receiving a request's body, within the limit and in constant memory."""
+
+import asyncio
+import gzip
+import zlib
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, closing
+from dataclasses import dataclass, field
+from typing import IO
+
+from fastapi import Request
+from fastapi.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect
+
+from service import formats
+from service.incoming.multipart import is_form, split_form
+from service.incoming.spool import IN_MEMORY_BYTES, Spool, check_size
+from service.problems import Refusal, quoted
+from service.resources import Pool, Resources
+
+_SILENCE_SECONDS = 60
+_CHUNK_BYTES = 2**20
+_GZIP = ("gzip", "x-gzip")
+
+
+@dataclass(frozen=True)
+class Body:
+    """`data` may still be compressed: `service.formats` sees that from the content."""
+
+    data: Spool
+    limits: formats.Limits
+    #: Where to decode it.
+    pool: Pool
+    form_fields: list[tuple[str, str]] = field(default_factory=list)
+
+
+def declared_size(request: Request) -> int:
+    """The HTTP parser has already refused a Content-Length that is not a number."""
+    return int(request.headers.get("content-length", 0))
+
+
+@asynccontextmanager
+async def receive(
+    request: Request, shared: Resources, limits: formats.Limits
+) -> AsyncIterator[Body]:
+    folder, limit = shared.settings.data_dir, limits.max_bytes
+    check_size(declared_size(request), limit)
+    gzipped = _is_gzipped(request)
+    content_type = request.headers.get("content-type", "")
+    with closing(Spool(folder, limit)) as whole, closing(Spool(folder, limit)) as part:
+        await _fill(whole, request, limit)
+        pool = shared.bulky if whole.is_large or gzipped else shared.quick
+        if is_form(content_type):
+            chunks = _gunzip(whole.rewound(), limit) if gzipped else _chunks(whole.rewound())
+            fields = await pool.run(split_form, content_type, chunks, part)
+            whole.close()
+            yield Body(part, limits, pool, fields)
+        else:
+            yield Body(whole, limits, pool)
+
+
+def _is_gzipped(request: Request) -> bool:
+    encoding = request.headers.get("content-encoding", "").strip().lower()
+    if encoding not in ("", "identity", *_GZIP):
+        detail = f"Content-Encoding {quoted(encoding)} is not supported. Use gzip, or none."
+        raise Refusal(415, "unsupported_encoding", detail)
+    return encoding in _GZIP
+
+
+async def _fill(spool: Spool, request: Request, limit: int) -> None:
+    """Chunks are gathered first, so that a small body never needs a thread."""
+    pending = bytearray()
+    stream = request.stream()
+    while chunk := await _next_chunk(stream):
+        pending += chunk
+        check_size(spool.size + len(pending), limit)
+        if len(pending) > IN_MEMORY_BYTES:
+            await run_in_threadpool(spool.write, pending)
+            pending.clear()
+    if spool.is_large:
+        await run_in_threadpool(spool.write, pending)
+    else:
+        spool.write(pending)
+
+
+async def _next_chunk(stream: AsyncIterator[bytes]) -> bytes:
+    try:
+        async with asyncio.timeout(_SILENCE_SECONDS):
+            return await anext(stream, b"")
+    except (TimeoutError, ClientDisconnect) as error:
+        detail = "The body stopped arriving before its end. Send the request again."
+        raise Refusal(408, "incomplete_body", detail) from error
+
+
+def _chunks(file: IO[bytes] | gzip.GzipFile) -> Iterator[bytes]:
+    while chunk := file.read(_CHUNK_BYTES):
+        yield chunk
+
+
+def _gunzip(file: IO[bytes], limit: int) -> Iterator[bytes]:
+    try:
+        with gzip.GzipFile(fileobj=file, mode="rb") as expanded:
+            for chunk in _chunks(expanded):
+                check_size(expanded.tell(), limit)
+                yield chunk
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        detail = f"The body is not whole gzip data ({error}). Compress and send it again."
+        raise Refusal(422, "corrupt_file", detail) from error

@@ -1,0 +1,69 @@
+"""What a received body holds. These calls block, so they belong in the body's pool."""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import orjson
+
+import icacore
+from service import formats
+from service.incoming.body import Body
+from service.incoming.fields import decode_fields, merge_fields
+from service.schemas.fields import JobFields, TransformFields
+from workers.arrays import npy_chunks
+from workers.jobs import Submission
+from workers.record import Idempotency
+
+Pairs = Iterable[tuple[str, str]]
+Fields = TypeVar("Fields", bound=TransformFields)
+
+
+def read_submission(body: Body, query: Pairs, owner: str, key: str | None) -> Submission:
+    upload, given = _open(body, query)
+    fields = JobFields.parse(given)
+    recording = upload.recording(_selection(fields))
+    spec = fields.spec(recording.channel_names, recording.sample_rate)
+    idempotency = None
+    if key is not None:
+        fingerprint = _fingerprint(recording, spec, fields.timeout_seconds)
+        idempotency = Idempotency(key=key, fingerprint=fingerprint)
+    return Submission(
+        recording.data, spec, owner, recording.notices, fields.timeout_seconds, idempotency
+    )
+
+
+def read_batch(
+    body: Body, query: Pairs, schema: type[Fields], model: icacore.Model
+) -> tuple[formats.Recording, Fields]:
+    upload, given = _open(body, query)
+    fields = schema.parse(given)
+    return upload.recording(_selection(fields, model)), fields
+
+
+def _open(body: Body, query: Pairs) -> tuple[formats.Upload, dict[str, Any]]:
+    from_text = decode_fields([*query, *body.form_fields], body.limits)
+    upload = formats.parse(body.data.content(), body.limits)
+    return upload, merge_fields(from_text, upload.fields)
+
+
+def _selection(
+    fields: JobFields | TransformFields, model: icacore.Model | None = None
+) -> formats.Selection:
+    return formats.Selection(
+        columns=[fields.columns] if isinstance(fields.columns, int) else fields.columns,
+        orientation=fields.orientation,
+        channel_names=fields.channel_names,
+        variable=fields.variable,
+        decimal=fields.decimal,
+        expected=model,
+    )
+
+
+def _fingerprint(recording: formats.Recording, spec: icacore.Spec, timeout: float | None) -> str:
+    """Of the meaning, not the bytes: a retry has a new multipart boundary and gzip timestamp."""
+    asked = orjson.dumps([spec.model_dump(mode="json"), timeout], option=orjson.OPT_SORT_KEYS)
+    digest = hashlib.sha256(asked)
+    for chunk in npy_chunks(recording.data):
+        digest.update(chunk)
+    return digest.hexdigest()

@@ -1,0 +1,116 @@
+"""`multipart/form-data`: the part named `file` is the data, and the other parts are fields."""
+
+from collections.abc import Iterable
+
+from python_multipart import MultipartParser
+from python_multipart.exceptions import FormParserError
+from python_multipart.multipart import parse_options_header
+
+from service.incoming.spool import Spool
+from service.problems import Refusal, quoted
+
+_MAX_FIELDS = 4096
+_MAX_FIELD_BYTES = 2**20
+_WAY_OUT = "Send the data as the part `file`, as `curl -F file=@recording.csv` does."
+
+
+def is_form(content_type: str) -> bool:
+    return parse_options_header(content_type)[0] == b"multipart/form-data"
+
+
+def split_form(content_type: str, chunks: Iterable[bytes], file: Spool) -> list[tuple[str, str]]:
+    """Write the data to `file`, and return the names and values of the other parts."""
+    boundary = parse_options_header(content_type)[1].get(b"boundary")
+    if not boundary:
+        raise _malformed("names no boundary in its Content-Type")
+    form = _Form(file)
+    try:
+        parser = form.parser(boundary)
+        for chunk in chunks:
+            parser.write(chunk)
+        parser.finalize()
+    except FormParserError as error:
+        raise _malformed(f"is malformed ({error})") from error
+    return form.finish()
+
+
+def _malformed(fault: str) -> Refusal:
+    return Refusal(400, "invalid_multipart", f"The multipart body {fault}. {_WAY_OUT}")
+
+
+class _Form:
+    """The parser's callbacks. Starlette's own would accept a form that was cut short."""
+
+    def __init__(self, file: Spool) -> None:
+        self._file = file
+        self._fields: list[tuple[str, bytearray]] = []
+        self._field_bytes = 0
+        self._header_name = self._header_value = b""
+        self._part_name = ""
+        self._has_file = self._has_ended = False
+
+    def parser(self, boundary: bytes) -> MultipartParser:
+        return MultipartParser(
+            boundary,
+            {
+                "on_part_begin": self._begin_part,
+                "on_header_field": self._extend_header_name,
+                "on_header_value": self._extend_header_value,
+                "on_header_end": self._end_header,
+                "on_headers_finished": self._begin_content,
+                "on_part_data": self._extend_content,
+                "on_end": self._end,
+            },
+        )
+
+    def finish(self) -> list[tuple[str, str]]:
+        if not self._has_ended:
+            raise _malformed("stops before its closing boundary")
+        if not self._has_file:
+            raise Refusal(422, "missing_data", f"The form has no part named `file`. {_WAY_OUT}")
+        try:
+            return [(name, value.decode()) for name, value in self._fields]
+        except UnicodeDecodeError as error:
+            raise _malformed("has a field that is not UTF-8 text") from error
+
+    def _begin_part(self) -> None:
+        self._part_name = ""
+
+    def _extend_header_name(self, data: bytes, start: int, end: int) -> None:
+        self._header_name += data[start:end]
+
+    def _extend_header_value(self, data: bytes, start: int, end: int) -> None:
+        self._header_value += data[start:end]
+
+    def _end_header(self) -> None:
+        if self._header_name.lower() == b"content-disposition":
+            options = parse_options_header(self._header_value)[1]
+            self._part_name = options.get(b"name", b"").decode(errors="replace")
+        self._header_name = self._header_value = b""
+
+    def _begin_content(self) -> None:
+        if self._part_name != "file":
+            self._fields.append((self._part_name, bytearray()))
+            self._check_fields()
+        elif self._has_file:
+            raise _malformed("has several parts named `file`, and a request takes one")
+        else:
+            self._has_file = True
+
+    def _extend_content(self, data: bytes, start: int, end: int) -> None:
+        if self._part_name == "file":
+            self._file.write(data[start:end])
+        else:
+            self._fields[-1][1].extend(data[start:end])
+            self._field_bytes += end - start
+            self._check_fields()
+
+    def _check_fields(self) -> None:
+        if len(self._fields) > _MAX_FIELDS or self._field_bytes > _MAX_FIELD_BYTES:
+            raise _malformed(
+                f"passes the limit of {_MAX_FIELDS} fields or {_MAX_FIELD_BYTES:,} bytes of them, "
+                f"at {quoted(self._part_name)}"
+            )
+
+    def _end(self) -> None:
+        self._has_ended = True

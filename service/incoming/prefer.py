@@ -1,0 +1,28 @@
+"""The `Prefer` header (RFC 7240). What is unknown or malformed is ignored, as the RFC asks."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+MAX_WAIT_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Preferences:
+    respond_async: bool = False
+    wait: float = 0.0
+
+    @classmethod
+    def parse(cls, headers: Iterable[str]) -> Self:
+        stated: dict[str, str] = {}
+        # A semicolon properly starts a parameter, but people write `respond-async; wait=5`.
+        for preference in re.split("[,;]", ",".join(headers)):
+            name, _, value = preference.partition("=")
+            stated.setdefault(name.strip().lower(), value.strip().strip('"'))
+        return cls("respond-async" in stated, _seconds(stated.get("wait", "")))
+
+
+def _seconds(text: str) -> float:
+    is_number = re.fullmatch(r"[0-9]+(\.[0-9]+)?", text)
+    return min(float(text), MAX_WAIT_SECONDS) if is_number else 0.0

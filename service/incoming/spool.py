@@ -1,0 +1,55 @@
+"""A place for a body of unknown size."""
+
+import io
+import tempfile
+from pathlib import Path
+from typing import BinaryIO
+
+from icacore import InputError
+
+IN_MEMORY_BYTES = 2 * 2**20
+
+
+class Spool:
+    """Holds bytes in memory while they are few, then in a file with no name.
+
+    Such a file vanishes with the process, so a crash leaves nothing to sweep up.
+    """
+
+    def __init__(self, folder: Path, limit: int) -> None:
+        self._folder = folder
+        self._limit = limit
+        self._file: BinaryIO = io.BytesIO()
+        self.size = 0
+
+    @property
+    def is_large(self) -> bool:
+        return self.size > IN_MEMORY_BYTES
+
+    def write(self, chunk: bytes | bytearray) -> None:
+        self.size += len(chunk)
+        check_size(self.size, self._limit)
+        if self.is_large and isinstance(self._file, io.BytesIO):
+            held = self._file.getvalue()
+            self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+            self._file.write(held)
+        self._file.write(chunk)
+
+    def rewound(self) -> BinaryIO:
+        self._file.seek(0)
+        return self._file
+
+    def content(self) -> bytes | BinaryIO:
+        return self._file.getvalue() if isinstance(self._file, io.BytesIO) else self.rewound()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            "too_large",
+            f"The body holds more than the limit of {limit:,} bytes (UNMIX_MAX_BODY_BYTES). "
+            "Send fewer samples, or a compact format such as float32 .npy.",
+        )

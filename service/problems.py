@@ -1,0 +1,141 @@
+"""Every error leaves as RFC 9457 `application/problem+json`, with a stable `code`."""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from http import HTTPStatus
+from typing import Any, Self
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+from starlette.routing import Match
+
+from icacore import InputError
+from workers import errors
+from workers.record import Failure
+
+log = logging.getLogger(__name__)
+
+MEDIA_TYPE = "application/problem+json"
+
+_STATUS_BY_ERROR: dict[type[Exception], int] = {
+    errors.NotFound: 404,
+    errors.Conflict: 409,
+    errors.NewerFormat: 409,
+    errors.IdempotencyMismatch: 422,
+    errors.LimitExceeded: 422,
+    errors.QueueFull: 429,
+    errors.Unavailable: 503,
+}
+_RETRY_LATER = {"Retry-After": "5"}
+_HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 429: _RETRY_LATER, 503: _RETRY_LATER}
+_QUOTE_LENGTH = 60
+
+
+class Problem(BaseModel):
+    """What went wrong (RFC 9457)."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    code: str = Field(description="Stable: a program can branch on it.")
+    detail: str = Field(description="The cause, the place and a way out.")
+
+    @classmethod
+    def of(cls, status: int, code: str, detail: str) -> Self:
+        printable = detail.encode(errors="backslashreplace").decode()
+        return cls(title=HTTPStatus(status).phrase, status=status, code=code, detail=printable)
+
+    @classmethod
+    def of_failure(cls, failure: Failure) -> Self:
+        """The reply that a queued job would have had, had it run at once."""
+        status = 422 if failure.bad_input else 504 if failure.code == "timeout" else 500
+        return cls.of(status, failure.code, failure.message)
+
+    def response(self) -> Response:
+        headers = _HEADERS_BY_STATUS.get(self.status)
+        return Response(self.model_dump_json(), self.status, headers, MEDIA_TYPE)
+
+
+class Refusal(Exception):
+    """An error of the HTTP layer itself."""
+
+    def __init__(self, status: int, code: str, detail: str) -> None:
+        super().__init__(detail)
+        self.problem = Problem.of(status, code, detail)
+
+
+def quoted(value: object) -> str:
+    """A client's value, short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= _QUOTE_LENGTH else f"{text[:_QUOTE_LENGTH]}..."
+
+
+def invalid_fields(faults: Sequence[Mapping[str, Any]], known: Iterable[str] = ()) -> Refusal:
+    """From pydantic's list of errors, and the names of the fields that exist."""
+    name, *steps = faults[0]["loc"] or ["body"]
+    place = str(name) + "".join(f"[{step}]" for step in steps if isinstance(step, int))
+    match faults[0]:
+        case {"type": "missing"}:
+            detail = f"The field {place!r} is required."
+        case {"type": "extra_forbidden"}:
+            detail = f"There is no field {quoted(place)}. The choices are {', '.join(known)}."
+        case fault:
+            reason = fault["msg"][:1].lower() + fault["msg"][1:]
+            detail = f"The field {place!r} cannot be {quoted(fault['input'])}: {reason}."
+    return Refusal(422, "invalid_parameter", detail)
+
+
+def problem_for(error: Exception) -> Problem:
+    match error:
+        case Refusal():
+            return error.problem
+        case InputError():
+            return Problem.of(413 if error.code == "too_large" else 422, error.code, error.message)
+        case errors.JobsError():
+            return Problem.of(_STATUS_BY_ERROR.get(type(error), 500), error.code, error.message)
+        case RequestValidationError():
+            # FastAPI starts each place with "query", "path" or "header".
+            faults = [fault | {"loc": fault["loc"][1:]} for fault in error.errors()]
+            return invalid_fields(faults).problem
+        case OSError():
+            log.error("the disk failed a request", exc_info=error)
+            detail = f"The server cannot use its disk ({error.strerror}). Try again later."
+            return Problem.of(503, "storage_unavailable", detail)
+    return Problem.of(500, "internal_error", "The server failed. Its log has the reason.")
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    problem = problem_for(error)
+    request.state.problem_code = problem.code
+    return problem.response()
+
+
+async def _answer_routing_error(request: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    if error.status_code != 405:
+        detail = "There is nothing at this path. /docs lists the routes."
+        return await _answer(request, Refusal(error.status_code, "not_found", detail))
+    allowed = ", ".join(_allowed_methods(request))
+    detail = f"This path does not take {request.method}. It takes {allowed}."
+    response = await _answer(request, Refusal(405, "method_not_allowed", detail))
+    response.headers["Allow"] = allowed
+    return response
+
+
+def _allowed_methods(request: Request) -> list[str]:
+    """Starlette's own `Allow` names only the methods of the first route with this path."""
+
+    def is_routed(method: str) -> bool:
+        scope = {**request.scope, "method": method}
+        return any(route.matches(scope)[0] is Match.FULL for route in request.app.routes)
+
+    return list(filter(is_routed, ("GET", "HEAD", "POST", "PUT", "DELETE"))) or ["GET"]
+
+
+def answer_errors_as_problems(app: FastAPI) -> None:
+    # Starlette logs and re-raises what only the handler of `Exception` catches.
+    for kind in (Refusal, InputError, errors.JobsError, RequestValidationError, OSError, Exception):
+        app.add_exception_handler(kind, _answer)
+    app.add_exception_handler(HTTPException, _answer_routing_error)

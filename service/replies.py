@@ -1,0 +1,51 @@
+"""Successful replies that are too large, or too frequent, for FastAPI's own encoding."""
+
+from typing import Any
+
+import numpy as np
+import orjson
+from fastapi import Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
+
+from service import formats
+from service.resources import Resources
+from service.schemas.jobs import JobSummary
+from workers.jobs import Jobs, Outcome
+from workers.record import Job, Status
+
+_MOST_INLINE_SOURCE_VALUES = 1_000_000
+
+
+def json_reply(content: Any) -> Response:
+    """NumPy arrays are written as they are, and NaN as null."""
+    encoded = orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)
+    return Response(encoded, media_type="application/json")
+
+
+async def job_reply(
+    shared: Resources, job: Job, *, sources: bool = False, outcome: Outcome | None = None
+) -> Response:
+    """The job. Only one that has succeeded needs a thread, so polling stays on the event loop."""
+    if job.status is Status.SUCCEEDED:
+        return await run_in_threadpool(_succeeded, shared.jobs, job, sources, outcome)
+    summary = JobSummary.of(job, await shared.waiter.queue_position(job))
+    return json_reply(summary.model_dump(mode="json") | {"result": None})
+
+
+def _succeeded(jobs: Jobs, job: Job, sources: bool, outcome: Outcome | None) -> Response:
+    outcome = outcome or jobs.outcome(job)
+    values = None
+    if sources and job.request.samples * outcome.model.n_components <= _MOST_INLINE_SOURCE_VALUES:
+        values = np.concatenate(list(jobs.source_blocks(job, outcome.model)))
+    result = outcome.result | {"sources": values}
+    return json_reply(JobSummary.of(job).model_dump(mode="json") | {"result": result})
+
+
+def download(signals: formats.Signals, form: formats.OutputFormat) -> Response:
+    """Blocks while the signals are checked; they are computed as the client reads them."""
+    headers = {}
+    if form != "json":
+        headers["Content-Disposition"] = f'attachment; filename="{signals.key}.{form}"'
+    chunks = formats.write(signals, form)
+    return StreamingResponse(chunks, headers=headers, media_type=formats.MEDIA_TYPES[form])

@@ -1,0 +1,57 @@
+"""Routes for operators and their machines. They need no key."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse, RedirectResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from pydantic import BaseModel, Field
+
+from service.problems import Refusal
+from service.resources import Shared
+from service.schemas import describe
+
+router = APIRouter(tags=["health"])
+
+
+class Health(BaseModel):
+    status: Literal["ok"] = "ok"
+
+
+class Readiness(Health):
+    workers: int = Field(description="How many workers are alive.")
+
+
+@router.get("/", include_in_schema=False)
+async def front_door(request: Request) -> RedirectResponse:
+    return RedirectResponse(request.scope.get("root_path", "") + "/docs")
+
+
+@router.head("/healthz", include_in_schema=False)
+@router.get("/healthz", summary="Is the process alive?")
+async def get_health() -> Health:
+    """Depends on nothing else, so it suits a liveness probe."""
+    return Health()
+
+
+@router.head("/readyz", include_in_schema=False)
+@router.get("/readyz", summary="Can it do work?", responses=describe.errors(503))
+def get_readiness(shared: Shared) -> Readiness:
+    """Whether Redis, the store and at least one worker are usable."""
+    found = shared.jobs.readiness()
+    faults = []
+    if not found.redis:
+        faults.append("Redis cannot be reached.")
+    elif not found.workers:
+        faults.append("No worker is ready: wait for one to start, or run `unmix worker`.")
+    if not found.store:
+        faults.append("The store cannot be written to.")
+    if faults:
+        raise Refusal(503, "not_ready", " ".join(faults))
+    return Readiness(workers=found.workers)
+
+
+@router.get("/metrics", summary="Metrics for Prometheus", response_class=PlainTextResponse)
+def get_metrics(request: Request) -> Response:
+    """The figures on jobs cover every server that shares the Redis; the rest are this one's."""
+    return Response(generate_latest(request.app.state.metrics), media_type=CONTENT_TYPE_PLAIN_0_0_4)

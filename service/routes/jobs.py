@@ -1,0 +1,70 @@
+"""Following, listing and ending jobs."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from service.auth import Owner
+from service.incoming.prefer import MAX_WAIT_SECONDS, Preferences
+from service.replies import job_reply
+from service.resources import Shared
+from service.routes.parameters import JobId, WithSources
+from service.schemas import describe
+from service.schemas.jobs import Job, JobPage, JobSummary
+from workers.record import Status
+
+router = APIRouter(prefix="/v1", tags=["jobs"], responses=describe.errors(409, 422, 503))
+
+Wait = Annotated[
+    float,
+    Query(
+        ge=0,
+        description="Hold the reply until the job ends or this many seconds pass (60 at most).",
+    ),
+]
+
+
+@router.get("/jobs", summary="List jobs")
+def list_jobs(
+    shared: Shared,
+    owner: Owner,
+    status: Status | None = None,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 50,
+    cursor: Annotated[str | None, Query(description="The last page's `next_cursor`.")] = None,
+) -> JobPage:
+    """Newest first, without results."""
+    jobs, next_cursor = shared.jobs.page(owner, status, limit, cursor)
+    summaries = [JobSummary.of(job, shared.jobs.queue_position(job)) for job in jobs]
+    return JobPage(jobs=summaries, next_cursor=next_cursor)
+
+
+@router.get("/jobs/{id}", summary="Get a job", response_model=Job, responses=describe.errors(404))
+async def get_job(
+    request: Request,
+    shared: Shared,
+    owner: Owner,
+    id: JobId,
+    wait: Wait = 0,
+    sources: WithSources = True,
+) -> Response:
+    """Its status and progress, and its result once it has succeeded."""
+    preferred = Preferences.parse(request.headers.getlist("prefer")).wait
+    job = await shared.waiter.wait(owner, id, min(max(wait, preferred), MAX_WAIT_SECONDS))
+    return await job_reply(shared, job, sources=sources)
+
+
+@router.post(
+    "/jobs/{id}/cancel", summary="Cancel a job", response_model=Job, responses=describe.errors(404)
+)
+async def cancel_job(shared: Shared, owner: Owner, id: JobId) -> Response:
+    """Stops a job that waits or runs. One that has ended answers 409."""
+    return await job_reply(shared, await run_in_threadpool(shared.jobs.cancel, owner, id))
+
+
+@router.delete(
+    "/jobs/{id}", summary="Delete a job", status_code=204, responses=describe.errors(404)
+)
+def delete_job(shared: Shared, owner: Owner, id: JobId) -> None:
+    """Cancels it, and removes its record and its data."""
+    shared.jobs.delete(owner, id)

@@ -1,0 +1,43 @@
+"""The methods on offer, from icacore's registry."""
+
+from functools import cache
+from typing import Any
+
+from fastapi import APIRouter
+from pydantic import BaseModel, Field
+
+import icacore
+
+router = APIRouter(prefix="/v1", tags=["methods"])
+
+
+class Method(BaseModel):
+    name: str
+    summary: str = Field(description="When to use it.")
+    paper: str
+    options: dict[str, Any] = Field(description="The JSON Schema of its options.")
+
+
+class MethodList(BaseModel):
+    default: str
+    methods: list[Method]
+
+
+@router.get("/methods", summary="List the methods")
+async def list_methods() -> MethodList:
+    """Each with when to use it, its paper and its options."""
+    return _catalogue()
+
+
+@cache
+def _catalogue() -> MethodList:
+    methods = [
+        Method(
+            name=method.name,
+            summary=method.summary,
+            paper=method.paper,
+            options=method.options.model_json_schema(),
+        )
+        for method in icacore.METHODS.values()
+    ]
+    return MethodList(default=icacore.DEFAULT_METHOD, methods=methods)

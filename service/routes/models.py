@@ -1,0 +1,81 @@
+"""Exporting models, and keeping them under a name."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Path, Request, Response
+
+import icacore
+from icacore.export import Export
+from service.auth import Owner
+from service.incoming.documents import check_channels, with_document
+from service.replies import json_reply
+from service.resources import Shared
+from service.routes.parameters import ModelId
+from service.schemas import describe, examples
+from service.schemas.models import FromJob, ModelList, SavedModel
+from workers import models
+
+router = APIRouter(prefix="/v1", tags=["models"], responses=describe.errors(422, 503))
+
+Name = Annotated[
+    str,
+    Path(
+        description="Up to 128 letters, digits, dots, hyphens and underscores.",
+        json_schema_extra={"pattern": models.NAME_PATTERN},
+    ),
+]
+
+
+@router.get("/models", summary="List saved models")
+def list_models(shared: Shared, owner: Owner) -> ModelList:
+    """In the order of their names."""
+    return ModelList(models=list(map(SavedModel.of, shared.jobs.models.all(owner))))
+
+
+@router.get(
+    "/models/{id}",
+    summary="Export a model",
+    response_model=Export,
+    responses=describe.errors(404, 409),
+)
+def get_model(shared: Shared, owner: Owner, id: ModelId) -> Response:
+    """Any server takes the export back, and so does `icacore.Model.from_dict`."""
+    return json_reply(shared.jobs.model(owner, id).to_dict())
+
+
+@router.put(
+    "/models/{id}",
+    summary="Save a model",
+    responses={
+        200: {"description": "It replaced the model of that name."},
+        201: {"description": "The name is new.", "model": SavedModel},
+        **describe.errors(*describe.BODY_ERRORS, 404, 409),
+    },
+    openapi_extra=describe.json_request(FromJob, Export, examples=examples.MODEL),
+)
+async def save_model(
+    request: Request, response: Response, shared: Shared, owner: Owner, id: Name
+) -> SavedModel:
+    """From a job or from an export. A saved model never expires."""
+
+    def save(document: dict[str, Any]) -> tuple[models.SavedModel, bool]:
+        if "job_id" in document:
+            job = shared.jobs.get(owner, FromJob.parse(document).job_id)
+            model = shared.jobs.outcome(job).model
+        else:
+            model = icacore.Model.from_dict(document)
+            check_channels(model.n_channels, shared)
+        return shared.jobs.models.put(owner, id, model)
+
+    saved, is_new = await with_document(request, shared, save)
+    response.status_code = 201 if is_new else 200
+    response.headers["Location"] = f"/v1/models/{saved.name}"
+    return SavedModel.of(saved)
+
+
+@router.delete(
+    "/models/{id}", summary="Delete a saved model", status_code=204, responses=describe.errors(404)
+)
+def delete_model(shared: Shared, owner: Owner, id: Name) -> None:
+    """A job's own model goes with the job."""
+    shared.jobs.models.delete(owner, id)

@@ -1,0 +1,47 @@
+"""What a job that has succeeded can give: its sources and its report."""
+
+from fastapi import APIRouter, Request, Response
+
+from service import formats
+from service.auth import Owner
+from service.incoming.fields import decode_fields
+from service.problems import Refusal
+from service.replies import download
+from service.resources import Shared
+from service.routes.parameters import JobId
+from service.schemas import describe
+from service.schemas.fields import SourcesFields
+from service.schemas.results import Sources
+
+router = APIRouter(prefix="/v1", tags=["jobs"], responses=describe.errors(404, 409, 422, 503))
+
+
+@router.get(
+    "/jobs/{id}/sources",
+    summary="Download the sources",
+    responses=describe.signals(Sources),
+    openapi_extra=describe.query(SourcesFields),
+)
+def get_sources(request: Request, shared: Shared, owner: Owner, id: JobId) -> Response:
+    """Streamed, at any size, with a row for each sample of the input."""
+    fields = SourcesFields.parse(decode_fields(request.query_params.multi_items(), shared.limits))
+    job = shared.jobs.get(owner, id)
+    model = shared.jobs.outcome(job).model
+    chosen = _chosen_components(fields.component, model.n_components)
+    signals = formats.Signals(
+        blocks=lambda: (block[:, chosen] for block in shared.jobs.source_blocks(job, model)),
+        n_samples=job.request.samples,
+        names=formats.source_names(model.n_components)[chosen],
+        sample_rate=fields.sample_rate or model.sample_rate,
+        key="sources",
+    )
+    return download(signals, fields.format)
+
+
+def _chosen_components(component: int | None, count: int) -> slice:
+    if component is None:
+        return slice(None)
+    if component >= count:
+        detail = f"There is no component {component}: they are numbered from 0 to {count - 1}."
+        raise Refusal(422, "invalid_component", detail)
+    return slice(component, component + 1)

@@ -1,0 +1,100 @@
+"""`POST /v1/jobs`."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from service.auth import Owner
+from service.incoming.body import declared_size, receive
+from service.incoming.decoding import read_submission
+from service.incoming.prefer import MAX_WAIT_SECONDS, Preferences
+from service.replies import job_reply
+from service.resources import Resources, Shared
+from service.routes.parameters import WithSources
+from service.schemas import describe, examples
+from service.schemas.fields import JobFields
+from service.schemas.jobs import Job, job_path
+from workers import record
+from workers.jobs import Outcome, Submission
+
+router = APIRouter(prefix="/v1", tags=["jobs"])
+
+_REPLY_PARAMETERS = ("sources", "wait")
+#: With this many light jobs in hand, further ones go to the queue and release their memory.
+_MOST_LIGHT_JOBS = 256
+#: An upload of this size is worth a look at the queue first.
+_LONG_UPLOAD_BYTES = 64 * 2**20
+_LOCATION = {"Location": {"description": "The job's path.", "schema": {"type": "string"}}}
+
+Prefer = Annotated[
+    str | None,
+    Header(description="`wait=N` holds the reply up to N seconds. `respond-async` always queues."),
+]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        min_length=1,
+        max_length=255,
+        description="The same request with the same key gives the same job, so a retry is safe.",
+    ),
+]
+
+
+@router.post(
+    "/jobs",
+    summary="Separate a recording",
+    response_model=Job,
+    responses={
+        200: {"description": "The job has ended.", "headers": _LOCATION},
+        202: {"description": "The job is queued or running.", "headers": _LOCATION, "model": Job},
+        **describe.errors(*describe.BODY_ERRORS, 404, 409, 429, 503),
+    },
+    openapi_extra=describe.data_request(JobFields, examples.JOB),
+)
+async def submit_job(
+    request: Request,
+    shared: Shared,
+    owner: Owner,
+    prefer: Prefer = None,
+    idempotency_key: IdempotencyKey = None,
+    wait: Annotated[float, Query(ge=0, description="The same as `Prefer: wait=N`.")] = 0,
+    sources: WithSources = True,
+) -> Response:
+    """A light job is answered at once. A heavy one is queued: poll its `Location`.
+
+    Send JSON, or a file as the body or as the multipart field `file`. With a file, the fields
+    are query parameters.
+    """
+    preferences = Preferences.parse(request.headers.getlist("prefer") if prefer else [])
+    if declared_size(request) > _LONG_UPLOAD_BYTES and idempotency_key is None:
+        await run_in_threadpool(shared.jobs.check_room)
+    job, outcome = await _accept(request, shared, owner, idempotency_key, preferences)
+    request.state.job_id = job.id
+    patience = min(max(wait, preferences.wait), MAX_WAIT_SECONDS)
+    if patience and not job.ended:
+        job = await shared.waiter.wait(owner, job.id, patience)
+    reply = await job_reply(shared, job, sources=sources, outcome=outcome)
+    reply.status_code = 200 if job.ended else 202
+    reply.headers["Location"] = job_path(job)
+    if preferences.respond_async and not job.ended:
+        reply.headers["Preference-Applied"] = "respond-async"
+    return reply
+
+
+async def _accept(
+    request: Request, shared: Resources, owner: str, key: str | None, preferences: Preferences
+) -> tuple[record.Job, Outcome | None]:
+    """The data is let go on return, so a request that then waits holds none of it."""
+    query = [
+        pair for pair in request.query_params.multi_items() if pair[0] not in _REPLY_PARAMETERS
+    ]
+    async with receive(request, shared, shared.limits) as body:
+        submission = await body.pool.run(read_submission, body, query, owner, key)
+    if not preferences.respond_async and _can_run_now(shared, submission):
+        return await shared.fits.run(shared.jobs.run, submission)
+    return await run_in_threadpool(shared.jobs.enqueue, submission), None
+
+
+def _can_run_now(shared: Resources, submission: Submission) -> bool:
+    return shared.jobs.is_light(submission) and shared.fits.load < _MOST_LIGHT_JOBS

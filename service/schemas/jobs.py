@@ -1,0 +1,91 @@
+"""A job, as clients see it."""
+
+from datetime import UTC, datetime
+from typing import Any, Self
+
+from pydantic import BaseModel, Field
+
+from service.problems import Problem
+from service.schemas.results import Result
+from workers import record
+from workers.record import Status
+
+
+class Shape(BaseModel):
+    samples: int
+    channels: int
+
+
+class Progress(BaseModel):
+    fraction: float = Field(ge=0, le=1)
+    stage: str = Field(examples=["restart 4 of 10"])
+
+
+class Links(BaseModel):
+    self: str
+    sources: str
+    report: str
+    model: str
+
+
+class JobSummary(BaseModel):
+    """A job without its result."""
+
+    id: str
+    status: Status
+    method: str
+    options: dict[str, Any] = Field(description="With every default filled in.")
+    seed: int
+    shape: Shape
+    progress: Progress
+    queue_position: int | None = Field(description="How many jobs wait ahead of this one.")
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    expires_at: datetime | None = Field(description="When the job and its data will be removed.")
+    error: Problem | None
+    links: Links
+
+    @classmethod
+    def of(cls, job: record.Job, queue_position: int | None = None) -> Self:
+        path = job_path(job)
+        return cls(
+            id=job.id,
+            status=job.status,
+            method=job.method,
+            options=job.request.spec["options"],
+            seed=job.request.spec["seed"],
+            shape=Shape(samples=job.request.samples, channels=job.request.channels),
+            progress=Progress(fraction=min(job.fraction, 1.0), stage=job.stage),
+            queue_position=queue_position,
+            created_at=datetime.fromtimestamp(job.created_at, UTC),
+            started_at=_moment(job.started_at),
+            finished_at=_moment(job.finished_at),
+            expires_at=_moment(job.expires_at),
+            error=Problem.of_failure(job.error) if job.error else None,
+            links=Links(
+                self=path,
+                sources=f"{path}/sources",
+                report=f"{path}/report",
+                model=f"/v1/models/{job.id}",
+            ),
+        )
+
+
+class Job(JobSummary):
+    """A job, with its result once it has succeeded."""
+
+    result: Result | None
+
+
+class JobPage(BaseModel):
+    jobs: list[JobSummary]
+    next_cursor: str | None = Field(description="Pass it as `cursor`. Null on the last page.")
+
+
+def job_path(job: record.Job) -> str:
+    return f"/v1/jobs/{job.id}"
+
+
+def _moment(seconds: float | None) -> datetime | None:
+    return None if seconds is None else datetime.fromtimestamp(seconds, UTC)

@@ -1,0 +1,28 @@
+"""Saved models, as clients see them."""
+
+from datetime import UTC, datetime
+from typing import Self
+
+from pydantic import BaseModel, Field
+
+from service.schemas.fields import Checked
+from workers import models
+
+
+class FromJob(Checked):
+    job_id: str = Field(description="A job that has succeeded.")
+
+
+class SavedModel(BaseModel):
+    name: str
+    saved_at: datetime
+    n_components: int
+    n_channels: int
+
+    @classmethod
+    def of(cls, saved: models.SavedModel) -> Self:
+        return cls(**saved.model_dump() | {"saved_at": datetime.fromtimestamp(saved.saved_at, UTC)})
+
+
+class ModelList(BaseModel):
+    models: list[SavedModel]

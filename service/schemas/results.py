@@ -1,0 +1,68 @@
+"""The documented shape of `icacore.Result.to_dict()`.
+
+Replies do not pass through these models, which would cost an object for each number. A test holds
+the two together.
+"""
+
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+Rows = list[list[float]]
+RowsWithGaps = list[list[float | None]]
+
+
+class Component(BaseModel):
+    """The figures of one component. One that the method cannot supply is null."""
+
+    explained_variance: float = Field(description="Its share of the standardised channel variance.")
+    kurtosis: float | None = Field(description="Excess kurtosis: 0 for a Gaussian.")
+    skewness: float | None
+    isr_db: float | None = Field(description="The predicted interference-to-signal ratio.")
+    stability: float | None = Field(description="From 0 to 1, over the refits of `bootstrap`.")
+
+
+class Notice(BaseModel):
+    """A warning about the input or the fit, with the places that it concerns."""
+
+    code: str = Field(examples=["rank_deficient"])
+    message: str
+    channels: list[int]
+    components: list[int]
+    samples: list[tuple[int, int]] = Field(description="`[start, stop)` ranges.")
+
+
+class Diagnostics(BaseModel):
+    converged: bool
+    iterations: int
+    seconds: float
+    rank: int = Field(description="The numerical rank of the data.")
+    components: list[Component]
+    standard_errors: RowsWithGaps | None = Field(description="Of each entry of `unmixing`.")
+    bootstrap_standard_errors: RowsWithGaps | None = Field(description="The same, by refitting.")
+    dependence: RowsWithGaps | None = Field(description="What remains between each two sources.")
+    warnings: list[Notice]
+    details: dict[str, Any] = Field(description="What the method chose.")
+
+
+class Result(BaseModel):
+    """`sources = (data - mean) @ unmixing.T` and `data ≈ sources @ mixing.T + mean`."""
+
+    unmixing: Rows = Field(description="Components by channels.")
+    mixing: Rows = Field(description="Channels by components.")
+    mean: list[float]
+    channel_names: list[str] | None
+    sample_rate: float | None
+    diagnostics: Diagnostics
+    sources: RowsWithGaps | None = Field(
+        description="Samples by components; a skipped sample is a row of nulls. Null above one "
+        "million values, or with `sources=false`: use `links.sources`."
+    )
+
+
+class Sources(BaseModel):
+    sources: RowsWithGaps = Field(description="Samples by components.")
+
+
+class Reconstruction(BaseModel):
+    data: RowsWithGaps = Field(description="Samples by channels.")

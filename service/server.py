@@ -1,0 +1,93 @@
+"""`unmix serve`: the API in this process, and beside it Redis and the workers."""
+
+import logging
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from ipaddress import ip_address
+
+import uvicorn
+
+from workers.errors import StartupError
+from workers.logs import configure_logging
+from workers.settings import Settings
+from workers.supervisor import Supervisor
+
+log = logging.getLogger("service.server")
+
+_GRACE_SECONDS = 2
+#: Longer than a client or a proxy keeps an idle connection, so that they are the ones to close it.
+_KEEP_ALIVE_SECONDS = 75
+
+
+def serve(settings: Settings) -> None:
+    """Run until Ctrl-C or SIGTERM. Raises `StartupError` if the settings cannot be honoured."""
+    configure_logging(settings)
+    with suppress(KeyboardInterrupt), _bound_socket(settings) as listener, Supervisor(settings):
+        # Imported late, so that the workers load their libraries while this process does.
+        from service.app import create_app
+        from workers.warmup import warm_up
+
+        config = uvicorn.Config(
+            create_app(settings),
+            ws="none",
+            lifespan="on",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+            timeout_graceful_shutdown=_GRACE_SECONDS,
+        )
+        warm_up(settings)
+        _Server(config).run([listener])
+
+
+class _Server(uvicorn.Server):
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        for listener in sockets or []:
+            host, port = listener.getsockname()[:2]
+            url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+            log.info("unmix is ready: open %s/docs", url, extra={"url": url})
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """Requests that wait for a job are answered first, and not cut off."""
+        self.config.app.state.resources.waiter.release()  # type: ignore[union-attr]
+        await super().shutdown(sockets)
+
+
+@contextmanager
+def _bound_socket(settings: Settings) -> Iterator[socket.socket]:
+    """Bound first, to fail before anything has started; uvicorn listens once all is ready."""
+    with ExitStack() as stack:
+        try:
+            choices = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)
+            family, kind, protocol, _, address = min(choices)  # IPv4, if the name has both.
+            check_exposure(str(address[0]), settings)
+            listener = stack.enter_context(socket.socket(family, kind, protocol))
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind(address)
+        except (OSError, UnicodeError) as error:
+            raise StartupError(
+                "address_unusable",
+                f"Cannot listen on {settings.host} port {settings.port} ({error}). "
+                "Choose another with --host or --port.",
+            ) from error
+        yield listener
+
+
+def check_exposure(address: str, settings: Settings) -> None:
+    if not (ip_address(address).is_loopback or settings.api_keys or settings.allow_anonymous):
+        raise StartupError(
+            "keys_required",
+            f"Other machines can reach {address}. Set UNMIX_API_KEYS, or "
+            "UNMIX_ALLOW_ANONYMOUS=true if anyone who can reach it may use it.",
+        )
+
+
+if __name__ == "__main__":
+    try:
+        serve(Settings())
+    except StartupError as refusal:
+        sys.exit(str(refusal))
