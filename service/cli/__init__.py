@@ -3,6 +3,7 @@
 import typer
 
 from service.cli.processes import serve, worker
+from service.cli.separate import separate
 
 app = typer.Typer(
     help="Blind source separation: independent component analysis as a service or a command.",
@@ -12,6 +13,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(separate)
 app.command()(serve)
 app.command()(worker)
 

@@ -61,6 +61,6 @@ def _settings(flags: dict[str, Any]) -> "Settings":
         return Settings(**flags)
     except ValidationError as failure:
         error = failure.errors()[0]
-    name = str(error["loc"][0]) if error["loc"] else "*"
-    source = f"--{name.replace('_', '-')}" if name in flags else f"UNMIX_{name.upper()}"
-    fail(f"{source} is not valid: {error['msg'].removeprefix('Value error, ')}.")
+        name = str(error["loc"][0]) if error["loc"] else "*"
+        source = f"--{name.replace('_', '-')}" if name in flags else f"UNMIX_{name.upper()}"
+        fail(f"{source} is not valid: {error['msg'].removeprefix('Value error, ')}.")

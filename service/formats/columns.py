@@ -21,10 +21,10 @@ def column_names(own: Names, width: int, selection: Selection) -> Names:
     return given if given is not None and len(given) == width else own
 
 
-def resolve(columns: str | Sequence[int | str], names: Names, width: int) -> list[int]:
+def resolve(columns: int | str | Sequence[int | str], names: Names, width: int) -> list[int]:
     """Indices for names, indices and inclusive ranges, in the order given."""
     chosen: dict[int, None] = {}
-    for item in [columns] if isinstance(columns, str) else columns:
+    for item in [columns] if isinstance(columns, int | str) else columns:
         for token in _tokens(str(item), names):
             for index in _indices(token, names, width):
                 if index in chosen:
@@ -100,7 +100,7 @@ def check_count(n_samples: int, n_channels: int, limits: Limits) -> None:
     raise InputError(
         "too_many_channels",
         f"The data has {n_channels:,} channels, past the limit of {limits.max_channels:,}. "
-        "Choose fewer with `columns`, or raise the channel limit.",
+        "Choose fewer with `columns`, or raise UNMIX_MAX_CHANNELS.",
     )
 
 

@@ -71,7 +71,7 @@ def _check_depth(text: bytes, limits: Limits) -> None:
             raise InputError(
                 "too_deep",
                 f"The JSON is nested more than {limits.max_json_depth} levels deep, which is the "
-                "limit. `data` needs two levels: a list of rows.",
+                "limit (UNMIX_MAX_JSON_DEPTH). `data` needs two levels: a list of rows.",
             )
         depth = depths[-1]
 

@@ -22,5 +22,5 @@ class Limits:
             raise InputError(
                 "too_large",
                 f"{what} would take {size:,} bytes or more, past the limit of "
-                f"{self.max_bytes:,}. Send a shorter recording, or raise the size limit.",
+                f"{self.max_bytes:,}. Send a shorter recording, or raise UNMIX_MAX_BODY_BYTES.",
             )

@@ -1,8 +1,8 @@
 """What a reader is asked for, and what it gives back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, fields
+from typing import Protocol, Self
 
 from icacore import Notice
 from icacore.arrays import RawData
@@ -22,12 +22,18 @@ class Channels(Protocol):
 class Selection:
     """Which part of a file to read, and what the file itself may leave unsaid."""
 
-    columns: str | Sequence[int | str] | None = None
+    columns: int | str | Sequence[int | str] | None = None
     orientation: str = "samples_by_channels"
     channel_names: Sequence[str] | None = None
     variable: str | None = None
     decimal: str | None = None
     expected: Channels | None = None
+
+    @classmethod
+    def of(cls, request: object, expected: Channels | None = None) -> Self:
+        """From the attributes of the same names that a request's fields have."""
+        names = (field.name for field in fields(cls) if field.name != "expected")
+        return cls(**{name: getattr(request, name) for name in names}, expected=expected)
 
     @property
     def transposed(self) -> bool:

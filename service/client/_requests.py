@@ -1,0 +1,91 @@
+"""Data and fields, as a request carries them."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, TypedDict
+
+import orjson
+from numpy.typing import ArrayLike
+
+from icacore import checks
+from icacore.spec import Missing, Orientation
+from workers.arrays import npy_chunks
+
+#: An array, a data frame or a list of rows; or a file of any format, as its path or its bytes.
+Data = ArrayLike | str | os.PathLike[str] | bytes
+
+_CHUNK_BYTES = 2**20
+
+
+class BatchFields(TypedDict, total=False):
+    columns: str | Sequence[int | str] | None
+    variable: str | None
+    decimal: Literal[".", ","] | None
+    orientation: Orientation
+    channel_names: Sequence[str] | None
+    sample_rate: float | None
+    missing: Missing
+
+
+class JobFields(BatchFields, total=False):
+    method: str
+    options: Mapping[str, Any]
+    n_components: int | None
+    explained_variance: float | None
+    seed: int
+    exclude_samples: Sequence[Sequence[int]]
+    standardize: bool
+    bootstrap: int
+    timeout_seconds: float | None
+
+
+@dataclass(frozen=True)
+class Request:
+    """`body` makes the content anew for each try."""
+
+    method: str
+    path: str
+    query: Mapping[str, str] = field(default_factory=dict)
+    body: Callable[[], bytes | Iterable[bytes] | None] = lambda: None
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+
+def to_json(value: Any) -> bytes:
+    return orjson.dumps(value, default=_plain, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _plain(value: Any) -> Any:
+    """A range, a set or a data frame's columns as a list; any mapping as a dict."""
+    return dict(value) if isinstance(value, Mapping) else list(value)
+
+
+def as_query(fields: Mapping[str, Any]) -> dict[str, str]:
+    return {
+        name: value if isinstance(value, str) else to_json(value).decode()
+        for name, value in fields.items()
+        if value is not None
+    }
+
+
+def upload(path: str, data: Data, fields: Mapping[str, Any], **headers: str) -> Request:
+    """A POST of `data`. An array travels as .npy, so that no digit is lost."""
+    headers["Content-Type"] = "application/octet-stream"
+    if isinstance(data, bytes):
+        return Request("POST", path, as_query(fields), lambda: data, headers)
+    if isinstance(data, str | os.PathLike):
+        file = Path(data)
+        file.open("rb").close()  # a file that cannot be read is no fault of the network
+        headers["Content-Length"] = str(file.stat().st_size)
+        return Request("POST", path, as_query(fields), lambda: _file_chunks(file), headers)
+    array = checks.as_samples(data)
+    if fields.get("channel_names") is None and fields.get("orientation") != "channels_by_samples":
+        fields = {**fields, "channel_names": checks.names_of(data)}
+    return Request("POST", path, as_query(fields), lambda: npy_chunks(array), headers)
+
+
+def _file_chunks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            yield chunk
