@@ -12,7 +12,7 @@ from icacore import checks
 from icacore.arrays import Matrix, RawData, Vector
 from icacore.canonical import canonical_form
 from icacore.cost import check_memory
-from icacore.diagnostics import Diagnostics, Evidence
+from icacore.diagnostics import Diagnostics, Evidence, plan_refits
 from icacore.errors import Notice
 from icacore.methods import DEFAULT_METHOD, METHODS
 from icacore.methods.base import Problem
@@ -122,10 +122,13 @@ class Separation:
             self._runner.report,
             prepared.samples.rows,
         )
+        refits = yield from plan_refits(problem, spec)
         solution = yield from METHODS[spec.method].plan(problem, spec.method_options)
         whiten.cache_clear()
         canonical = canonical_form(solution.unmixing, prepared, spec)
-        evidence = Evidence(spec, prepared, solution, canonical, self._notices, self._threads)
+        evidence = Evidence(
+            spec, prepared, solution, canonical, self._notices, self._threads, refits
+        )
         diagnostics = Diagnostics(evidence, seconds=time.perf_counter() - started)
         return Result(canonical.model, diagnostics, spec, self._data)
 

@@ -1,0 +1,121 @@
+"""Refits on resampled data, and what their spread says about each component."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+
+from icacore.arrays import Indices, Matrix, Vector
+from icacore.diagnostics.evidence import lags_of
+from icacore.diagnostics.spectra import estimate_spectra
+from icacore.methods import METHODS
+from icacore.methods.base import Problem
+from icacore.numerics.linalg import inverse_square_root, unit_rows
+from icacore.spec import Spec
+from icacore.stages import Output, Plan, Runner, Stage
+
+# Keeps the resamples' random streams apart from those of any method.
+_STREAM = 0xB007
+# Estimated from white noise, the memory stays below these.
+_CHANCE_MEMORY, _CHANCE_LOUDNESS_MEMORY = 1.25, 3.0
+_LEAST_BLOCKS = 10
+# Pairs of samples are lost at each join, so a block is much longer than the longest lag.
+_LAGS_PER_BLOCK = 10
+# A resample that misses a rare event may have no variance left in its direction.
+_LEAST_VARIANCE = 1e-10
+
+
+def plan_refits(problem: Problem, spec: Spec) -> Plan[list[Output]]:
+    """One piece for each refit. None needs the main fit, so they may all run before it."""
+    if not spec.bootstrap:
+        return []
+    block_length = cache(partial(_block_length, problem, max(lags_of(spec), default=0)))
+    pieces = [partial(_refit, problem, spec, block_length, i) for i in range(spec.bootstrap)]
+    return (yield Stage("bootstrap refit", pieces, share=spec.bootstrap / (spec.bootstrap + 1)))
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    #: Refits by components by white dimensions, in the order and with the signs of the main fit.
+    unmixings: Matrix
+    #: From 0 to 1: a refit's squared correlation with the component, less that with its next best.
+    stability: Vector
+    block_length: int
+
+    @classmethod
+    def match(cls, refits: Sequence[Output], unmixing: Matrix) -> "Bootstrap | None":
+        """Pair each refit's components with the rows of `unmixing`; None without two refits."""
+        usable = [refit["unmixing"] for refit in refits if np.isfinite(refit["unmixing"]).all()]
+        if len(usable) < 2:
+            return None
+        matched, margins = zip(*(_matched(refit, unmixing) for refit in usable), strict=True)
+        return cls(np.array(matched), np.mean(margins, axis=0), int(refits[0]["block_length"][0]))
+
+
+def _matched(refit: Matrix, unmixing: Matrix) -> tuple[Matrix, Vector]:
+    from scipy.optimize import linear_sum_assignment  # Slow to import, and no plain fit needs it.
+
+    correlations = unmixing @ unit_rows(refit).T
+    _, partners = linear_sum_assignment(correlations**2, maximize=True)
+    correlations = correlations[:, partners]
+    own = correlations.diagonal()
+    rival = np.square(correlations - np.diag(own)).max(axis=1)
+    return np.copysign(1, own)[:, None] * refit[partners], np.clip(own**2 - rival, 0, 1)
+
+
+def _refit(problem: Problem, spec: Spec, block_length: Callable[[], int], index: int) -> Output:
+    rng = problem.rng(_STREAM, index)
+    drawn = _draw(problem.n_samples, block_length(), rng)
+    resample = problem.white.take(drawn, axis=1)
+    resample -= resample.mean(axis=1, keepdims=True)
+    covariance = resample @ resample.T / problem.n_samples
+    unmixing = np.full_like(covariance, np.nan)
+    if np.linalg.eigvalsh(covariance)[0] > _LEAST_VARIANCE:
+        whitening = inverse_square_root(covariance)
+        resample = whitening @ resample
+        again = replace(
+            problem,
+            whiten=cache(lambda dtype: resample.astype(dtype, copy=False)),
+            seed=int(rng.integers(2**63)),
+            times=_times(drawn, problem.times, lags_of(spec)),
+        )
+        unmixing = unit_rows(_solve(again, spec)) @ whitening
+    return {"unmixing": unmixing, "block_length": np.array([block_length()])}
+
+
+def _solve(problem: Problem, spec: Spec) -> Matrix:
+    """Run all of the method's own stages within this piece."""
+    runner = Runner(lambda progress: problem.report(progress.fraction, progress.stage))
+    plan = METHODS[spec.method].plan(replace(problem, report=runner.report), spec.method_options)
+    return runner.run(plan).unmixing
+
+
+def _draw(n_samples: int, block_length: int, rng: np.random.Generator) -> Indices:
+    """The circular block bootstrap (Politis and Romano 1992); blocks of 1 give Efron's."""
+    starts = np.sort(rng.integers(n_samples, size=-(-n_samples // block_length)))
+    return (starts[:, None] + np.arange(block_length)).ravel()[:n_samples] % n_samples
+
+
+def _times(drawn: Indices, times: Indices | None, lags: Sequence[int]) -> Indices | None:
+    """A timeline for the resample on which no lag reaches from one block into the next."""
+    if not lags:
+        return None
+    apart = max(lags) + 1
+    steps = np.diff(drawn if times is None else times[drawn])
+    steps = np.where(np.diff(drawn) == 1, np.minimum(steps, apart), apart)
+    return np.concatenate([[0], np.cumsum(steps)])
+
+
+def _block_length(problem: Problem, longest_lag: int) -> int:
+    white, n = problem.white, problem.n_samples
+    spectra = estimate_spectra(lambda times: white[:, times], *white.shape)
+    # How many samples are worth one independent sample, in a product of two signals.
+    memory, loudness = spectra.overlap.diagonal().max(), spectra.loudness_inflation.max()
+    memory = max(memory, loudness if loudness > _CHANCE_LOUDNESS_MEMORY else 1)
+    # Twice the length of least squared error for an AR(1) series (Politis and White 2004), since
+    # short blocks err on the side of confidence.
+    best = 2 * ((memory - 1 / memory) / 2) ** (2 / 3) * (1.5 * n) ** (1 / 3)
+    length = min(round(best), n // _LEAST_BLOCKS) if memory > _CHANCE_MEMORY else 1
+    for_lags = min(_LAGS_PER_BLOCK * longest_lag, max(n // _LEAST_BLOCKS, 2 * longest_lag), n)
+    return int(max(length, for_lags, 1))

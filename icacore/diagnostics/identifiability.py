@@ -1,0 +1,55 @@
+"""Pairs of sources that a method cannot tell apart, though another method might."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from icacore.arrays import Mask, Matrix, Signals
+from icacore.diagnostics.spectra import Spectra
+
+# A leak of −17 dB, if it is also ten times what so many samples allow for a typical pair.
+_LARGE_LEAK, _LARGE_VARIANCE = 0.02, 10
+# Between equal eigenvalues the squared gap over its variance is χ² on 2 degrees of freedom, which
+# exceeds this once in 1,000.
+_CHANCE_GAP = 14
+
+
+def unresolved_by_theory(gain_variances: Matrix, n_samples: int) -> Mask:
+    leak = (gain_variances + gain_variances.T) / 2
+    return _pairs(leak > max(_LARGE_LEAK, _LARGE_VARIANCE / n_samples))
+
+
+def equal_kurtoses(eigenvalues: Sequence[float], sources: Signals, n_samples: int) -> Mask:
+    """For FOBI, whose `eigenvalues` are those of E[|y|² y yᵀ].
+
+    Its plug-in variances do not serve: unseparated mixtures of like sources differ in kurtosis.
+    """
+    values, squares = np.asarray(eigenvalues), np.square(sources)
+    # Whitening fixes E[y yᵀ], which takes the eigenvalue out of the weight |y|².
+    weighted = np.square(squares.sum(axis=0) - values[:, None]) * squares
+    products = weighted @ squares.T / sources.shape[1]
+    # The gap's variance: (Var Mⱼⱼ + Var Mₗₗ) for separated sources, 4 Var Mⱼₗ at 45° from them.
+    own = products.diagonal()
+    noise = np.maximum(2 * (products + products.T), (own[:, None] + own) / 4)
+    return _pairs(n_samples * (values[:, None] - values) ** 2 < _CHANCE_GAP * noise)
+
+
+def equal_spectra(
+    autocorrelations: Matrix, lags: Sequence[int], spectra: Spectra, n_samples: int
+) -> Mask:
+    """For SOBI and AMUSE, from each source's autocorrelations at the lags that were used."""
+    cosines = np.cos(np.outer(lags, spectra.frequencies))
+    margin = _CHANCE_GAP - 2 + len(autocorrelations) / 2
+    limits = []
+    for power in spectra.power:
+        # Bartlett's covariance of the autocorrelations, in the frequency domain, is F Fᵀ / n.
+        centred = cosines - (cosines @ (power * spectra.weights))[:, None]
+        factor = centred * power * np.sqrt(2 * spectra.weights)
+        covariance = factor.T @ factor if len(lags) > len(power) else factor @ factor.T
+        limits.append(2 * covariance.trace() + margin * np.linalg.norm(covariance))
+    gaps = np.array([np.square(autocorrelations - row).sum(axis=1) for row in autocorrelations])
+    return _pairs(n_samples * gaps / 2 < np.minimum.outer(limits, limits))
+
+
+def _pairs(mask: Mask) -> Mask:
+    return mask & ~np.eye(len(mask), dtype=bool)
