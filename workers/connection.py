@@ -3,10 +3,10 @@
 import hashlib
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 from urllib.parse import quote
 
 import redis
@@ -14,11 +14,14 @@ import redis.asyncio
 import redis.asyncio.retry
 import redis.retry
 from redis.backoff import NoBackoff
+from redis.client import Pipeline
 
 from workers.errors import Unavailable
 from workers.settings import Settings
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 _LONGEST_SOCKET_PATH = 100  # The kernel's limit is 104 bytes on macOS and 108 on Linux.
 _OPTIONS: dict[str, Any] = {
@@ -71,6 +74,15 @@ def reaching_redis() -> Iterator[None]:
         raise Unavailable(
             "redis_unavailable", f"Redis, which keeps the jobs, {state}. Try again shortly."
         ) from error
+
+
+def transact(connection: redis.Redis, attempt: Callable[[Pipeline], T], *watched: str) -> T:
+    """Call `attempt`, which reads and then queues writes, until no watched key changes under it.
+
+    A connection that is cut also brings another call, though the writes may have been made.
+    """
+    untyped: Any = attempt
+    return cast(T, connection.transaction(untyped, *watched, value_from_callable=True))
 
 
 def server_time(connection: redis.Redis) -> float:

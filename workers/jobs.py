@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 import icacore
+from icacore.arrays import Matrix
 from workers import intake, keys, lifecycle
 from workers.backend import Backend
 from workers.errors import Conflict, NotFound, Unavailable
@@ -107,7 +107,7 @@ class Jobs:
         """Samples by channels, mapped read-only."""
         return self._files.input(job.id)
 
-    def source_blocks(self, job: Job, model: icacore.Model) -> Iterator[NDArray[np.float64]]:
+    def source_blocks(self, job: Job, model: icacore.Model) -> Iterator[Matrix]:
         """The sources, a row for each sample (NaN where it was missing), in constant memory."""
         blocks = self._files.input_blocks(job.id)
         return (model.transform(block, missing="skip") for block in blocks)

@@ -8,21 +8,19 @@ import logging
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from redis import Redis
 from redis.client import Pipeline
 
 from workers import counters, keys
-from workers.connection import reaching_redis, server_time, texts
+from workers.connection import reaching_redis, server_time, texts, transact
 from workers.errors import IdempotencyMismatch, NewerFormat, QueueFull
 from workers.queue import TaskQueue
 from workers.record import Idempotency, Job, Status, is_job_id
 from workers.settings import Settings
 
 log = logging.getLogger(__name__)
-
-T = TypeVar("T")
 
 #: Alters a record, given the time. It is called again if another process got in first.
 Change = Callable[[Job, float], object]
@@ -83,11 +81,11 @@ class Ledger:
 
         watched = [keys.job(job.id), *_idempotency_keys(job)]
         if job.ended:
-            recorded = self._transact(attempt, *watched)
+            recorded = transact(self._redis, attempt, *watched)
         else:
             self._redis.ping()  # So that an outage is met by all threads at once, not in turn.
             with self._admission:
-                recorded = self._transact(attempt, *watched, keys.unfinished(Status.QUEUED))
+                recorded = transact(self._redis, attempt, *watched, keys.unfinished(Status.QUEUED))
         if recorded is job:
             _log_status(job)
         return recorded
@@ -107,7 +105,7 @@ class Ledger:
                 self._write(pipe, before, after)
             return before, after
 
-        if (versions := self._transact(attempt, keys.job(job_id))) is None:
+        if (versions := transact(self._redis, attempt, keys.job(job_id))) is None:
             return None
         before, after = versions
         if after.status is not before.status:
@@ -129,7 +127,7 @@ class Ledger:
                 self.queue.withdraw(pipe, task_id, started=task.started)
             pipe.publish(keys.ENDED, job_id)
 
-        self._transact(attempt, keys.job(job_id))
+        transact(self._redis, attempt, keys.job(job_id))
         log.info("job removed", extra={"job_id": job_id})
 
     @reaching_redis()
@@ -158,9 +156,6 @@ class Ledger:
     @reaching_redis()
     def totals(self) -> counters.Totals:
         return counters.parse(self._redis.hgetall(keys.COUNTERS))
-
-    def _transact(self, attempt: Callable[[Pipeline], T], *watched: str) -> T:
-        return cast(T, self._redis.transaction(attempt, *watched, value_from_callable=True))
 
     def _check_room(self, redis: Redis) -> None:
         limit = self._settings.max_queue_length

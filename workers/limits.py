@@ -4,8 +4,6 @@ import icacore
 from workers.errors import LimitExceeded
 from workers.settings import Settings
 
-_MIB = 2**20
-
 
 def check_limits(settings: Settings, spec: icacore.Spec, samples: int, channels: int) -> None:
     if channels > settings.max_channels:
@@ -27,12 +25,7 @@ def check_limits(settings: Settings, spec: icacore.Spec, samples: int, channels:
             f"`bootstrap` is {spec.bootstrap}, and the limit is {settings.max_bootstrap} "
             "(UNMIX_MAX_BOOTSTRAP). Ask for fewer refits.",
         )
-    needed = icacore.estimate_cost(spec, samples, channels).bytes
-    if needed > settings.max_memory_bytes:
-        other = "`kjade` or `fastica`" if spec.method == "jade" else "another method"
-        raise LimitExceeded(
-            "too_much_memory",
-            f"`{spec.method}` would need about {needed / _MIB:,.1f} MiB for {samples} samples of "
-            f"{channels} channels, and the limit is {settings.max_memory_bytes / _MIB:,.1f} MiB "
-            f"(UNMIX_MAX_MEMORY_BYTES). Lower `n_components`, send less data, or use {other}.",
-        )
+    try:
+        icacore.check_memory(spec, samples, channels, settings.max_memory_bytes)
+    except icacore.InputError as error:
+        raise LimitExceeded(error.code, f"{error} The limit is UNMIX_MAX_MEMORY_BYTES.") from error

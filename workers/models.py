@@ -11,7 +11,7 @@ from redis.client import Pipeline
 
 import icacore
 from workers import keys
-from workers.connection import reaching_redis
+from workers.connection import reaching_redis, transact
 from workers.errors import LimitExceeded, NotFound
 from workers.record import FORMAT_VERSION, check_format, is_job_id
 
@@ -58,7 +58,7 @@ class Models:
             pipe.hset(summaries, name, summary.model_dump_json())
             return new
 
-        return summary, bool(self._redis.transaction(attempt, summaries, value_from_callable=True))
+        return summary, transact(self._redis, attempt, summaries)
 
     @reaching_redis()
     def get(self, owner: str, name: str) -> icacore.Model:

@@ -6,6 +6,7 @@ from typing import Any
 import rq
 from redis import Redis
 from redis.client import Pipeline
+from rq.job import JobStatus
 from rq.serializers import JSONSerializer
 
 QUEUE_NAME = "unmix"
@@ -23,6 +24,10 @@ class Delivery(rq.job.Job):
         super().restore({name: raw_data[name] for name in _HARMLESS_FIELDS if name in raw_data})
         # The job's record keeps the clock and the outcome.
         self.timeout, self.result_ttl, self.failure_ttl = -1, 0, 1
+
+    def get_status(self, refresh: bool = True) -> JobStatus:
+        """The ledger deletes an RQ job as soon as its task ends, before RQ has finished with it."""
+        return super().get_status(refresh=False)
 
     def _execute(self) -> Any:
         self.action()

@@ -61,6 +61,7 @@ def run_workers(settings: Settings) -> None:
     if settings.workers == 0:
         raise StartupError("no_workers", "There are no workers to run. Give --workers 1 or more.")
     configure_logging(settings)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's `&` leaves it ignored.
     with suppress(KeyboardInterrupt), Supervisor(settings, embed_redis=False):
         threading.Event().wait()
 

@@ -151,6 +151,9 @@ class _RunningTask:
 
     def _succeed(self, result: icacore.Result) -> None:
         outcome = Outcome.of(result)
+        if self._job.work.stages:  # The fit has timed only the part that this task ran.
+            self._commit(lambda job, now: None)
+            outcome.result["diagnostics"]["seconds"] = self._job.work.seconds
         self._patiently(lambda: self._files.save_outcome(self._job.id, outcome))
         self._commit(lambda job, now: lifecycle.end(job, Status.SUCCEEDED, now))
         if self._job.work.stages:

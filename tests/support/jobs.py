@@ -1,0 +1,57 @@
+"""Submitting jobs to the `workers` layer, and judging their answers."""
+
+import numpy as np
+
+import icacore
+from tests.support.processes import wait_until
+from workers.jobs import Submission
+
+SOURCES = ("laplace", "uniform", "exponential", "t5", "bimodal", "laplace", "uniform", "t5")
+
+
+def mixture(channels=3, samples=500, seed=0):
+    return icacore.simulate(samples, SOURCES[:channels], seed=seed).data
+
+
+def submission(data=None, *, owner="", timeout_seconds=None, idempotency=None, **fields):
+    spec = icacore.Spec.parse({"method": "fobi"} | fields)
+    data = mixture() if data is None else data
+    return Submission(data, spec, owner, (), timeout_seconds, idempotency)
+
+
+def wait_for_end(jobs, job, owner=""):
+    return wait_until(lambda: (found := jobs.get(owner, job.id)).ended and found, pause=0.02)
+
+
+def assert_in_process_answer(jobs, job, submitted):
+    assert job.status == "succeeded", job.error
+    expected = icacore.Separation(submitted.data, submitted.spec).run().unmixing
+    assert is_same_answer(jobs.outcome(job).model.unmixing, expected)
+
+
+def is_same_answer(unmixing, expected):
+    """The same sources, in the same order and with the same signs."""
+    return np.allclose(
+        np.asarray(unmixing) @ np.linalg.pinv(expected), np.eye(len(expected)), 0, 1e-6
+    )
+
+
+def stored_files(settings):
+    return sorted((settings.data_dir / "store").glob("jobs/**/*"))
+
+
+def keys_naming(jobs, job_id):
+    """The Redis keys that have a job's id in their name or among their members."""
+    redis = jobs.backend.redis
+    readers = {
+        b"zset": lambda key: redis.zrange(key, 0, -1),
+        b"list": lambda key: redis.lrange(key, 0, -1),
+        b"set": redis.smembers,
+        b"string": lambda key: [redis.get(key) or b""],
+    }
+    found = []
+    for key in redis.scan_iter():
+        members = readers.get(redis.type(key), lambda key: [])(key)
+        if any(job_id.encode() in text for text in (key, *members)):
+            found.append(key.decode())
+    return found

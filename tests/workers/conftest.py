@@ -1,0 +1,34 @@
+from contextlib import ExitStack
+
+import pytest
+
+from tests.support.processes import running_backend
+from tests.support.scripted_pool import running_scripted_pool
+from workers.jobs import Jobs
+
+
+@pytest.fixture
+def open_jobs(tmp_path):
+    """Starts a Redis and a janitor, but no workers, with the given settings."""
+    with ExitStack() as stack:
+
+        def start(**settings):
+            return Jobs(stack.enter_context(running_backend(tmp_path, workers=0, **settings)))
+
+        yield start
+
+
+@pytest.fixture
+def jobs(open_jobs):
+    return open_jobs()
+
+
+@pytest.fixture(scope="session")
+def staffed(tmp_path_factory):
+    """Jobs with two workers, shared by the tests, which must leave them idle."""
+    folder = tmp_path_factory.mktemp("staffed")
+    with (
+        running_backend(folder, workers=0, lease_seconds=3, max_tries=3) as settings,
+        running_scripted_pool(settings, workers=2),
+    ):
+        yield Jobs(settings)
