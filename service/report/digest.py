@@ -1,0 +1,108 @@
+"""All that the plots need of a recording, gathered in one pass and in bounded memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import icacore
+from icacore.arrays import Indices, Matrix, RawData, Vector
+from icacore.numerics.sampling import spread_indices
+from workers.arrays import row_blocks
+
+_MOST_POINTS_IN_A_LINE, _ENVELOPE_COLUMNS = 3000, 800
+_SPREAD_SAMPLES = 20_000
+_MOST_EXCERPTS, _LONGEST_EXCERPT = 32, 1024
+
+
+class Envelope:
+    """Running figures of the sources, in columns of consecutive samples; NaN in a gap."""
+
+    def __init__(self, n_samples: int, k: int) -> None:
+        self.is_exact = n_samples <= _MOST_POINTS_IN_A_LINE
+        self._n_samples = n_samples
+        columns = n_samples if self.is_exact else _ENVELOPE_COLUMNS
+        self.low, self.high = np.full((2, columns, k), np.nan)
+        self._count, self._sum, self._square_sum = np.zeros((3, columns, k))
+
+    def add(self, start: int, sources: Matrix) -> None:
+        place = np.arange(start, start + len(sources)) * len(self.low) // self._n_samples
+        columns, firsts = np.unique(place, return_index=True)
+        self.low[columns] = np.fmin(self.low[columns], np.fmin.reduceat(sources, firsts))
+        self.high[columns] = np.fmax(self.high[columns], np.fmax.reduceat(sources, firsts))
+        present = ~np.isnan(sources[:, :1])
+        sources = np.where(present, sources, 0)
+        self._count[columns] += np.add.reduceat(present, firsts, dtype=np.int64)
+        self._sum[columns] += np.add.reduceat(sources, firsts)
+        self._square_sum[columns] += np.add.reduceat(sources * sources, firsts)
+
+    def core(self, j: int) -> tuple[Vector, Vector]:
+        """One standard deviation to each side of each column's mean, within its extremes."""
+        count = np.maximum(self._count[:, j], 1)
+        mean = self._sum[:, j] / count
+        deviation = np.sqrt(np.maximum(self._square_sum[:, j] / count - mean**2, 0))
+        low, high = self.low[:, j], self.high[:, j]
+        return np.maximum(mean - deviation, low), np.minimum(mean + deviation, high)
+
+
+class _Picks:
+    """Keeps the samples at some increasing times as they go by."""
+
+    def __init__(self, times: Indices, k: int) -> None:
+        self.times = times
+        self.values = np.empty((len(times), k), dtype=np.float32)
+
+    def add(self, start: int, sources: Matrix) -> None:
+        inside = slice(*np.searchsorted(self.times, [start, start + len(sources)]))
+        self.values[inside] = sources[self.times[inside] - start]
+
+
+@dataclass(frozen=True)
+class Digest:
+    """Samples that the fit left out are NaN."""
+
+    n_samples: int
+    envelope: Envelope
+    #: Samples from all over the recording, by sources.
+    spread: Matrix
+    #: Excerpts by samples by sources, and where each begins.
+    excerpts: Matrix
+    excerpt_starts: Indices
+    #: The mixing matrix for channels of unit variance.
+    weights: Matrix
+
+
+def digest(data: RawData, model: icacore.Model, spec: icacore.Spec) -> Digest:
+    n, k = len(data), model.n_components
+    times = _excerpt_times(n)
+    envelope, excerpts = Envelope(n, k), _Picks(times.ravel(), k)
+    spread = _Picks(spread_indices(n, _SPREAD_SAMPLES), k)
+    excluded = np.array(spec.exclude_samples, dtype=np.int64).reshape(-1, 2)
+    # Channels are measured in units of their largest weight, so that squares stay in range.
+    units = np.where(model.mixing.any(axis=1), np.abs(model.mixing).max(axis=1), np.inf)
+    start, used, square_sums = 0, 0, np.zeros(model.n_channels)
+    for block in row_blocks(data):
+        sources = model.transform(block, missing="skip")
+        _blank(sources, excluded - start)
+        for collector in (envelope, spread, excerpts):
+            collector.add(start, sources)
+        scaled = (block[~np.isnan(sources[:, 0])] - model.mean) / units
+        square_sums += np.einsum("tc,tc->c", scaled, scaled)
+        start, used = start + len(block), used + len(scaled)
+    deviations = np.sqrt(np.where(square_sums > 0, square_sums / used, 1))
+    weights = model.mixing / units[:, None] / deviations[:, None]
+    stacked = excerpts.values.reshape(*times.shape, k)
+    return Digest(n, envelope, spread.values, stacked, times[:, 0], weights)
+
+
+def _excerpt_times(n_samples: int) -> Indices:
+    """Excerpts by samples; they do not overlap."""
+    length = min(max(n_samples // 8, 128), _LONGEST_EXCERPT, n_samples)
+    count = min(n_samples // length, _MOST_EXCERPTS)
+    starts = np.arange(count) * (n_samples - length) // max(count - 1, 1)
+    return starts[:, None] + np.arange(length)
+
+
+def _blank(sources: Matrix, ranges: Indices) -> None:
+    clipped = np.clip(ranges, 0, len(sources))
+    for start, stop in clipped[clipped[:, 0] < clipped[:, 1]]:
+        sources[start:stop] = np.nan

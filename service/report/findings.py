@@ -1,0 +1,115 @@
+"""The diagnostics in a few words: a grade for each component, and a verdict on the fit."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Json = Mapping[str, Any]
+Tone = Literal["good", "caution", "bad"]
+
+_LEAST_STABILITY = 0.8
+_HIGHEST_ISR_DB = -15
+
+_TITLES = {
+    "autocorrelation": "Standard errors are too small",
+    "dependence_remains": "Dependence remains",
+    "gaussian_components": "Gaussian components",
+    "not_converged": "The fit did not converge",
+    "not_identifiable": "Not identifiable by this method",
+}
+#: These put every component in doubt.
+_DOUBTS = {
+    "outliers": "outliers may have decided it",
+    "few_samples": "it rests on few samples",
+    "not_converged": "it did not converge",
+}
+
+
+@dataclass(frozen=True)
+class Grade:
+    tone: Tone
+    label: str
+
+
+_GAUSSIAN = Grade("bad", "Gaussian")
+_UNSEPARATED = Grade("bad", "not separated")
+_UNSTABLE = Grade("caution", "unstable")
+_DEPENDENT = Grade("caution", "dependent")
+_IMPRECISE = Grade("caution", "imprecise")
+_IN_DOUBT = Grade("caution", "in doubt")
+_SEPARATED = Grade("good", "well separated")
+_UNCHALLENGED = Grade("good", "free of warnings")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: Tone
+    headline: str
+    explanation: str
+
+
+def warning_title(code: str) -> str:
+    return _TITLES.get(code, code.replace("_", " ").capitalize())
+
+
+def warning_tone(code: str) -> Tone:
+    return "bad" if code in {*_DOUBTS, "gaussian_components", "not_identifiable"} else "caution"
+
+
+def grade(diagnostics: Json, j: int) -> Grade:
+    """The gravest thing that is known about component j."""
+    warnings, figures = diagnostics["warnings"], diagnostics["components"][j]
+    codes = {warning["code"] for warning in warnings if j in warning["components"]}
+    stability, isr_db = figures["stability"], figures["isr_db"]
+    ladder = [
+        ("gaussian_components" in codes, _GAUSSIAN),
+        ("not_identifiable" in codes, _UNSEPARATED),
+        (stability is not None and stability < _LEAST_STABILITY, _UNSTABLE),
+        (bool(_doubts(diagnostics)), _IN_DOUBT),
+        ("dependence_remains" in codes, _DEPENDENT),
+        (isr_db is not None and isr_db > _HIGHEST_ISR_DB, _IMPRECISE),
+        (isr_db is not None or stability is not None, _SEPARATED),
+    ]
+    return next((grade for applies, grade in ladder if applies), _UNCHALLENGED)
+
+
+def verdict(diagnostics: Json, grades: Sequence[Grade]) -> Verdict:
+    if doubts := _doubts(diagnostics):
+        explanation = f"{_joined(doubts).capitalize()}. The warnings say what to do."
+        return Verdict("bad", "Do not rely on this fit yet", explanation)
+    good = [grade for grade in grades if grade.tone == "good"]
+    if len(good) == len(grades):
+        subject = "The component is" if len(good) == 1 else f"All {len(good)} components are"
+        return Verdict("good", f"{subject} {good[0].label}", _precision(diagnostics["components"]))
+    faults = Counter(grade.label for grade in grades if grade.tone != "good")
+    rest = _joined([f"{count} {_are(count)} {label}" for label, count in faults.most_common()])
+    if not good:
+        tone: Tone = "bad" if all(grade.tone == "bad" for grade in grades) else "caution"
+        return Verdict(tone, "No component stands on its own", f"Of the {len(grades)}, {rest}.")
+    headline = f"{len(good)} of {len(grades)} components {_are(len(good))} {good[0].label}"
+    return Verdict("caution", headline, f"Of the rest, {rest}.")
+
+
+def _doubts(diagnostics: Json) -> list[str]:
+    return [_DOUBTS[each["code"]] for each in diagnostics["warnings"] if each["code"] in _DOUBTS]
+
+
+def _precision(components: Sequence[Json]) -> str:
+    if len(components) == 1:
+        return "With one component there is nothing to separate."
+    if all(each["stability"] is not None for each in components):
+        least = min(each["stability"] for each in components)
+        return f"They come back in the bootstrap's refits, with a stability of {least:.2f} or more."
+    if all(each["isr_db"] is not None for each in components):
+        share = 10 ** (max(each["isr_db"] for each in components) / 10)
+        return f"By theory, the others leak at most {100 * share:.2g}% of the power into any one."
+    return "No standard errors come with this method: set `bootstrap` to measure their precision."
+
+
+def _are(count: int) -> str:
+    return "is" if count == 1 else "are"
+
+
+def _joined(phrases: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
