@@ -31,7 +31,7 @@ def separate(file: Path, flags: dict[str, Any], outputs: Outputs, show: Show) ->
     if outputs.sources:
         _write_sources(result, outputs.sources)
     if outputs.report:
-        _write_report(result, outputs.report)
+        _write_report(result, outputs.report, file.name)
     n_samples, n_channels = recording.data.shape
     return {
         **spec.model_dump(mode="json", include={"method", "options", "seed"}),
@@ -49,3 +49,11 @@ def _write_sources(result: icacore.Result, path: Path) -> None:
     )
     with replacing(path) as file:
         file.writelines(formats.write(signals, format_of(path)))
+
+
+def _write_report(result: icacore.Result, path: Path, title: str) -> None:
+    from service.report import render_report
+
+    page = render_report(result.to_dict(), result.spec, result.model, result.data, title=title)
+    with replacing(path) as file:
+        file.write(page.encode(errors="replace"))

@@ -1,7 +1,5 @@
 """A JSON submission: its matrix, read with no Python object per number, and its other fields."""
 
-import json
-import math
 import re
 import secrets
 from collections.abc import Iterator
@@ -13,20 +11,15 @@ import simdjson
 from icacore import InputError
 from icacore.arrays import Matrix
 from service.formats import json_text
+from service.formats.json_tables import ABSENT, checked_rows
 from service.formats.limits import Limits
-from service.formats.recording import Selection
 from service.formats.source import Content
-from service.formats.table import Table
-from service.formats.text.cells import is_number, read_loosely
-from service.formats.wording import empty, quoted, ragged
 
 _MATRIX_START = re.compile(rb'(?:\A|"data"\s*:)\s*(\[)\s*\[\s*[^\s\[]')
 _NEXT_ROW = re.compile(rb"\]\s*(,)\s*\[")
 _BLOCK_BYTES = 2**17
 _FIELDS_BYTES = 2**20
 _OPEN = ord("[")
-
-ABSENT = object()
 
 
 def split(content: Content, limits: Limits) -> tuple[dict[str, Any], object]:
@@ -76,7 +69,7 @@ def _read_rows(content: Content, start: int, stop: int, limits: Limits) -> Matri
                 rows = json_text.load(block, limits)
             except InputError:
                 return None
-            part = _checked_rows(rows, n_rows, width)
+            part = checked_rows(rows, n_rows, width)
         parts.append(part)
         n_rows += len(part)
         limits.check_size(8 * n_rows * part.shape[1], "The matrix")
@@ -104,101 +97,3 @@ def _plain_rows(parser: simdjson.Parser, block: bytes) -> Matrix | None:
     if len(widths) != 1 or n_lists != len(rows) + 1:
         return None
     return numbers.reshape(len(rows), widths.pop())
-
-
-def _checked_rows(rows: list[Any], first: int, width: int | None) -> Matrix:
-    numbers = []
-    for index, row in enumerate(rows, first):
-        if not isinstance(row, list):
-            raise _wrong_dimensions(f"row {index} is {_describe(row)}, not a list")
-        width = len(row) if width is None else width
-        if len(row) != width:
-            raise ragged(f"row {index}", len(row), width)
-        numbers.append([v if type(v) is float else _number(v, index, j) for j, v in enumerate(row)])
-    return np.array(numbers, dtype=np.float64).reshape(len(rows), width or 0)
-
-
-def _number(value: object, row: int, column: int | str) -> float:
-    if value is None:
-        return math.nan
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(str(value))  # by way of text, a huge integer becomes infinity
-    place = f"row {row}, column {column}"
-    if isinstance(value, list):
-        raise _wrong_dimensions(f"{place} is a list, which makes three")
-    raise InputError(
-        "not_numeric",
-        f"`data` has {_describe(value)} in {place}, which is not a number. Write numbers without "
-        "quotes, and null for a missing value.",
-    )
-
-
-def _describe(value: object) -> str:
-    if isinstance(value, bool):
-        return f"the boolean {json.dumps(value)}"
-    if isinstance(value, str):
-        return f"the text {quoted(value)}"
-    kinds = {dict: "an object", list: "a list", type(None): "null"}
-    return kinds.get(type(value), "a single number")
-
-
-def _wrong_dimensions(cause: str) -> InputError:
-    return InputError(
-        "wrong_dimensions",
-        f"`data` must have two dimensions, but {cause}. Send a list of rows, such as "
-        "[[0.1, 2.0], [0.4, -1.1]].",
-    )
-
-
-def table_of(data: object, selection: Selection) -> Table:
-    """A list of rows, a list of records, or an object with a list for each channel."""
-    if data is ABSENT:
-        raise InputError(
-            "missing_data", 'The JSON has no `data`. Send {"data": [[0.1, 2.0], [0.4, -1.1]]}.'
-        )
-    if isinstance(data, np.ndarray):
-        return Table.of_array(data, selection)
-    if isinstance(data, list | dict) and not data:
-        raise empty("`data` has no rows")
-    if isinstance(data, dict) and all(isinstance(column, list) for column in data.values()):
-        return _named_columns(data)
-    if not isinstance(data, list):
-        raise _wrong_dimensions(f"it is {_describe(data)}")
-    if all(isinstance(record, dict) for record in data):
-        return _named_columns(_columns_of(data))
-    return Table.of_array(_checked_rows(data, 0, None), selection)
-
-
-def _columns_of(records: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    """A key that a record lacks is a missing value."""
-    names = dict.fromkeys(name for record in records for name in record)
-    if not names:
-        raise empty("`data` has no columns")
-    if len(names) * len(records) > 4 * sum(map(len, records)):
-        shortest = min(range(len(records)), key=lambda index: len(records[index]))
-        raise ragged(f"row {shortest}", len(records[shortest]), len(names))
-    return {name: [record.get(name) for record in records] for name in names}
-
-
-def _named_columns(columns: dict[str, list[Any]]) -> Table:
-    n_samples = len(next(iter(columns.values())))
-    for name, column in columns.items():
-        if len(column) != n_samples:
-            raise ragged(f"channel {quoted(name)}", len(column), n_samples)
-    values = np.full((n_samples, len(columns)), np.nan)
-    ignored, faults = {}, {}
-    for index, (name, column) in enumerate(columns.items()):
-        try:
-            values[:, index] = [_number(cell, i, quoted(name)) for i, cell in enumerate(column)]
-        except InputError as fault:
-            faults[index] = fault
-            if all(map(_is_label, column)):
-                ignored[index] = "holds dates or labels"
-    return Table(values, list(columns), ignored, faults)
-
-
-def _is_label(value: object) -> bool:
-    """A number in quotes is a mistake to point out, not a label to pass over."""
-    if isinstance(value, str):
-        return not is_number(read_loosely(value))
-    return value is None or isinstance(value, bool)

@@ -74,14 +74,18 @@ class _MappedReader(io.RawIOBase):
         return len(chunk)
 
 
+def chunks(content: Content) -> Iterator[bytes]:
+    return (content[start : start + CHUNK_BYTES] for start in range(0, len(content), CHUNK_BYTES))
+
+
 def chunks_of(stream: io.BufferedIOBase | IO[bytes]) -> Iterator[bytes]:
     return iter(partial(stream.read, CHUNK_BYTES), b"")
 
 
-def expand(chunks: Iterable[bytes], limits: Limits, what: str) -> Content:
+def expand(parts: Iterable[bytes], limits: Limits, what: str) -> Content:
     """Gather chunks up to the size limit, on disk if they are many."""
     with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=limits.scratch) as file:
-        for chunk in chunks:
+        for chunk in parts:
             limits.check_size(file.tell() + len(chunk), what)
             file.write(chunk)
         if file.tell() > _IN_MEMORY_BYTES:
@@ -114,6 +118,6 @@ def take_columns(array: RawData, columns: list[int], limits: Limits) -> RawData:
         return array[:, columns[0] : columns[-1] + 1 : step]
     if mapping_of(array) is None:
         return array.take(columns, axis=1)
-    chunks = (block[:, columns].tobytes() for block in row_blocks(array))
-    content = expand(chunks, limits, "The chosen columns")
+    parts = (block[:, columns].tobytes() for block in row_blocks(array))
+    content = expand(parts, limits, "The chosen columns")
     return np.ndarray((len(array), len(columns)), array.dtype, content)

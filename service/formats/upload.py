@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from service.formats import archive, audio, edf, json_matrix, json_text, mat, npy
+from service.formats import archive, audio, edf, json_matrix, json_tables, json_text, mat, npy
 from service.formats.limits import Limits
 from service.formats.recording import Recording, Selection
 from service.formats.source import Body, Content, Source
+from service.formats.text import reader
 from service.formats.text.encoding import as_utf8, unknown_format
-from service.formats.text.reader import read_table
 
 Reader = Callable[..., Recording]
 
@@ -33,8 +33,11 @@ _FOREIGN = {
     rb"\x80[\x02-\x05]": "a pickle, which is never opened",
     rb"\s*<(\?xml|!DOCTYPE|!doctype|html)": "XML or HTML",
 }
-#: "[Header]" and "[s],[mV]" open text tables.
-_JSON = re.compile(rb'\s*(\{|\[\s*([\[\]{"]|[-\d][-+.\deE]*\s*(,|\]\s*\Z)|null|true|false|NaN|\Z))')
+#: "[Header]" and "[s],[mV]" open text tables. A comment above a brace is a mistake in JSON.
+_JSON = re.compile(
+    rb"\s*+(?:(?://|#|/\*|```).*+\s*+)*+\{"
+    rb'|\s*+\[\s*+(?:[\[\]{"]|[-\d][-+.\deE]*+\s*+(?:,|\]\s*+\Z)|null|true|false|NaN|\Z)'
+)
 
 
 @dataclass(frozen=True)
@@ -59,19 +62,26 @@ def parse(body: Body, limits: Limits | None = None) -> Upload:
     for signature, description in _FOREIGN.items():
         if re.match(signature, head, re.DOTALL):
             raise unknown_format(f"The input is {description}")
-    return _parse_text(as_utf8(source.content, limits), limits)
+    return _parse_text(source.content, limits)
 
 
-def _parse_text(text: Content, limits: Limits) -> Upload:
+def _parse_text(content: Content, limits: Limits) -> Upload:
+    text, notices = as_utf8(content, limits)
+    fields: dict[str, Any] = {}
+    read_table = partial(reader.read_table, text, limits=limits)
     if _JSON.match(text[: 64 * _HEAD_BYTES]):
         fields, data = json_matrix.split(text, limits)
-        table = partial(json_matrix.table_of, data)
-    else:
-        fields, table = {}, partial(read_table, text, limits=limits)
-    return Upload(lambda selection: table(selection).select(selection, limits), fields)
+        read_table = partial(json_tables.table_of, data)
+
+    def read(selection: Selection) -> Recording:
+        recording = read_table(selection).select(selection, limits)
+        return replace(recording, notices=notices + recording.notices)
+
+    return Upload(read, fields)
 
 
 def load_json(body: Body, limits: Limits | None = None) -> Any:
     """A JSON body that is not a recording, as Python objects."""
     limits = limits or Limits()
-    return json_text.load(as_utf8(Source.of(body, limits).content, limits)[:], limits)
+    text, _ = as_utf8(Source.of(body, limits).content, limits)
+    return json_text.load(text[:], limits)

@@ -14,16 +14,18 @@ _MISSING = frozenset(
 )
 _INFINITE = re.compile(r"[+-]?(inf(inity)?|∞)", re.IGNORECASE)
 _WRAPPED = re.compile(r"""(?:=?"(.*)"|'(.*?)'?)""")
+_ACCOUNTING_NEGATIVE = re.compile(r"\((\d[\d.,' ]*)\)|(\d[\d.,' ]*)-")
 _PLAIN_SPELLING = str.maketrans(
     dict.fromkeys("\u00a0\u202f\u2009", " ")
     | dict.fromkeys("\u200b\u200e\u200f\ufeff\x1a", "")
+    | {chr(0xFEE0 + ord(narrow)): narrow for narrow in "+,-.0123456789"}
     | {"−": "-", "–": "-", "\u2019": "'"}
 )
 _DATE_OR_TIME = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d:\d\d")
 _DIGITS = r"[+-]?[\d.,]+(?:e[+-]?\d+)?"
 _COMPLEX = re.compile(rf"\(?(?:{_DIGITS} ?(?=[+-]))?[+-]? ?[\d.,]+(?:e[+-]?\d+)? ?[ij]\)?")
 _DRESSED_NUMBER = re.compile(
-    rf"[+-]?[$€£¥<>] ?{_DIGITS}|\({_DIGITS}\)|[\[(]{_DIGITS}|{_DIGITS}[\])]+,?|{_DIGITS}-"
+    rf"[+-]?[$€£¥<>] ?{_DIGITS}|[\[(]+{_DIGITS}[\])]*|{_DIGITS}[\])]+,?"
     rf"|{_DIGITS} ?(?:[%$€£¥]|[kmµμunp]?v|°[cf]?|db|hz)|[+-]?\d+[.,]\d+ ?(?!m?s$|sec$)[^\W\d]\S*"
     rf"|{_DIGITS}(?:[ \t;]+{_DIGITS})+|[+-]?\d*[.,]\d+|[+-]?\d{{1,3}}(?:[.,]\d{{3}})+[.,]\d+"
 )
@@ -43,9 +45,7 @@ class Notation:
             return cell
         pattern = _number_pattern(self.decimal, self.grouped)
         if not pattern.fullmatch(cell):
-            cell = tidy(cell)
-            if wrapped := _WRAPPED.fullmatch(cell):
-                cell = (wrapped[1] or wrapped[2] or "").strip()
+            cell = _respelt(cell)
             if cell.lower() in _MISSING:
                 return math.nan
             if _INFINITE.fullmatch(cell):
@@ -75,6 +75,16 @@ def _to_python(decimal: str) -> dict[int, int | None]:
 
 def _other_mark(decimal: str) -> str:
     return "," if decimal == "." else "."
+
+
+def _respelt(cell: str) -> str:
+    """Without the quotes that keep a number as text, and with its sign in front."""
+    text = tidy(cell)
+    if wrapped := _WRAPPED.fullmatch(text):
+        text = (wrapped[1] or wrapped[2] or "").strip()
+    if negative := _ACCOUNTING_NEGATIVE.fullmatch(text):
+        return f"-{negative[1] or negative[2]}"
+    return text
 
 
 def tidy(cell: Cell) -> str:

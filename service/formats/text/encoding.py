@@ -4,9 +4,11 @@ import codecs
 import re
 from collections.abc import Iterator
 
-from icacore import InputError
+import charset_normalizer
+
+from icacore import InputError, Notice
 from service.formats.limits import Limits
-from service.formats.source import CHUNK_BYTES, Content, expand
+from service.formats.source import Content, chunks, expand
 from service.formats.wording import refusing_damage
 
 _MARKS = (
@@ -19,19 +21,23 @@ _MARKS = (
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 _HEAD_BYTES = 4096
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
+_STRAY_BYTES = "unmix.stray_bytes"
 
 
-def as_utf8(content: Content, limits: Limits) -> Content:
-    """The text in UTF-8, with no byte-order mark. Plain ASCII is not copied."""
-    codec = _wide_or_marked(content[:_HEAD_BYTES])
+def as_utf8(content: Content, limits: Limits) -> tuple[Content, tuple[Notice, ...]]:
+    """The text in UTF-8 with no byte-order mark, and a warning if its encoding was a guess."""
+    head = content[:_HEAD_BYTES]
+    codec = _wide_or_marked(head)
+    notices: tuple[Notice, ...] = ()
     if codec is None:
-        if _CONTROL.search(content[:_HEAD_BYTES]):
+        if len(_CONTROL.findall(head.rstrip(b"\0") or head)) > len(head) / 100:
             raise unknown_format("The input is binary, in no format that is known here")
         if _is_utf8(content):
-            return content
-        codec = _code_page(content)
+            return content, ()
+        codec, notices = _code_page(content)
     with refusing_damage(f"{codec} text"):
-        return expand(_recoded(content, codec), limits, "The decoded text")
+        return expand(_recoded(content, codec), limits, "The decoded text"), notices
 
 
 def unknown_format(cause: str) -> InputError:
@@ -39,10 +45,6 @@ def unknown_format(cause: str) -> InputError:
         "unknown_format",
         f"{cause}. Send a text table, JSON, .npy, .npz, .mat, .xlsx, WAV, FLAC, EDF or BDF.",
     )
-
-
-def _chunks(content: Content) -> Iterator[bytes]:
-    return (content[start : start + CHUNK_BYTES] for start in range(0, len(content), CHUNK_BYTES))
 
 
 def _wide_or_marked(head: bytes) -> str | None:
@@ -57,9 +59,11 @@ def _wide_or_marked(head: bytes) -> str | None:
 
 
 def _is_utf8(content: Content) -> bool:
+    if all(chunk.isascii() for chunk in chunks(content)):
+        return True
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        for chunk in _chunks(content):
+        for chunk in chunks(content):
             decoder.decode(chunk)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
@@ -67,7 +71,7 @@ def _is_utf8(content: Content) -> bool:
     return True
 
 
-def _code_page(content: Content) -> str:
+def _code_page(content: Content) -> tuple[str, tuple[Notice, ...]]:
     """A guess, which touches names only: digits are the same in every code page.
 
     Western text has a lone accent here and there, too little for statistics to go on. Other
@@ -75,14 +79,32 @@ def _code_page(content: Content) -> str:
     """
     lines = [line for line in content[: 16 * _HEAD_BYTES].splitlines() if not line.isascii()]
     text = b"\n".join(lines)
-    if not re.search(rb"[\x80-\xff]{3}", text):
-        return "cp1252"
-    import charset_normalizer
-
-    best = charset_normalizer.from_bytes(text, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+    as_unicode = text.decode(errors="replace")
+    if len(_NOT_ASCII.findall(as_unicode)) >= 2 * as_unicode.count("\ufffd"):
+        return "utf-8", ()
+    if not re.search(rb"[\x80-\xff]{2}", text):
+        return "cp1252", ()
+    codec = "cp1252"
+    if re.search(rb"[\x80-\xff]{4}|[\x80-\xff]{3}.*[\x80-\xff]{3}", text):
+        best = charset_normalizer.from_bytes(text, cp_isolation=_CODE_PAGES).best()
+        codec = best.encoding if best else codec
+    message = (
+        f"The text is not UTF-8, and was read as {codec}. The numbers do not depend on that; if "
+        "the names look wrong, save the file as UTF-8 or set `channel_names`."
+    )
+    return codec, (Notice("guessed_encoding", message),)
 
 
 def _recoded(content: Content, codec: str) -> Iterator[bytes]:
-    for text in codecs.iterdecode(_chunks(content), codec, errors="replace"):
+    errors = _STRAY_BYTES if codec.startswith("utf-8") else "replace"
+    for text in codecs.iterdecode(chunks(content), codec, errors):
         yield text.encode()
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """A stray byte in UTF-8 is most often a letter typed in a Windows editor."""
+    assert isinstance(error, UnicodeDecodeError)
+    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_western)

@@ -1,6 +1,7 @@
 """What stands above the data: a title, comments, the names of the columns, their units."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -91,7 +92,7 @@ def _is_wordy(row: Row, shape: Shape) -> bool:
     """Words over the columns of numbers; or rising numbers such as wavelengths, after a word."""
     values = shape.values_of(row)
     numbers = [value for value in values if value is not None and is_number(value)]
-    if None not in row.values or all(cells.is_spoilt_number(c) for c in row.cells if tidy(c)):
+    if None not in row.values or (numbers and any(map(cells.is_spoilt_number, row.cells))):
         return False
     if not numbers:
         return not _is_data(row, shape) or values.count(None) > len(values) / 2
@@ -106,6 +107,7 @@ def _is_wordy(row: Row, shape: Shape) -> bool:
 def _name(cell: cells.Cell) -> str:
     """A name on one line, without the apostrophe that keeps a spreadsheet from running it."""
     text = cell if isinstance(cell, str) else tidy(cell)
+    text = unicodedata.normalize("NFC", text)
     name = " ".join(re.sub("[\u200b\u200e\u200f\ufeff\0]", "", text).split())
     return re.sub(r"^'(?=[=+\-@])|^'(.*)'$", lambda match: match[1] or "", name)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from service.formats.limits import Limits
-from service.formats.source import CHUNK_BYTES, Content, expand
+from service.formats.source import CHUNK_BYTES, Content, chunks, expand
 from service.formats.wording import quoted
 
 #: A quoted cell that runs over a few lines, as a spreadsheet writes a wrapped heading.
@@ -33,9 +33,7 @@ def with_newlines(content: Content, limits: Limits) -> Content:
     head = content[:CHUNK_BYTES]
     if head.count(b"\r") <= 2 * head.count(b"\n") + 1 and (b"\n" in head or b"\r" not in head):
         return content
-    starts = range(0, len(content), CHUNK_BYTES)
-    chunks = (content[start : start + CHUNK_BYTES].replace(b"\r", b"\n") for start in starts)
-    return expand(chunks, limits, "The text")
+    return expand((chunk.replace(b"\r", b"\n") for chunk in chunks(content)), limits, "The text")
 
 
 def lines_from(content: Content, start: int, stop: int, number: int | None) -> Iterator[Line]:

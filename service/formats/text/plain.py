@@ -1,78 +1,108 @@
 """The quick way through a block of lines that hold nothing unusual.
 
-Each parser here reads a subset of what `Grid.add_rows` reads, to the same values, and gives
-up on anything else.
+The block is rewritten in place as a flat JSON array, which simdjson reads fastest. This reads a
+subset of what `Grid.add_rows` reads, to the same values, and gives up on anything else.
 """
 
-import io
+from typing import Any
 
 import numpy as np
 import simdjson
 
-from icacore.arrays import Matrix
+from icacore.arrays import Indices, Mask, Matrix, Vector
 from service.formats.text.cells import Notation
 from service.formats.text.layout import Shape
 from service.formats.text.separator import BLANKS
 
-_NEWLINE, _COMMA = b"\n,"
+Codes = np.typing.NDArray[np.uint8]
+
+_NEWLINE, _RETURN, _TAB, _SPACE, _COMMA, _QUOTE = b'\n\r\t ,"'
+_COMMENT_MARKS = list(b"#%/")
+_SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
 
 
 class PlainParser:
     def __init__(self, separator: str, notation: Notation, shape: Shape) -> None:
-        self._separator = separator
-        self._shape = shape
-        self._json = simdjson.Parser()
+        self._separator = separator.encode()
         self._decimal_comma = notation.decimal == ","
-        self._numeric = frozenset(shape.numeric)
-        self._record = np.dtype(
-            [(f"c{i}", "f8" if i in self._numeric else "S1") for i in range(shape.width)]
-        )
+        self._is_signal = np.ones(shape.width, bool)
+        self._is_signal[list(shape.labels)] = False
+        self._json = simdjson.Parser()
 
     def parse(self, block: bytes) -> Matrix | None:
-        if not block.strip():
+        """A row for each line, with NaN for labels and empty cells."""
+        if len(self._separator) > 1 or (self._decimal_comma and self._separator == b","):
             return None
-        if self._decimal_comma:
-            if self._separator == ",":
-                return None
-            # A point among the numbers becomes a comma, which neither parser takes for one.
-            block = block.translate(bytes.maketrans(b",.", b".,"))
-        numbers = None if self._shape.labels else self._as_json(block)
-        return self._with_numpy(block) if numbers is None else numbers
+        # Swapped, a stray point makes one number too many, which the count below catches.
+        swapped = block.translate(_SWAPPED_MARKS) if self._decimal_comma else block
+        text = bytearray().join([b"[", swapped, b"" if block.endswith(b"\n") else b"\n"])
+        codes = np.frombuffer(text, np.uint8)[1:]
+        ends = self._cell_ends(codes)
+        if ends is None or (b'"' in block and not _unquote(codes, ends)):
+            return None
+        kept = self._keep_numbers(codes, ends)
+        if kept is None:
+            return None
+        numbers = self._numbers(text)
+        if numbers is None or len(numbers) != np.count_nonzero(kept):
+            return None
+        if len(numbers) == kept.size:
+            return numbers.reshape(kept.shape)
+        rows = np.full(kept.shape, np.nan)
+        rows[kept] = numbers
+        return rows
 
-    def _as_json(self, block: bytes) -> Matrix | None:
-        """With commas for line ends, the block is a JSON array: simdjson reads that fastest."""
-        if b"[" in block or (self._separator != "," and b"," in block):
+    def _cell_ends(self, codes: Codes) -> Indices | None:
+        """The position just after each cell, if every line has the right number of them."""
+        is_newline = codes == _NEWLINE
+        if self._separator == BLANKS.encode():
+            is_blank = is_newline | (codes == _SPACE) | (codes == _TAB) | (codes == _RETURN)
+            ends = np.flatnonzero(is_blank[1:] > is_blank[:-1]) + 1
+        else:
+            ends = np.flatnonzero(is_newline | (codes == self._separator[0]))
+        counts = np.diff(np.searchsorted(ends, np.flatnonzero(is_newline), "right"), prepend=0)
+        return ends if np.all(counts == len(self._is_signal)) else None
+
+    def _keep_numbers(self, codes: Codes, ends: Indices) -> Mask | None:
+        """Put a comma after each number, and blank out the labels and the empty cells."""
+        width = len(self._is_signal)
+        lengths = np.diff(ends, prepend=-1)
+        kept = (lengths > 1).reshape(-1, width) & self._is_signal
+        line_ends = ends[width - 1 :: width]
+        kept[:, -1] &= (lengths[width - 1 :: width] > 2) | (codes[line_ends - 1] != _RETURN)
+        codes[ends] = _COMMA
+        if kept.all():
+            codes[ends[-1]] = ord("]")
+            return kept
+        first_codes = codes[ends[::width] - lengths[::width] + 1]
+        if not kept.any(axis=1).all() or np.isin(first_codes, _COMMENT_MARKS).any():
             return None
-        flat = block.rstrip(b"\r\n") + b"\n"
-        if self._separator != ",":
-            flat = flat.replace(self._separator.encode(), b",")
+        dropped = ~kept.ravel()
+        codes[_spans(ends[dropped], lengths[dropped])] = _SPACE
+        codes[ends[kept.ravel()][-1]] = ord("]")
+        return kept
+
+    def _numbers(self, text: bytearray) -> Vector | None:
+        if text.find(b"[", 1) >= 0 or b"_" in text:
+            return None
         try:
-            array = self._json.parse(b"[" + flat[:-1].replace(b"\n", b",") + b"]")
-            numbers = np.frombuffer(array.as_buffer(of_type="d"))  # type: ignore[union-attr]
+            array: Any = self._json.parse(text)
+            return np.frombuffer(array.as_buffer(of_type="d"))
         except (ValueError, TypeError, RuntimeError):
-            self._json = simdjson.Parser()
-            return None
-        codes = np.frombuffer(flat, np.uint8)
-        ends = np.flatnonzero(codes[(codes == _COMMA) | (codes == _NEWLINE)] == _NEWLINE)
-        width = self._shape.width
-        if len(ends) * width != len(numbers) or np.any(ends % width != width - 1):
-            return None
-        return numbers.reshape(-1, width)
-
-    def _with_numpy(self, block: bytes) -> Matrix | None:
-        if not block.isascii() or any(mark in block for mark in (b"#", b"%", b"//")):
-            return None
-        delimiter = None if self._separator == BLANKS else self._separator
-        lines = io.StringIO(block.decode())
-        try:
-            records = np.loadtxt(lines, self._record, None, delimiter, quotechar='"', ndmin=1)
+            pass
+        try:  # JSON has no "+1", ".5", "007" or "nan"
+            return np.array(list(map(float, bytes(text).rstrip()[1:-1].split(b","))))
         except ValueError:
             return None
-        numbers = np.full((len(records), self._shape.width), np.nan)
-        for index in range(self._shape.width):
-            column = records[f"c{index}"]
-            if index in self._numeric:
-                numbers[:, index] = column
-            elif index not in self._shape.labels and np.any(column != b""):
-                return None
-        return numbers
+
+
+def _unquote(codes: Codes, ends: Indices) -> bool:
+    """Blank out the quotes, unless a pair of them spans the end of a cell."""
+    quotes = np.flatnonzero(codes == _QUOTE)
+    codes[quotes] = _SPACE
+    return not np.any(np.searchsorted(quotes, ends) % 2)
+
+
+def _spans(ends: Indices, lengths: Indices) -> Indices:
+    """Every position of the spans that stop at `ends`, inclusive."""
+    return np.repeat(ends + 1 - np.cumsum(lengths), lengths) + np.arange(lengths.sum())

@@ -46,9 +46,10 @@ def _fill(grid: Grid, content: Content, span: range, separator: str) -> None:
         numbers = None if grid.needs_cells else parser.parse(block)
         if numbers is None:
             grid.add_rows(_rows(lines_from(content, start, start + len(block), number), separator))
+            number += block.count(b"\n")
         else:
             grid.add_numbers(numbers)
-        number += block.count(b"\n")
+            number += len(numbers)
 
 
 def _rows(lines: Iterable[Line], separator: str) -> list[Row]:
