@@ -7,13 +7,13 @@ can leave them at odds.
 import logging
 import threading
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any, cast
 
 from redis import Redis
 from redis.client import Pipeline
 
-from workers import counters, keys
+from workers import counters, keys, lifecycle
 from workers.connection import reaching_redis, server_time, texts, transact
 from workers.errors import IdempotencyMismatch, NewerFormat, QueueFull
 from workers.queue import TaskQueue
@@ -67,25 +67,23 @@ class Ledger:
     @reaching_redis()
     def create(self, job: Job) -> Job:
         """Record a new job, queued or already ended. Gives the earlier job if its key has one."""
+        contested = _idempotency_keys(job)
+        if not job.ended:
+            contested.append(keys.unfinished(Status.QUEUED))
 
         def attempt(pipe: Pipeline) -> Job:
-            # The job itself is there if the reply to an earlier attempt was lost.
-            earlier = _read(pipe, job.id) or _replay(pipe, job.owner, job.request.idempotency)
-            if earlier is not None:
+            if earlier := _replay(pipe, job.owner, job.request.idempotency):
                 return earlier
             if not job.ended:
+                if earlier := _read(pipe, job.id):  # The reply to an earlier attempt was lost.
+                    return earlier
                 self._check_room(pipe)
             pipe.multi()
             self._write(pipe, None, job)
             return job
 
-        watched = [keys.job(job.id), *_idempotency_keys(job)]
-        if job.ended:
-            recorded = transact(self._redis, attempt, *watched)
-        else:
-            self._redis.ping()  # So that an outage is met by all threads at once, not in turn.
-            with self._admission:
-                recorded = transact(self._redis, attempt, *watched, keys.unfinished(Status.QUEUED))
+        with nullcontext() if job.ended else self._admission:
+            recorded = transact(self._redis, attempt, *contested)
         if recorded is job:
             _log_status(job)
         return recorded
@@ -125,6 +123,7 @@ class Ledger:
                 pipe.zrem(index, job_id)
             for task_id, task in job.work.tasks.items():
                 self.queue.withdraw(pipe, task_id, started=task.started)
+            self.queue.forget(pipe, lifecycle.issued_ids(job))
             pipe.publish(keys.ENDED, job_id)
 
         transact(self._redis, attempt, keys.job(job_id))

@@ -128,6 +128,10 @@ def job_id_of(task_id: str) -> str:
     return task_id.partition("-")[0]
 
 
+def issued_ids(job: Job) -> list[str]:
+    return [f"{job.id}-{serial + 1}" for serial in range(job.work.issued)]
+
+
 def _issue(job: Job, task: Task) -> None:
     job.work.issued += 1
     job.work.tasks[f"{job.id}-{job.work.issued}"] = task

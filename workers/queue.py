@@ -29,6 +29,10 @@ class Delivery(rq.job.Job):
         """The ledger deletes an RQ job as soon as its task ends, before RQ has finished with it."""
         return super().get_status(refresh=False)
 
+    def delete(self, pipeline: Pipeline | None = None, *args: Any, **kwargs: Any) -> None:
+        """RQ's own version raises if the job is gone already."""
+        (self.connection if pipeline is None else pipeline).delete(self.key)
+
     def _execute(self) -> Any:
         self.action()
 
@@ -48,6 +52,11 @@ class TaskQueue:
             pipe.lrem(self.rq.key, 1, task_id)
         pipe.lrem(self.rq.intermediate_queue_key, 1, task_id)
         pipe.delete(Delivery.key_for(task_id))
+
+    def forget(self, pipe: Pipeline, task_ids: list[str]) -> None:
+        """A worker that was killed at the wrong moment may have left part of an RQ job behind."""
+        if task_ids:
+            pipe.delete(*map(Delivery.key_for, task_ids))
 
     def waiting(self) -> set[str]:
         return set(self.rq.get_job_ids())

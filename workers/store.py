@@ -9,6 +9,7 @@ import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -96,6 +97,7 @@ class FolderStore(Store):
 
     def write(self, name: str, chunks: Iterable[bytes], *, durable: bool = True) -> None:
         path = self._root / name
+        created = list(takewhile(lambda folder: not folder.exists(), path.parents))
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_name(f".{secrets.token_hex(8)}.part")
         try:
@@ -108,8 +110,8 @@ class FolderStore(Store):
             draft.unlink(missing_ok=True)
             raise
         if durable:
-            for folder in Path(name).parents:
-                _sync(self._root / folder)
+            for entry in (path, *created):
+                _sync(entry.parent)
 
     @_expecting_object()
     def open(self, name: str) -> IO[bytes]:

@@ -1,5 +1,7 @@
 """Submitting jobs to the `workers` layer, and judging their answers."""
 
+import io
+
 import numpy as np
 
 import icacore
@@ -11,6 +13,12 @@ SOURCES = ("laplace", "uniform", "exponential", "t5", "bimodal", "laplace", "uni
 
 def mixture(channels=3, samples=500, seed=0):
     return icacore.simulate(samples, SOURCES[:channels], seed=seed).data
+
+
+def npy_bytes(data):
+    file = io.BytesIO()
+    np.save(file, data)
+    return file.getvalue()
 
 
 def submission(data=None, *, owner="", timeout_seconds=None, idempotency=None, **fields):

@@ -94,6 +94,19 @@ class Server:
     def log(self):
         return self.log_path.read_text(errors="replace")
 
+    def parts(self):
+        """The ids of the server's processes, by kind. A "task" is a worker's child."""
+        own = children(self.process.pid)
+        pools = [pid for pid in own if "workers.pool" in command_of(pid)]
+        workers = [pid for pool in pools for pid in children(pool)]
+        return {
+            "task": [pid for worker in workers for pid in children(worker)],
+            "worker": workers,
+            "pool": pools,
+            "redis": [pid for pid in own if pid not in pools],
+            "api": [self.process.pid],
+        }
+
     def answers(self, path):
         assert self.process.poll() is None, f"the server has exited:\n{self.log()}"
         with suppress(httpx2.TransportError):

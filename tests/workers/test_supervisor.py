@@ -11,7 +11,6 @@ from tests.support.jobs import mixture, submission
 from tests.support.processes import (
     UNMIX,
     children,
-    command_of,
     descendants,
     is_alive,
     kill,
@@ -113,8 +112,8 @@ def test_kill_9_leaves_no_process_and_loses_no_job(tmp_path):
 @pytest.mark.slow
 def test_redis_and_the_pool_are_restarted(tmp_path):
     with running_server(tmp_path) as server:
-        parts = children(server.process.pid)
-        assert sorted("workers.pool" in command_of(part) for part in parts) == [False, True]
+        parts = [*server.parts()["redis"], *server.parts()["pool"]]
+        assert len(parts) == 2
         for part in parts:
             kill(part)
         wait_until(lambda: len(set(children(server.process.pid)) - set(parts)) == 2)

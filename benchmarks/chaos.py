@@ -1,0 +1,185 @@
+"""Submit mixed jobs to a real server while killing its processes, and account for every job."""
+
+import argparse
+import itertools
+import random
+import tempfile
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import httpx2
+
+import icacore
+from tests.support import processes
+from tests.support.jobs import is_same_answer, mixture, stored_files
+from workers.connection import connect
+
+#: The fields of a request, its channels and its samples.
+KINDS: list[tuple[dict[str, Any], int, int]] = [
+    ({"method": "fobi"}, 3, 500),
+    ({"method": "jade"}, 4, 2000),
+    ({"method": "fastica"}, 4, 2000),
+    ({"method": "fastica", "bootstrap": 40}, 4, 4000),
+    ({"method": "effica"}, 4, 3000),
+    ({"method": "logconica"}, 3, 2000),
+]
+VICTIMS = ("task", "worker", "pool", "redis", "api", "all")
+CLIENTS = 6
+
+
+@dataclass(frozen=True)
+class Plan:
+    jobs: int = 300
+    seed: int = 0
+    #: The mean time between kills, and between one client's jobs.
+    pause_seconds: float = 2.0
+    lease_seconds: float = 10
+    ttl_seconds: float = 60
+    deadline_seconds: float = 1800
+
+
+@dataclass(frozen=True)
+class Tally:
+    kills: Counter[str]
+    #: How many jobs were "right", "wrong" or "lost", or else the status that they were left in.
+    verdicts: Counter[str]
+    leftovers: list[str]
+
+
+class Chaos:
+    def __init__(self, plan: Plan, folder: Path) -> None:
+        self._plan = plan
+        self._folder = folder
+        self._port = processes.free_port()
+        self._deadline = time.monotonic() + plan.deadline_seconds
+        self._over = threading.Event()
+        self._kills: Counter[str] = Counter()
+
+    def run(self) -> Tally:
+        with ThreadPoolExecutor(1) as director, ThreadPoolExecutor(CLIENTS) as clients:
+            killing = director.submit(self._serve_and_kill)
+            killing.add_done_callback(lambda _: self._over.set())
+            try:
+                jobs = list(clients.map(self._see_through, range(self._plan.jobs)))
+            finally:
+                self._over.set()
+            killing.result()
+        with self._server():
+            leftovers = self._await_expiry()
+        return Tally(self._kills, Counter(map(self._verdict, itertools.count(), jobs)), leftovers)
+
+    def _server(self) -> Any:
+        env = {
+            "UNMIX_LEASE_SECONDS": self._plan.lease_seconds,
+            "UNMIX_JOB_TTL_SECONDS": self._plan.ttl_seconds,
+            "UNMIX_ORPHAN_SECONDS": self._plan.ttl_seconds,
+        }
+        return processes.running_server(self._folder, workers=2, env=env, port=self._port)
+
+    def _serve_and_kill(self) -> None:
+        rng = random.Random(self._plan.seed)
+        victims = _shuffled_rounds(rng)
+        while not self._over.is_set():
+            with self._server() as server:
+                while not self._over.wait(rng.uniform(0, 2 * self._plan.pause_seconds)):
+                    victim = next(victims)
+                    self._kill(server, victim, rng)
+                    if victim in ("api", "all"):
+                        break
+
+    def _kill(self, server: Any, victim: str, rng: random.Random) -> None:
+        while not self._over.is_set():
+            parts = server.parts()
+            pids = list(itertools.chain(*parts.values())) if victim == "all" else parts[victim]
+            if pids:
+                for pid in pids if victim == "all" else [rng.choice(pids)]:
+                    processes.kill(pid)
+                self._kills[victim] += 1
+                return
+            time.sleep(0.02)
+
+    def _request(self, index: int) -> tuple[dict[str, Any], Any]:
+        fields, channels, samples = random.Random(f"{self._plan.seed}/{index}").choice(KINDS)
+        return fields | {"seed": index}, mixture(channels, samples, seed=index)
+
+    def _see_through(self, index: int) -> dict[str, Any]:
+        """Submit one job and poll it, as a client that retries would. Gives its last state."""
+        fields, data = self._request(index)
+        headers = {"Idempotency-Key": str(index), "Prefer": "respond-async" if index % 3 else ""}
+        self._over.wait(random.Random(index).uniform(0, 2 * self._plan.pause_seconds))
+        job: dict[str, Any] = {"status": "never accepted"}
+        url = f"http://127.0.0.1:{self._port}/v1/jobs"
+        with httpx2.Client(timeout=30, trust_env=False) as client:
+            while time.monotonic() < self._deadline and not self._over.wait(0.1):
+                with suppress(httpx2.TransportError):
+                    if "id" in job:
+                        reply = client.get(f"{url}/{job['id']}?wait=5&sources=false")
+                    else:
+                        body = fields | {"data": data.tolist()}
+                        reply = client.post(url, json=body, headers=headers)
+                    if reply.status_code == 404:
+                        return {"status": "lost"}
+                    if reply.status_code != 503:
+                        job = reply.raise_for_status().json()
+                    if job.get("finished_at"):
+                        break
+        return job
+
+    def _verdict(self, index: int, job: dict[str, Any]) -> str:
+        if job["status"] != "succeeded":
+            return f"{job['status']} {job.get('error') or ''}".strip()
+        fields, data = self._request(index)
+        expected = icacore.separate(data, **fields).unmixing
+        return "right" if is_same_answer(job["result"]["unmixing"], expected) else "wrong"
+
+    def _await_expiry(self) -> list[str]:
+        """Whatever is still there well after the last job should have expired."""
+        settings = processes.local_settings(self._folder)
+        deadline = time.monotonic() + 1.5 * self._plan.ttl_seconds + 90
+        with connect(settings) as redis:
+            while True:
+                keys = [key.decode() for key in redis.scan_iter()]
+                left = [*filter(_belongs_to_a_job, keys), *map(str, stored_files(settings))]
+                if not left or time.monotonic() > deadline:
+                    return left
+                time.sleep(0.5)
+
+
+def _belongs_to_a_job(key: str) -> bool:
+    """Anything but the counters, the chores' turns, and the lists of queues and workers."""
+    return not key.startswith(
+        ("unmix:counters", "unmix:turn", "unmix:workers", "rq:queues", "rq:worker", "rq:clean")
+    )
+
+
+def _shuffled_rounds(rng: random.Random) -> Iterator[str]:
+    while True:
+        yield from rng.sample(VICTIMS, len(VICTIMS))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", type=int, default=Plan.jobs)
+    parser.add_argument("--seed", type=int, default=Plan.seed)
+    plan = Plan(**vars(parser.parse_args()))
+    with tempfile.TemporaryDirectory() as folder:
+        tally = Chaos(plan, Path(folder)).run()
+    right = tally.verdicts.pop("right", 0)
+    kills = ", ".join(f"{victim} {tally.kills[victim]}" for victim in VICTIMS)
+    print("| What | Measured | Target |\n|---|---|---|")
+    print(f"| Kills | {kills} | each kind |")
+    print(f"| Jobs that succeeded with the in-process answer | {right} | {plan.jobs} |")
+    print(f"| Jobs wrong, failed, lost or stuck | {dict(tally.verdicts) or 0} | 0 |")
+    print(f"| Files and Redis keys left after expiry | {tally.leftovers or 0} | 0 |")
+    raise SystemExit(right != plan.jobs or bool(tally.leftovers))
+
+
+if __name__ == "__main__":
+    main()
