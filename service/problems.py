@@ -1,5 +1,6 @@
 """Every error leaves as RFC 9457 `application/problem+json`, with a stable `code`."""
 
+import errno
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from http import HTTPStatus
@@ -101,7 +102,8 @@ def problem_for(error: Exception) -> Problem:
             return invalid_fields(faults).problem
         case OSError():
             log.error("the disk failed a request", exc_info=error)
-            detail = f"The server cannot use its disk ({error.strerror}). Try again later."
+            state = "is full" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "cannot be used"
+            detail = f"The disk that holds uploads {state}. Try again later."
             return Problem.of(503, "storage_unavailable", detail)
     return Problem.of(500, "internal_error", "The server failed. Its log has the reason.")
 

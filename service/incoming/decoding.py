@@ -22,7 +22,7 @@ Fields = TypeVar("Fields", bound=TransformFields)
 def read_submission(body: Body, query: Pairs, owner: str, key: str | None) -> Submission:
     upload, given = _open(body, query)
     fields = JobFields.parse(given)
-    recording = upload.recording(_selection(fields))
+    recording = upload.recording(formats.Selection.of(fields))
     spec = fields.spec(recording.channel_names, recording.sample_rate)
     idempotency = None
     if key is not None:
@@ -38,26 +38,13 @@ def read_batch(
 ) -> tuple[formats.Recording, Fields]:
     upload, given = _open(body, query)
     fields = schema.parse(given)
-    return upload.recording(_selection(fields, model)), fields
+    return upload.recording(formats.Selection.of(fields, expected=model)), fields
 
 
 def _open(body: Body, query: Pairs) -> tuple[formats.Upload, dict[str, Any]]:
     from_text = decode_fields([*query, *body.form_fields], body.limits)
     upload = formats.parse(body.data.content(), body.limits)
     return upload, merge_fields(from_text, upload.fields)
-
-
-def _selection(
-    fields: JobFields | TransformFields, model: icacore.Model | None = None
-) -> formats.Selection:
-    return formats.Selection(
-        columns=[fields.columns] if isinstance(fields.columns, int) else fields.columns,
-        orientation=fields.orientation,
-        channel_names=fields.channel_names,
-        variable=fields.variable,
-        decimal=fields.decimal,
-        expected=model,
-    )
 
 
 def _fingerprint(recording: formats.Recording, spec: icacore.Spec, timeout: float | None) -> str:

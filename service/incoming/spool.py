@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from icacore import InputError
+from workers.store import FolderStore
 
 IN_MEMORY_BYTES = 2 * 2**20
 
@@ -29,10 +30,8 @@ class Spool:
     def write(self, chunk: bytes | bytearray) -> None:
         self.size += len(chunk)
         check_size(self.size, self._limit)
-        if self.is_large and isinstance(self._file, io.BytesIO):
-            held = self._file.getvalue()
-            self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
-            self._file.write(held)
+        if self.is_large:
+            self._make_room_on_disk(len(chunk))
         self._file.write(chunk)
 
     def rewound(self) -> BinaryIO:
@@ -44,6 +43,13 @@ class Spool:
 
     def close(self) -> None:
         self._file.close()
+
+    def _make_room_on_disk(self, size: int) -> None:
+        FolderStore(self._folder).check_room(size)
+        if isinstance(self._file, io.BytesIO):
+            held = self._file.getvalue()
+            self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+            self._file.write(held)
 
 
 def check_size(size: int, limit: int) -> None:

@@ -1,19 +1,26 @@
 """What a job that has succeeded can give: its sources and its report."""
 
 from fastapi import APIRouter, Request, Response
+from fastapi.responses import HTMLResponse
 
+import icacore
 from service import formats
 from service.auth import Owner
 from service.incoming.fields import decode_fields
 from service.problems import Refusal
 from service.replies import download
+from service.report import render_report
 from service.resources import Shared
 from service.routes.parameters import JobId
 from service.schemas import describe
 from service.schemas.fields import SourcesFields
 from service.schemas.results import Sources
+from workers.jobs import Jobs
+from workers.record import Job
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=describe.errors(404, 409, 422, 503))
+
+_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
 @router.get(
@@ -36,6 +43,22 @@ def get_sources(request: Request, shared: Shared, owner: Owner, id: JobId) -> Re
         key="sources",
     )
     return download(signals, fields.format)
+
+
+@router.get("/jobs/{id}/report", summary="Get the report", response_class=HTMLResponse)
+async def get_report(shared: Shared, owner: Owner, id: JobId) -> Response:
+    """One self-contained page: the verdict, the warnings, and each source with its plots."""
+    job = await shared.waiter.wait(owner, id, 0)
+    page = await shared.bulky.run(_report, shared.jobs, job)
+    return HTMLResponse(page, headers={"Content-Security-Policy": _REPORT_POLICY})
+
+
+def _report(jobs: Jobs, job: Job) -> str:
+    outcome = jobs.outcome(job)
+    spec = icacore.Spec.parse(job.request.spec)
+    return render_report(
+        outcome.result, spec, outcome.model, jobs.input(job), title=f"Job {job.id}"
+    )
 
 
 def _chosen_components(component: int | None, count: int) -> slice:

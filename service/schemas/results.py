@@ -32,14 +32,21 @@ class Notice(BaseModel):
     samples: list[tuple[int, int]] = Field(description="`[start, stop)` ranges.")
 
 
+class Bootstrap(BaseModel):
+    refits: int
+    block_length: int = Field(description="Above 1 if the signal is autocorrelated.")
+
+
 class Diagnostics(BaseModel):
     converged: bool
     iterations: int
+    convergence_history: list[float | None] = Field(description="The size of each step.")
     seconds: float
     rank: int = Field(description="The numerical rank of the data.")
     components: list[Component]
     standard_errors: RowsWithGaps | None = Field(description="Of each entry of `unmixing`.")
     bootstrap_standard_errors: RowsWithGaps | None = Field(description="The same, by refitting.")
+    bootstrap: Bootstrap | None
     dependence: RowsWithGaps | None = Field(description="What remains between each two sources.")
     warnings: list[Notice]
     details: dict[str, Any] = Field(description="What the method chose.")
