@@ -46,17 +46,17 @@ def _checked(x: ArrayLike) -> Vector:
     try:
         sample = np.asarray(x)
     except ValueError as error:
-        raise InputError("bad_shape", "The sample is ragged. Pass one list of numbers.") from error
+        raise InputError("ragged_rows", "The sample is ragged. Pass a flat list.") from error
     if sample.dtype.kind not in "iuf":
         message = f"The sample holds {sample.dtype.name} values. Pass real numbers."
         raise InputError("not_numeric", message)
     if sample.ndim != 1:
         message = f"The sample has shape {sample.shape}. Pass one list of numbers."
-        raise InputError("bad_shape", message)
+        raise InputError("wrong_dimensions", message)
     values = sample.astype(np.float64, copy=False)
     if len(bad := np.flatnonzero(~np.isfinite(values))):
         message = f"{len(bad)} values are NaN or infinite, the first at {bad[0]}. Leave them out."
-        raise InputError("non_finite", message)
+        raise InputError("missing_values", message)
     if len(values) == 0 or values.min() == values.max():
         raise InputError("too_few_samples", "A density needs at least two distinct values.")
     return values

@@ -134,21 +134,38 @@ def flat_start(x: Vector) -> tuple[Indices, Vector]:
 
 @compiled
 def likelihood_gradient(
-    x: Vector, ranks: Indices, heights: Vector, order: Indices, out: Vector
+    x: Vector, ranks: Indices, heights: Vector, sample: Vector, out: Vector
 ) -> None:
-    """Set out[order[i]] to the derivative in x[i] of the refitted mean log-likelihood.
+    """Set `out` to the refitted mean log-likelihood's derivative in `sample`, which sorts to `x`.
 
     The heights are optimal, so they may be held fixed. A knot, though, moves with its point and
     stretches the segments beside it: this is how a bounded source gains by shrinking its range.
     """
-    out[order[0]] = 0.0
-    for k in range(1, len(ranks)):
-        first, last = ranks[k - 1], ranks[k]
-        slope = (heights[k] - heights[k - 1]) / (x[last] - x[first])
-        for i in range(first + 1, last):
-            out[order[i]] = slope / len(x)
-        to_left, to_right = _inner_masses(x, first, last)
-        moments = segment_moments(heights[k - 1], heights[k])
-        mean_density = moments[0] + moments[1]
-        out[order[first]] += mean_density - slope * to_left
-        out[order[last]] = -mean_density - slope * to_right
+    for i in range(len(out)):
+        out[i] = 0.0
+    slope_before = pull_before = 0.0
+    for k in range(len(ranks)):
+        rank, slope, pull, pull_next = ranks[k], 0.0, 0.0, 0.0
+        if k + 1 < len(ranks):
+            slope = (heights[k + 1] - heights[k]) / (x[ranks[k + 1]] - x[rank])
+            to_left, to_right = _inner_masses(x, rank, ranks[k + 1])
+            moments = segment_moments(heights[k], heights[k + 1])
+            mean_density = moments[0] + moments[1]
+            pull, pull_next = mean_density - slope * to_left, -mean_density - slope * to_right
+        below, above = _ties(x, rank)
+        shared = pull_before + pull + (below * slope_before + above * slope) / len(x)
+        place, on_knot, beyond = x[rank], shared / (below + 1 + above), slope / len(x)
+        for i in range(len(out)):
+            out[i] = beyond if sample[i] > place else on_knot if sample[i] == place else out[i]
+        slope_before, pull_before = slope, pull_next
+
+
+@compiled
+def _ties(x: Vector, rank: int) -> tuple[int, int]:
+    """How many points before this one, and how many after it, are equal to it."""
+    first = last = rank
+    while first > 0 and x[first - 1] == x[rank]:
+        first -= 1
+    while last + 1 < len(x) and x[last + 1] == x[rank]:
+        last += 1
+    return rank - first, last - rank

@@ -100,11 +100,13 @@ def test_segment_moments_match_quadrature(drop):
     assert segment_moments(1.0, 1.0 - drop) == pytest.approx(expected, rel=1e-11)
 
 
-def test_gradient_is_that_of_the_refitted_likelihood():
+@pytest.mark.parametrize("copies", [1, 3])
+def test_gradient_is_that_of_the_refitted_likelihood(copies):
     rng = np.random.default_rng(0)
-    x, direction, gradient = np.sort(rng.beta(2, 3, 80)), rng.standard_normal(80), np.empty(80)
-    ranks, heights, _ = fit_sorted(x, *flat_start(x))
-    likelihood_gradient(x, ranks, heights, np.arange(80), gradient)
+    x, direction = np.tile([rng.beta(2, 3, 80), rng.standard_normal(80)], copies)
+    ordered, gradient = np.sort(x), np.empty_like(x)
+    ranks, heights, _ = fit_sorted(ordered, *flat_start(ordered))
+    likelihood_gradient(ordered, ranks, heights, x, gradient)
     up, down = (log_concave_mle(x + h * direction).mean_log_likelihood for h in (1e-7, -1e-7))
     assert gradient @ direction == pytest.approx((up - down) / 2e-7, rel=1e-5)
 

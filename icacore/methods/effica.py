@@ -1,0 +1,152 @@
+"""EFFICA: the efficient score equations, with spline scores (Chen and Bickel 2006)."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from icacore.arrays import Matrix, Vector
+from icacore.methods import fastica, fobi, jade, pcfica
+from icacore.methods.base import (
+    Arrangement,
+    Cost,
+    Details,
+    IterativeOptions,
+    MaxIter,
+    Method,
+    NotBoolean,
+    Problem,
+    Solution,
+    Tolerance,
+)
+from icacore.numerics.efficient_score import newton_steps
+from icacore.numerics.splines import (
+    FEWEST_SPLINES,
+    SplineBasis,
+    SplineScore,
+    two_fold_loss,
+    working_interval,
+)
+from icacore.numerics.variances import Marginals, Moments, sandwich
+from icacore.stages import Output, Plan, Stage
+
+SplineCount = Annotated[int, Field(ge=FEWEST_SPLINES, le=200), NotBoolean]
+
+_STARTS: dict[str, Method[Any]] = {
+    method.name: method
+    for method in (pcfica.PCFICA, fastica.FASTICA, fobi.FOBI, jade.JADE, jade.KJADE)
+}
+_START_SHARE = 0.6
+_MOST_SPLINES = 40
+_SAMPLES_PER_SPLINE = 25
+_POINTS_SHOWN = 101
+
+
+class EfficaOptions(IterativeOptions):
+    tol: Tolerance = 1e-8
+    max_iter: MaxIter = 500
+    init: Literal["pcfica", "fastica", "fobi", "jade", "kjade"] = Field(
+        "pcfica", description="The method, at its defaults, that gives the initial estimate."
+    )
+    n_basis: SplineCount | None = Field(
+        None, description="Splines for each source's score; by default cross-validated."
+    )
+
+
+def solve(problem: Problem, options: EfficaOptions) -> Plan[Solution]:
+    start = yield from _initial_estimate(problem, options.init)
+    curves = None
+    if options.n_basis is None:
+        pieces = [partial(_cross_validate, problem, row) for row in start]
+        curves = yield Stage("cross-validation", pieces, share=0.2)
+        counts = [int(curve["n_basis"][curve["loss"].argmin()]) for curve in curves]
+    else:
+        counts = [options.n_basis] * len(start)
+    white = problem.white
+    bases = [
+        SplineBasis(*working_interval(row @ white), count)
+        for row, count in zip(start, counts, strict=True)
+    ]
+    unmixing, convergence = problem.iterate(
+        newton_steps(start, white, bases), options.tol, options.max_iter, "Newton steps"
+    )
+    scores = [basis.fit(row @ white) for row, basis in zip(unmixing, bases, strict=True)]
+    return Solution(
+        unmixing, convergence, partial(_describe, scores, curves), partial(_variances, scores)
+    )
+
+
+def _initial_estimate(problem: Problem, name: str) -> Plan[Matrix]:
+    method = _STARTS[name]
+    if method is pcfica.PCFICA:
+        return (yield from pcfica.solve(problem, method.options(), _START_SHARE)).unmixing
+
+    def piece() -> Output:
+        solution = method.solve(problem, method.options())
+        assert isinstance(solution, Solution)
+        return {"unmixing": solution.unmixing}
+
+    (output,) = yield Stage("start", [piece], _START_SHARE)
+    return output["unmixing"]
+
+
+def _cross_validate(problem: Problem, row: Vector) -> Output:
+    """Every source gets the same split, so that the order of the rows does not matter."""
+    source = problem.rng().permutation(row @ problem.white)
+    interval, halves = working_interval(source), np.array_split(source, 2)
+    counts = np.arange(FEWEST_SPLINES, _most_splines(len(source)) + 1)
+    losses: list[float] = []
+    for count in counts.tolist():
+        problem.report(len(losses) / len(counts), "cross-validation")
+        losses.append(two_fold_loss(SplineBasis(*interval, count), *halves))
+    return {"n_basis": counts, "loss": np.array(losses)}
+
+
+def _most_splines(n: int) -> int:
+    return min(FEWEST_SPLINES + n // _SAMPLES_PER_SPLINE, _MOST_SPLINES)
+
+
+def _variances(scores: Sequence[SplineScore], sources: Marginals) -> Matrix:
+    pairs = [score.with_slope(values) for score, values in zip(scores, sources.values, strict=True)]
+    values, slopes = np.stack(pairs, axis=1)
+    return sandwich(sources, Moments.of(sources, values, slopes))
+
+
+def _describe(
+    scores: Sequence[SplineScore], curves: Sequence[Output] | None, arrangement: Arrangement
+) -> Details:
+    return {
+        "n_basis": arrangement.sort([score.basis.count for score in scores]),
+        "cross_validation": None if curves is None else arrangement.carry(curves, _describe_curve),
+        "scores": arrangement.carry(scores, _describe_score),
+    }
+
+
+def _describe_curve(curve: Output, factor: float) -> Details:
+    return {"n_basis": curve["n_basis"].tolist(), "loss": (curve["loss"] / factor**2).tolist()}
+
+
+def _describe_score(score: SplineScore, factor: float) -> Details:
+    ends = sorted([factor * score.basis.lower, factor * score.basis.upper])
+    points = np.linspace(ends[0], ends[1], _POINTS_SHOWN)
+    return {"x": points.tolist(), "score": (score.with_slope(points / factor)[0] / factor).tolist()}
+
+
+def cost(options: EfficaOptions, n: int, k: int) -> Cost:
+    start = _STARTS[options.init]
+    passes = min(options.max_iter, 30 + 3 * k) + (0 if options.n_basis else _most_splines(n))
+    own = Cost(passes * k * (5e-5 + n * (2e-8 + 2e-10 * k)), 8 * n * (2 * k + 4))
+    return start.cost(start.options(), n, k) + own
+
+
+EFFICA = Method(
+    name="effica",
+    summary="Estimates each source's score, and so reaches the least error possible in large "
+    "samples. Strong on skewed and multimodal sources. For up to about 30 components.",
+    paper="Chen and Bickel (2006)",
+    options=EfficaOptions,
+    solve=solve,
+    cost=cost,
+)

@@ -1,0 +1,84 @@
+"""LogConICA: maximum likelihood over all log-concave source densities (Samworth and Yuan 2012)."""
+
+import math
+from functools import partial
+
+from pydantic import Field
+
+from icacore.methods.base import Arrangement, Cost, Details, Method, Problem, Solution
+from icacore.methods.restarts import RestartOptions, Restarts, best_of, random_start
+from icacore.numerics.convergence import Convergence
+from icacore.numerics.descent import Point, descend, rotate, shear
+from icacore.numerics.log_concave import LogConcaveFit, log_concave_mle
+from icacore.numerics.log_concave_profile import ProfileLikelihood
+from icacore.stages import Plan
+
+#: In total log-likelihood for each angle. An error of one standard deviation costs 0.5.
+_NEGLIGIBLE_GAIN = 0.02
+
+
+class LogConIcaOptions(RestartOptions):
+    restarts: Restarts = 10
+    orthogonal: bool = Field(
+        True, description="Keep the sources exactly uncorrelated. False lifts that constraint."
+    )
+
+
+def solve(problem: Problem, options: LogConIcaOptions) -> Plan[Solution]:
+    best = yield from best_of(partial(_climb, problem, options), options.restarts, "restart", 0.99)
+    densities = [log_concave_mle(row @ problem.white) for row in best.unmixing]
+
+    def describe(arrangement: Arrangement) -> Details:
+        return {
+            "log_likelihood": -best.losses[best.index],
+            "start_log_likelihoods": [-loss for loss in best.losses],
+            "best_start": best.index,
+            "densities": arrangement.carry(densities, _describe_density),
+        }
+
+    return Solution(best.unmixing, best.convergence, describe)
+
+
+def _climb(problem: Problem, options: LogConIcaOptions, index: int) -> tuple[Point, Convergence]:
+    likelihood = ProfileLikelihood(problem.white)
+    negligible = _NEGLIGIBLE_GAIN * math.comb(problem.n_components, 2) / problem.n_samples
+    run = partial(descend, tol=options.tol, max_iter=options.max_iter, negligible_gain=negligible)
+    halfway = 1.0 if options.orthogonal else 0.5
+    end, convergence = run(
+        likelihood.over_rotations,
+        rotate,
+        random_start(problem, index),
+        report=lambda fraction: problem.part(0, halfway).report(fraction, "rotation"),
+    )
+    if options.orthogonal:
+        return end, convergence
+    return run(
+        likelihood.over_unit_rows,
+        shear,
+        end.unmixing,
+        report=lambda fraction: problem.part(halfway, 1).report(fraction, "without constraint"),
+    )
+
+
+def _describe_density(fit: LogConcaveFit, factor: float) -> Details:
+    ascending = slice(None, None, 1 if factor > 0 else -1)
+    return {
+        "knots": (factor * fit.knots[ascending]).tolist(),
+        "log_density": (fit.log_density[ascending] - math.log(abs(factor))).tolist(),
+    }
+
+
+def cost(options: LogConIcaOptions, n: int, k: int) -> Cost:
+    fits = options.restarts * min(5 * options.max_iter, 70 * k) * (1 if options.orthogonal else 3)
+    return Cost(fits * k * (4e-5 + n * (3e-8 + 4e-10 * k)), 8 * (n * (k + 6) + 150 * k**2))
+
+
+LOGCONICA = Method(
+    name="logconica",
+    summary="Maximum likelihood with no density to choose and nothing to tune. Strong on bounded "
+    "and discrete sources and on small samples. For up to about 16 components.",
+    paper="Samworth and Yuan (2012)",
+    options=LogConIcaOptions,
+    solve=solve,
+    cost=cost,
+)

@@ -1,0 +1,72 @@
+"""PCFICA: the rotation whose sources' characteristic function comes nearest to a product."""
+
+from functools import partial
+
+from icacore.arrays import Matrix
+from icacore.methods import fastica
+from icacore.methods.base import Cost, Method, Problem, Solution
+from icacore.methods.restarts import RestartOptions, Restarts, best_of, random_start
+from icacore.numerics.characteristic import WAVES, pairwise_dependence
+from icacore.numerics.convergence import Convergence
+from icacore.numerics.descent import Point, descend, rotate
+from icacore.numerics.fixed_point import symmetric_steps
+from icacore.numerics.linalg import nearest_orthogonal
+from icacore.numerics.nonlinearities import nonlinearity
+from icacore.stages import Plan
+
+_ROUGH_FASTICA = fastica.FastIcaOptions(variant="adaptive", tol=1e-4, max_iter=50)
+_MOST_COMPONENTS_FOR_RAW_STARTS = 4
+
+
+class PcficaOptions(RestartOptions):
+    restarts: Restarts = 3
+
+
+def solve(problem: Problem, options: PcficaOptions, share: float = 0.98) -> Plan[Solution]:
+    descend_from = partial(_descend_from, problem, options)
+    best = yield from best_of(descend_from, options.restarts, "start", share)
+    details = {"start_contrasts": best.losses, "best_start": best.index}
+    return Solution(best.unmixing, best.convergence, lambda arrangement: details)
+
+
+def _descend_from(
+    problem: Problem, options: PcficaOptions, index: int
+) -> tuple[Point, Convergence]:
+    start = _start(problem.part(0, 0.2), index)
+    return descend(
+        partial(pairwise_dependence, problem.white),
+        rotate,
+        start,
+        tol=options.tol,
+        max_iter=options.max_iter,
+        report=lambda fraction: problem.part(0.2, 1).report(fraction, "PCFICA"),
+    )
+
+
+def _start(problem: Problem, index: int) -> Matrix:
+    """The first start is FastICA's answer and the others are random (Chen and Bickel 2006)."""
+    if index == 0:
+        return nearest_orthogonal(fastica.solve(problem, _ROUGH_FASTICA).unmixing)
+    start = random_start(problem, index)
+    if problem.n_components <= _MOST_COMPONENTS_FOR_RAW_STARTS:
+        return start
+    # Random mixtures of many sources are all nearly Gaussian, and the contrast there is noise.
+    steps = symmetric_steps(start, problem.white, nonlinearity("tanh"), squared=True)
+    return problem.iterate(steps, _ROUGH_FASTICA.tol, _ROUGH_FASTICA.max_iter, "FastICA")[0]
+
+
+def cost(options: PcficaOptions, n: int, k: int) -> Cost:
+    passes = options.restarts * min(2 * options.max_iter, 10 + 2 * k)
+    seconds = passes * (2e-4 + n * k * (5e-8 + 1e-8 * k))
+    return fastica.cost(_ROUGH_FASTICA, n, k) + Cost(seconds, 8 * 20 * (WAVES * k) ** 2)
+
+
+PCFICA = Method(
+    name="pcfica",
+    summary="Measures independence itself, so no kind of non-Gaussian source escapes it. "
+    "For up to about 30 components.",
+    paper="Eriksson and Koivunen (2003); Chen and Bickel (2005)",
+    options=PcficaOptions,
+    solve=solve,
+    cost=cost,
+)

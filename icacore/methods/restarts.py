@@ -1,0 +1,61 @@
+"""Descents from several starts, each a piece of work of its own; the lowest loss wins."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from icacore.arrays import Matrix
+from icacore.methods.base import IterativeOptions, NotBoolean, Problem, Tolerance
+from icacore.methods.fobi import equivariant_frame
+from icacore.numerics.convergence import Convergence
+from icacore.numerics.descent import Point
+from icacore.numerics.linalg import haar_rotation
+from icacore.stages import Output, Plan, Stage
+
+Restarts = Annotated[
+    int, Field(ge=1, le=1000, description="How many starts to try; the best wins."), NotBoolean
+]
+
+
+class RestartOptions(IterativeOptions):
+    tol: Tolerance = 1e-8
+    restarts: Restarts
+
+
+@dataclass(frozen=True)
+class Winner:
+    unmixing: Matrix
+    convergence: Convergence
+    index: int
+    #: Where each start ended.
+    losses: list[float]
+
+
+def best_of(
+    descend_from: Callable[[int], tuple[Point, Convergence]], count: int, name: str, share: float
+) -> Plan[Winner]:
+    def piece(index: int) -> Output:
+        end, convergence = descend_from(index)
+        return {
+            "unmixing": end.unmixing,
+            "loss": np.array(end.loss),
+            "converged": np.array(convergence.converged),
+            "history": np.array(convergence.history),
+        }
+
+    runs = yield Stage(name, [partial(piece, index) for index in range(count)], share)
+    losses = [run["loss"].item() for run in runs]
+    index = int(np.argmin(losses))
+    history = tuple(runs[index]["history"].tolist())
+    convergence = Convergence(runs[index]["converged"].item(), len(history), history)
+    return Winner(runs[index]["unmixing"], convergence, index, losses)
+
+
+def random_start(problem: Problem, index: int) -> Matrix:
+    """A Haar-random rotation that gives the same sources however they were mixed."""
+    turn = haar_rotation(problem.n_components, problem.rng(index))
+    return turn @ equivariant_frame(problem.white)

@@ -1,0 +1,99 @@
+"""How far sources are from independence, judged by their characteristic functions.
+
+For a pair, the distance is ∬ |c(s, t) − c(s) c(t)|² under a standard Gaussian weight, which is
+HSIC with a unit Gaussian kernel. The trapezoid rule on a few frequencies turns it into the sum of
+squared covariances between sines and cosines of the two sources, at a cost linear in n.
+"""
+
+import math
+
+import numpy as np
+
+from icacore.arrays import Matrix, Signals, Vector
+from icacore.numerics.blocks import Sums, blocks, sum_blocks
+from icacore.numerics.compiled import compiled
+from icacore.numerics.descent import Point
+
+#: With these the kernel is right to 1e-3 for points up to 6.5 standard deviations apart.
+_SPACING = 0.6
+_FREQUENCIES = _SPACING * np.arange(1, 7)
+_AMPLITUDES = np.sqrt(2 * _SPACING * np.exp(-(_FREQUENCIES**2) / 2) / math.sqrt(2 * math.pi))
+#: The rows that each source gives: a cosine and a sine at each frequency in turn.
+WAVES = 2 * len(_FREQUENCIES)
+
+
+def pairwise_dependence(white: Signals, rotation: Matrix) -> Point:
+    """The distance summed over all pairs of sources, with its gradient over rotations."""
+    k, n = white.shape
+    runs = blocks(n, k * WAVES)
+
+    def moments(run: slice) -> Sums:
+        sources = rotation @ white[:, run]
+        waves = _waves(sources)
+        with_source = np.vecdot(waves.reshape(k, WAVES, -1), sources[:, None])
+        return waves @ waves.T, waves.sum(axis=1), with_source
+
+    gram, means, with_source = (total / n for total in sum_blocks(moments, runs))
+    covariances = gram - np.outer(means, means)
+    covariances.reshape(k, WAVES, k, WAVES)[range(k), :, range(k)] = 0
+    offsets = covariances @ means
+
+    def relative_gradient(run: slice) -> Sums:
+        sources = rotation @ white[:, run]
+        waves = _waves(sources)
+        return (_chain_rule(waves, covariances @ waves, offsets) @ sources.T,)
+
+    gradient = 2 * sum_blocks(relative_gradient, runs)[0] / n
+    # Sampling noise in the other pairs adds a curvature of order k / n, even between Gaussians.
+    curvature = _pair_curvature(means.reshape(k, WAVES), with_source) + 0.1 * k / n
+    loss = float(np.sum(covariances**2) / 2)
+    return Point(rotation, loss, (gradient - gradient.T) / 2, lambda slope: 2 * slope / curvature)
+
+
+def _waves(sources: Matrix) -> Matrix:
+    # One tangent of the half angle costs far less than a sine and a cosine.
+    return _harmonics(np.tan(_SPACING / 2 * sources))
+
+
+@compiled
+def _harmonics(tangents: Matrix) -> Matrix:
+    """The higher frequencies follow from the lowest by adding angles."""
+    k, n = tangents.shape
+    waves = np.empty((k * WAVES, n))
+    cosines, sines = np.empty(n), np.empty(n)
+    for j in range(k):
+        for i in range(n):
+            scale = 2 / (1 + tangents[j, i] * tangents[j, i])
+            cosines[i], sines[i] = scale - 1, scale * tangents[j, i]
+            waves[j * WAVES, i] = _AMPLITUDES[0] * cosines[i]
+            waves[j * WAVES + 1, i] = _AMPLITUDES[0] * sines[i]
+        for step in range(1, len(_AMPLITUDES)):
+            row, ratio = j * WAVES + 2 * step, _AMPLITUDES[step] / _AMPLITUDES[step - 1]
+            for i in range(n):
+                cosine, sine = ratio * waves[row - 2, i], ratio * waves[row - 1, i]
+                waves[row, i] = cosine * cosines[i] - sine * sines[i]
+                waves[row + 1, i] = sine * cosines[i] + cosine * sines[i]
+    return waves
+
+
+@compiled
+def _chain_rule(waves: Matrix, pulls: Matrix, offsets: Vector) -> Matrix:
+    """For each source and sample, the sum over its waves of derivative × (pull − offset)."""
+    totals = np.zeros((len(waves) // WAVES, waves.shape[1]))
+    for row in range(0, len(waves), 2):
+        total, frequency = totals[row // WAVES], _FREQUENCIES[row % WAVES // 2]
+        for i in range(len(total)):
+            on_cosine, on_sine = pulls[row, i] - offsets[row], pulls[row + 1, i] - offsets[row + 1]
+            total[i] += frequency * (waves[row, i] * on_sine - waves[row + 1, i] * on_cosine)
+    return totals
+
+
+def _pair_curvature(means: Matrix, with_source: Matrix) -> Matrix:
+    """The second derivative in each pair's angle, were the sources independent."""
+    slopes = np.empty_like(means)
+    slopes[:, ::2], slopes[:, 1::2] = -_FREQUENCIES * means[:, 1::2], _FREQUENCIES * means[:, ::2]
+    # The covariances of j and l change by slopes[j] ⊗ with_source[l] − with_source[j] ⊗ slopes[l].
+    own = np.outer(np.sum(slopes**2, axis=1), np.sum(with_source**2, axis=1))
+    cross = np.sum(slopes * with_source, axis=1)
+    curvature: Matrix = 2 * (own + own.T - 2 * np.outer(cross, cross))
+    return np.maximum(curvature, 0)

@@ -1,0 +1,134 @@
+"""Quasi-Newton descent over unmixing matrices, for losses that need not be smooth.
+
+Steps are relative: E takes W to about (I + E) W. The line search asks only for the weak Wolfe
+conditions, under which BFGS also finds its way along a crease (Lewis and Overton, 2013).
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from icacore.arrays import Matrix
+from icacore.numerics.convergence import Convergence
+from icacore.numerics.linalg import unit_rows
+
+_LONGEST_STEP = 0.5
+_MAX_TRIALS = 60
+_MAX_MEMORY = 60
+#: Trials over which the gain is judged: along a crease, many short steps precede a long one.
+_PATIENCE = 300
+_DIRECTION_BITS = 10
+
+
+@dataclass(frozen=True)
+class Point:
+    unmixing: Matrix
+    loss: float
+    gradient: Matrix
+    #: Applies a positive approximation of the inverse Hessian.
+    precondition: Callable[[Matrix], Matrix]
+
+
+Objective = Callable[[Matrix], Point]
+Move = Callable[[Matrix, Matrix], Matrix]
+#: Past steps, each with the change of gradient that it caused and the product of the two.
+_Memory = deque[tuple[Matrix, Matrix, float]]
+
+
+def rotate(rotation: Matrix, step: Matrix) -> Matrix:
+    """Take an antisymmetric step by the Cayley transform, which keeps orthogonality."""
+    identity = np.eye(len(step))
+    return np.linalg.solve(identity - step / 2, (identity + step / 2) @ rotation)
+
+
+def shear(unmixing: Matrix, step: Matrix) -> Matrix:
+    """Take any step, and give each source of white data unit variance again."""
+    return unit_rows(unmixing + step @ unmixing)
+
+
+def descend(
+    objective: Objective,
+    move: Move,
+    start: Matrix,
+    *,
+    tol: float,
+    max_iter: int,
+    report: Callable[[float], None],
+    negligible_gain: float = 0.0,
+) -> tuple[Point, Convergence]:
+    """Descend until no step longer than `tol` helps, or a long search gains next to nothing.
+
+    `report` is given a guess at the fraction of the work that is done, at every trial.
+    """
+    losses: list[float] = []
+
+    def evaluate(unmixing: Matrix) -> Point:
+        report(len(losses) / (len(losses) + _PATIENCE / 2))
+        trial = objective(unmixing)
+        losses.append(min([trial.loss, *losses[-1:]]))
+        return trial
+
+    point, sizes, length, converged = evaluate(start), list[float](), 1.0, False
+    memory: _Memory = deque(maxlen=min(len(start) * (len(start) - 1), _MAX_MEMORY))
+    while not converged and len(sizes) < max_iter:
+        direction = _direction(point, memory)
+        found = _line_search(evaluate, move, point, direction, min(2 * length, 1.0), tol)
+        if found is None:
+            return point, Convergence(True, len(sizes), tuple(sizes))
+        length, reached = found
+        step, change, point = length * direction, reached.gradient - point.gradient, reached
+        if (product := float(np.vdot(step, change))) > 0:
+            memory.append((step, change, product))
+        sizes.append(float(np.abs(step).max()))
+        converged = len(losses) > _PATIENCE and losses[-_PATIENCE] - losses[-1] < negligible_gain
+    return point, Convergence(converged, len(sizes), tuple(sizes))
+
+
+def _direction(point: Point, memory: _Memory) -> Matrix:
+    """The two-loop recursion of L-BFGS."""
+    direction, weights = -point.gradient, []
+    for step, change, product in reversed(memory):
+        weights.append(np.vdot(step, direction) / product)
+        direction -= weights[-1] * change
+    direction = point.precondition(direction)
+    for step, change, product in memory:
+        direction += (weights.pop() - np.vdot(change, direction) / product) * step
+    return _coarsened(direction)
+
+
+def _coarsened(direction: Matrix) -> Matrix:
+    """Keep only the leading bits of each entry.
+
+    On a rough loss every step magnifies rounding errors, until data that differs only in its units
+    ends in another local minimum. Such errors do not reach the leading bits, so the path stays put.
+    """
+    mantissas, exponents = np.frexp(direction)
+    leading = np.round(np.ldexp(mantissas, _DIRECTION_BITS))
+    coarse: Matrix = np.ldexp(leading, exponents - _DIRECTION_BITS)
+    return coarse
+
+
+def _line_search(
+    objective: Objective, move: Move, point: Point, direction: Matrix, length: float, tol: float
+) -> tuple[float, Point] | None:
+    """A length that lowers the loss and, if it can, flattens the slope; by doubling and halving."""
+    size, slope = float(np.abs(direction).max()), np.vdot(point.gradient, direction)
+    if not (size > tol and slope < 0):
+        return None
+    longest = _LONGEST_STEP / size
+    low, high, length, found = 0.0, math.inf, min(length, longest), None
+    for _ in range(_MAX_TRIALS):
+        trial = objective(move(point.unmixing, length * direction))
+        if trial.loss < point.loss + 1e-4 * length * slope:
+            low, found = length, (length, trial)
+            if length == longest or np.vdot(trial.gradient, direction) >= 0.9 * slope:
+                break
+        else:
+            high = length
+        length = min(2 * length, longest) if high == math.inf else (low + high) / 2
+        if (high - low) * size < tol:
+            break
+    return found

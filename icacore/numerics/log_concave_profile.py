@@ -1,0 +1,49 @@
+"""The ICA likelihood with each source's log-concave density refitted at every unmixing matrix."""
+
+from functools import partial
+
+import numpy as np
+
+from icacore.arrays import Indices, Matrix, Signals, Vector
+from icacore.numerics.descent import Point
+from icacore.numerics.efficient_score import solve_pairs
+from icacore.numerics.log_concave_knots import fit_sorted, flat_start, likelihood_gradient
+from icacore.numerics.sorting import sort_standardised
+
+_LEAST_CURVATURE = 0.1
+
+
+class ProfileLikelihood:
+    """Minus the mean log-likelihood of white data. Each fit starts from the last one's knots."""
+
+    def __init__(self, white: Signals) -> None:
+        self._white = white
+        self._knots: dict[int, tuple[Indices, Vector]] = {}
+
+    def over_rotations(self, rotation: Matrix) -> Point:
+        """Samworth and Yuan (2012), section 3.2."""
+        loss, gradient, information = self._refit(rotation)
+        curvature = np.maximum(information[:, None] + information - 2, _LEAST_CURVATURE)
+        return Point(rotation, loss, (gradient - gradient.T) / 2, lambda g: 2 * g / curvature)
+
+    def over_unit_rows(self, unmixing: Matrix) -> Point:
+        """Section 3.1. The likelihood ignores the scale of a row, so the diagonal is left out."""
+        loss, gradient, information = self._refit(unmixing)
+        np.fill_diagonal(gradient, 0)
+        loss -= float(np.linalg.slogdet(unmixing).logabsdet)
+        return Point(unmixing, loss, gradient, partial(solve_pairs, information))
+
+    def _refit(self, unmixing: Matrix) -> tuple[float, Matrix, Vector]:
+        """Minus the sum of the sources' likelihoods, its relative gradient, and each E φ²."""
+        sources = unmixing @ self._white
+        derivatives, n = np.empty_like(sources), sources.shape[1]
+        likelihood = sum(map(self._refit_source, range(len(sources)), sources, derivatives))
+        return -likelihood, -(derivatives @ sources.T), n * np.vecdot(derivatives, derivatives)
+
+    def _refit_source(self, index: int, source: Vector, derivative: Vector) -> float:
+        ordered = sort_standardised(source)
+        start = self._knots.get(index) or flat_start(ordered)
+        ranks, heights, likelihood = fit_sorted(ordered, *start)
+        self._knots[index] = ranks, heights
+        likelihood_gradient(ordered, ranks, heights, source, derivative)
+        return likelihood
