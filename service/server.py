@@ -1,5 +1,6 @@
 """`unmix serve`: the API in this process, and beside it Redis and the workers."""
 
+import gc
 import logging
 import socket
 import sys
@@ -40,6 +41,8 @@ def serve(settings: Settings) -> None:
             timeout_graceful_shutdown=_GRACE_SECONDS,
         )
         warm_up(settings)
+        # A full collection over the libraries' objects would stall every request for 0.1 s.
+        gc.freeze()
         _Server(config).run([listener])
 
 

@@ -67,7 +67,8 @@ async def submit_job(
     are query parameters.
     """
     preferences = Preferences.parse(request.headers.getlist("prefer") if prefer else [])
-    if declared_size(request) > _LONG_UPLOAD_BYTES and idempotency_key is None:
+    is_long = _LONG_UPLOAD_BYTES < declared_size(request) <= shared.settings.max_body_bytes
+    if is_long and idempotency_key is None:  # A retry may need no place in the queue.
         await run_in_threadpool(shared.jobs.check_room)
     job, outcome = await _accept(request, shared, owner, idempotency_key, preferences)
     request.state.job_id = job.id

@@ -51,23 +51,18 @@ def _request_schemas() -> dict[str, Schema]:
         schema = schemas[model.__name__]
         schema["properties"] = {"data": _DATA} | schema["properties"]
         schema["required"] = ["data"]
-    _type_the_options(schemas[JobFields.__name__])
+    schemas[JobFields.__name__]["anyOf"] = _methods_with_their_options()
     return schemas
 
 
-def _type_the_options(job: Schema) -> None:
-    """`anyOf` is for Swagger UI and code generators; the conditions say which goes with which."""
-    by_method = {name: reference(method.options) for name, method in icacore.METHODS.items()}
-    distinct = {choice["$ref"]: choice for choice in by_method.values()}
-    description = job["properties"]["options"]["description"]
-    job["properties"]["options"] = {"description": description, "anyOf": list(distinct.values())}
-    job["allOf"] = [
+def _methods_with_their_options() -> list[Schema]:
+    """Not as `if` and `then`, which Schemathesis and code generators cannot follow."""
+    return [
         {
-            "if": {
-                "properties": {"method": {"const": name}},
-                "required": [] if name == icacore.DEFAULT_METHOD else ["method"],
-            },
-            "then": {"properties": {"options": choice}},
+            "title": name,
+            "description": method.summary,
+            "properties": {"method": {"const": name}, "options": reference(method.options)},
+            "required": [] if name == icacore.DEFAULT_METHOD else ["method"],
         }
-        for name, choice in by_method.items()
+        for name, method in icacore.METHODS.items()
     ]

@@ -24,12 +24,6 @@ def api(settings, **changes):
         yield client
 
 
-def as_npy(array):
-    file = io.BytesIO()
-    np.save(file, array)
-    return file.getvalue()
-
-
 def from_npy(content):
     return np.load(io.BytesIO(content))
 

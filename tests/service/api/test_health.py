@@ -5,7 +5,8 @@ import shutil
 from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.api import ASYNC, DATA, UNKNOWN_ID, api, as_npy, assert_problem, submit
+from tests.support.api import ASYNC, DATA, UNKNOWN_ID, api, assert_problem, submit
+from tests.support.jobs import npy_bytes
 from tests.support.processes import local_settings
 
 
@@ -59,7 +60,7 @@ def test_a_full_disk_gives_a_503_and_leaves_no_job(client, idle, monkeypatch):
     for response in (
         submit(client),
         submit(client, headers=ASYNC),
-        client.post("/v1/jobs", content=as_npy(DATA.repeat(100, axis=0))),
+        client.post("/v1/jobs", content=npy_bytes(DATA.repeat(100, axis=0))),
     ):
         assert_problem(response, 503, "storage_unavailable", "full")
         assert int(response.headers["retry-after"]) > 0

@@ -10,11 +10,11 @@ from tests.support.api import (
     DATA,
     UNKNOWN_ID,
     api,
-    as_npy,
     assert_problem,
     submit,
     succeeded,
 )
+from tests.support.jobs import npy_bytes
 
 
 def queue(client):
@@ -109,9 +109,9 @@ def test_unknown_paths_and_methods_are_problems(client):
 
 def test_a_retry_gives_the_same_job_however_it_is_packed(client):
     way = {"url": "/v1/jobs?method=jade", "headers": {"Idempotency-Key": "packed"}}
-    first = succeeded(client.post(**way, files={"file": as_npy(DATA)}))
-    assert succeeded(client.post(**way, files={"file": as_npy(DATA)})) == first
-    assert succeeded(client.post(**way, content=gzip.compress(as_npy(DATA)))) == first
+    first = succeeded(client.post(**way, files={"file": npy_bytes(DATA)}))
+    assert succeeded(client.post(**way, files={"file": npy_bytes(DATA)})) == first
+    assert succeeded(client.post(**way, content=gzip.compress(npy_bytes(DATA)))) == first
 
 
 @pytest.mark.parametrize("change", [{"seed": 1}, {"data": DATA[::-1]}, {"timeout_seconds": 9}])

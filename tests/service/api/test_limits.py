@@ -10,7 +10,8 @@ import httpx2
 import numpy as np
 import pytest
 
-from tests.support.api import ASYNC, DATA, as_npy, assert_problem, submit
+from tests.support.api import ASYNC, DATA, assert_problem, submit
+from tests.support.jobs import npy_bytes
 from tests.support.processes import running_server
 
 BODY_BYTES = 3_000_000
@@ -90,8 +91,8 @@ def test_json_nesting(client, path):
 
 
 def test_channels(client):
-    assert client.post("/v1/jobs?method=fobi", content=as_npy(NOISE[:, :64])).is_success
-    refused = client.post("/v1/jobs?method=fobi", content=as_npy(NOISE))
+    assert client.post("/v1/jobs?method=fobi", content=npy_bytes(NOISE[:, :64])).is_success
+    refused = client.post("/v1/jobs?method=fobi", content=npy_bytes(NOISE))
     assert_problem(refused, 422, "too_many_channels", "64")
 
 

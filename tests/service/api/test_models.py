@@ -13,12 +13,12 @@ from tests.support.api import (
     NAMES,
     UNKNOWN_ID,
     as_csv,
-    as_npy,
     assert_problem,
     from_npy,
     submit,
     succeeded,
 )
+from tests.support.jobs import npy_bytes
 
 BATCH = DATA[:50] + 0.5
 
@@ -78,11 +78,11 @@ def test_a_bad_model_or_name_is_not_saved(client, fitted, name, body, status, co
     "way",
     [
         {"json": {"data": BATCH.tolist(), "exclude": [0, 2], "format": "npy"}},
-        {"content": as_npy(BATCH), "params": "exclude=0,2,2&format=npy"},
+        {"content": npy_bytes(BATCH), "params": "exclude=0,2,2&format=npy"},
         {"content": as_csv(BATCH), "params": "exclude=0&exclude=2&format=npy"},
-        {"files": {"file": as_npy(BATCH)}, "data": {"exclude": "[0, 2]", "format": "npy"}},
+        {"files": {"file": npy_bytes(BATCH)}, "data": {"exclude": "[0, 2]", "format": "npy"}},
         {
-            "content": as_npy(BATCH.T),
+            "content": npy_bytes(BATCH.T),
             "params": "exclude=0,2&format=npy&orientation=channels_by_samples",
         },
     ],
@@ -118,7 +118,7 @@ def test_sound_in_and_out_keeps_its_rate(client, model, action):
 def test_a_gap_late_in_a_large_batch_is_placed_or_skipped(client, model):
     data = np.tile(DATA, (200, 1))
     data[190_000, 1] = np.nan
-    path, body = f"{model}/transform?format=npy", as_npy(data)
+    path, body = f"{model}/transform?format=npy", npy_bytes(data)
     assert_problem(client.post(path, content=body), 422, "missing_values", "sample 190000")
     sources = from_npy(client.post(f"{path}&missing=skip", content=body).content)
     assert np.flatnonzero(np.isnan(sources).any(axis=1)).tolist() == [190_000]

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests.support.api import DATA, as_npy, assert_problem, from_npy, succeeded
+from tests.support.api import DATA, assert_problem, from_npy, succeeded
+from tests.support.jobs import npy_bytes
 
 READERS = {
     "json": lambda reply: np.array(reply.json()["sources"]),
@@ -47,7 +48,7 @@ def test_a_bad_choice_is_refused(client, fitted, query, code, phrase):
 
 def test_above_a_million_values_only_the_link_has_the_sources(client):
     data = np.tile(DATA, (334, 1))
-    job = succeeded(client.post("/v1/jobs?method=fobi", content=as_npy(data)))
+    job = succeeded(client.post("/v1/jobs?method=fobi", content=npy_bytes(data)))
     result = job["result"]
     assert result["sources"] is None
     sources = from_npy(client.get(f"{job['links']['sources']}?format=npy").content)

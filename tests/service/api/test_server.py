@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from service.server import check_exposure, serve
-from tests.support.api import ASYNC, DATA, as_npy, assert_same_answer, submit, succeeded
+from tests.support.api import ASYNC, DATA, assert_same_answer, submit, succeeded
+from tests.support.jobs import npy_bytes
 from tests.support.processes import (
     descendants,
     is_alive,
@@ -38,7 +39,7 @@ def test_a_queued_job_that_ends_within_the_wait_is_a_200(remote, expected):
 
 
 def test_bad_data_gives_the_same_problem_at_once_and_through_the_queue(remote):
-    flat = as_npy(np.ones_like(DATA))
+    flat = npy_bytes(np.ones_like(DATA))
     at_once = remote.post("/v1/jobs", content=flat)
     queued = remote.post("/v1/jobs?wait=60", content=flat, headers=ASYNC).json()
     assert (at_once.status_code, queued["status"]) == (422, "failed")

@@ -16,12 +16,12 @@ from tests.support.api import (
     NAMES,
     api,
     as_csv,
-    as_npy,
     assert_problem,
     assert_same_answer,
     submit,
     succeeded,
 )
+from tests.support.jobs import npy_bytes
 
 JADE = "/v1/jobs?method=jade"
 AS_CURL = {"Content-Type": "application/x-www-form-urlencoded"}
@@ -29,7 +29,7 @@ GZIPPED = {"Content-Encoding": "gzip"}
 BODIES = {
     "json": json.dumps({"data": DATA.tolist()}).encode(),
     "csv": as_csv(DATA),
-    "npy": as_npy(DATA),
+    "npy": npy_bytes(DATA),
 }
 
 
@@ -72,7 +72,7 @@ def test_any_format_goes_raw_gzipped_or_in_a_form(client, expected, body):
 @pytest.mark.parametrize("in_form", [False, True])
 def test_a_body_that_spools_to_disk_arrives_whole(client, in_form):
     data = np.tile(DATA, (100, 1))
-    body = as_npy(data)
+    body = npy_bytes(data)
     assert len(body) > IN_MEMORY_BYTES
     way = {"files": {"file": body}} if in_form else {"content": body}
     job = succeeded(client.post(f"{JADE}&sources=false", **way))
@@ -102,7 +102,7 @@ def test_every_field_means_the_same_in_json_a_query_and_a_form(client):
         "timeout_seconds": 100,
     }
     texts = {name: it if isinstance(it, str) else json.dumps(it) for name, it in fields.items()}
-    file = as_npy(data.T)
+    file = npy_bytes(data.T)
     for way in (
         {"content": json.dumps(fields | {"data": data.T.tolist()}).replace("NaN", "null")},
         {"content": file, "params": texts},
@@ -192,7 +192,7 @@ def test_a_bad_body_is_a_problem(client, body):
 def test_bad_data_in_a_light_job_is_refused_at_once(client):
     data = DATA.copy()
     data[17, 2] = np.inf
-    assert_problem(client.post(JADE, content=as_npy(data)), 422, "missing_values", "sample 17")
+    assert_problem(client.post(JADE, content=npy_bytes(data)), 422, "missing_values", "sample 17")
 
 
 def test_a_form_that_was_cut_short_is_not_read_as_a_shorter_recording(client):

@@ -1,0 +1,126 @@
+"""The API process's memory, through one large recording and through many small ones.
+
+It reads /proc, so it runs on Linux only.
+"""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+import httpx2
+import numpy as np
+
+import icacore
+from service import formats
+from tests.support.api import ASYNC
+from tests.support.jobs import npy_bytes
+from tests.support.processes import descendants, running_server
+
+CHANNELS = 32
+CLIENTS = 4
+QUEUED_ONE_IN = 10
+BLOCK = icacore.simulate(31_250, ["laplace", "uniform"] * (CHANNELS // 2))
+
+
+def megabytes(pid: int, figure: str) -> float:
+    """VmHWM is the highest that the resident size, VmRSS, has been. Mapped pages count in both."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return sum(int(line.split()[1]) for line in lines if line.startswith(figure)) * 1024 / 1e6
+
+
+def large_npy(blocks: int) -> Iterator[bytes]:
+    signals = formats.Signals(
+        blocks=lambda: (BLOCK.data for _ in range(blocks)),
+        n_samples=blocks * len(BLOCK.data),
+        names=formats.channel_names(CHANNELS),
+    )
+    return formats.write(signals, "npy")
+
+
+def bytes_in(client: httpx2.Client, method: str, path: str, body: Iterator[bytes] | None) -> int:
+    with client.stream(method, path, content=body, params={"format": "npy"}) as reply:
+        return sum(map(len, reply.raise_for_status().iter_raw()))
+
+
+def one_large(folder: Path, gigabytes: float) -> Iterator[str]:
+    blocks = max(round(gigabytes * 1e9 / BLOCK.data.nbytes), 1)
+    size = blocks * BLOCK.data.nbytes
+    with running_server(folder) as server, _client(server.url) as client:
+        idle, began = megabytes(server.process.pid, "VmRSS"), time.perf_counter()
+        job = client.post("/v1/jobs?method=fastica", content=large_npy(blocks)).json()
+        while job["status"] in ("queued", "running"):
+            job = client.get(job["links"]["self"], params={"wait": 60}).json()
+        _require(job["status"] == "succeeded", job["error"])
+        _require(icacore.minimum_distance(job["result"]["unmixing"], BLOCK.mixing) < 0.1, "unmixed")
+        _require(bytes_in(client, "GET", job["links"]["sources"], None) > size, "sources")
+        peak, taken = megabytes(server.process.pid, "VmHWM"), time.perf_counter() - began
+        yield (
+            f"| Peak through upload, fit and download of a {size / 1e9:.2f} GB .npy "
+            f"| {peak:.0f} MB (idle {idle:.0f} MB; {taken:.0f} s) | under 400 MB |"
+        )
+        path = f"{job['links']['model']}/reconstruct"
+        _require(bytes_in(client, "POST", path, large_npy(blocks)) > size, "reconstruction")
+        client.get(job["links"]["report"]).raise_for_status()
+        peak = megabytes(server.process.pid, "VmHWM")
+        yield f"| The same, after its reconstruction and its report too | {peak:.0f} MB | |"
+
+
+def many_small(folder: Path, count: int) -> Iterator[str]:
+    """The first fifth of the jobs fills the caches. Redis is apart: it keeps every job's record."""
+    bodies = [npy_bytes(icacore.simulate(500, seed=seed).data) for seed in range(50)]
+
+    def succeeds(number: int) -> bool:
+        headers = ASYNC if number % QUEUED_ONE_IN == 0 else {}
+        reply = client.post("/v1/jobs?wait=60", content=bodies[number % 50], headers=headers)
+        return reply.status_code == 200 and reply.json()["status"] == "succeeded"
+
+    with running_server(folder) as server, _client(server.url) as client:
+        succeeded, sizes = 0, []
+        with ThreadPoolExecutor(CLIENTS) as clients:
+            for fifth in np.array_split(range(count), 5):
+                succeeded += sum(clients.map(succeeds, fifth.tolist()))
+                sizes.append(_resident(server.process.pid))
+    yield f"| Failures among {count:,} small jobs, a tenth queued | {count - succeeded} | none |"
+    for part in sizes[0]:
+        course = ", ".join(f"{size[part]:.0f}" for size in sizes)
+        target = "a record for each job" if part == "Redis" else "flat"
+        yield f"| Memory of {part} after each fifth of them | {course} MB | {target} |"
+
+
+def _resident(api: int) -> dict[str, float]:
+    time.sleep(0.5)  # The process of the last queued job is still leaving.
+    sizes = {"the API": megabytes(api, "VmRSS"), "the workers": 0.0, "Redis": 0.0}
+    for pid in descendants(api):
+        with suppress(FileNotFoundError):
+            is_redis = "valkey" in Path(f"/proc/{pid}/comm").read_text()
+            sizes["Redis" if is_redis else "the workers"] += megabytes(pid, "VmRSS")
+    return sizes
+
+
+def _require(condition: bool, what: object) -> None:
+    if not condition:
+        raise RuntimeError(f"The service gave a wrong answer: {what}")
+
+
+def _client(url: str) -> httpx2.Client:
+    return httpx2.Client(base_url=url, timeout=300, trust_env=False)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--gigabytes", type=float, default=1.0, help="0 to leave it out")
+    parser.add_argument("--jobs", type=int, default=5000, help="0 to leave them out")
+    arguments = parser.parse_args()
+    print("| What | Measured | Target |\n|---|---|---|")
+    for measure, amount in ((one_large, arguments.gigabytes), (many_small, arguments.jobs)):
+        if amount:
+            with tempfile.TemporaryDirectory() as folder:
+                print(*measure(Path(folder), amount), sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
