@@ -20,6 +20,7 @@ import icacore
 from tests.support import processes
 from tests.support.jobs import is_same_answer, mixture, stored_files
 from workers.connection import connect
+from workers.keys import EXPIRY
 
 #: The fields of a request, its channels and its samples.
 KINDS: list[tuple[dict[str, Any], int, int]] = [
@@ -42,6 +43,8 @@ class Plan:
     pause_seconds: float = 2.0
     lease_seconds: float = 10
     ttl_seconds: float = 60
+    #: Whether to bring every expiry forward at the end, and not wait for it.
+    hurry: bool = False
     deadline_seconds: float = 1800
 
 
@@ -71,15 +74,15 @@ class Chaos:
             finally:
                 self._over.set()
             killing.result()
-        with self._server():
+        with self._server(orphan_seconds=1):
             leftovers = self._await_expiry()
         return Tally(self._kills, Counter(map(self._verdict, itertools.count(), jobs)), leftovers)
 
-    def _server(self) -> Any:
+    def _server(self, orphan_seconds: float = 60) -> Any:
         env = {
             "UNMIX_LEASE_SECONDS": self._plan.lease_seconds,
             "UNMIX_JOB_TTL_SECONDS": self._plan.ttl_seconds,
-            "UNMIX_ORPHAN_SECONDS": self._plan.ttl_seconds,
+            "UNMIX_ORPHAN_SECONDS": orphan_seconds,
         }
         return processes.running_server(self._folder, workers=2, env=env, port=self._port)
 
@@ -142,8 +145,10 @@ class Chaos:
     def _await_expiry(self) -> list[str]:
         """Whatever is still there well after the last job should have expired."""
         settings = processes.local_settings(self._folder)
-        deadline = time.monotonic() + 1.5 * self._plan.ttl_seconds + 90
+        deadline = time.monotonic() + (0 if self._plan.hurry else self._plan.ttl_seconds) + 90
         with connect(settings) as redis:
+            if self._plan.hurry:
+                redis.zunionstore(EXPIRY, {EXPIRY: 0})
             while True:
                 keys = [key.decode() for key in redis.scan_iter()]
                 left = [*filter(_belongs_to_a_job, keys), *map(str, stored_files(settings))]

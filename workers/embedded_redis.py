@@ -89,7 +89,7 @@ def _launch(folder: Path, socket: Path, lock: int) -> Process:
         cwd=folder,
         stdin=subprocess.DEVNULL,
         pass_fds=[lock],  # The folder stays locked for as long as the server lives.
-        start_new_session=True,  # Ctrl-C must not stop it before those who use it.
+        process_group=0,  # Ctrl-C must not stop it before those who use it.
     )
 
 

@@ -123,7 +123,8 @@ class Ledger:
                 pipe.zrem(index, job_id)
             for task_id, task in job.work.tasks.items():
                 self.queue.withdraw(pipe, task_id, started=task.started)
-            self.queue.forget(pipe, lifecycle.issued_ids(job))
+            for task_id in lifecycle.issued_ids(job):  # A killed worker may have left a part.
+                self.queue.forget(pipe, task_id)
             pipe.publish(keys.ENDED, job_id)
 
         transact(self._redis, attempt, keys.job(job_id))

@@ -6,6 +6,7 @@ from typing import Any
 import rq
 from redis import Redis
 from redis.client import Pipeline
+from rq.executions import ExecutionRegistry
 from rq.job import JobStatus
 from rq.serializers import JSONSerializer
 
@@ -51,12 +52,10 @@ class TaskQueue:
         if not started:
             pipe.lrem(self.rq.key, 1, task_id)
         pipe.lrem(self.rq.intermediate_queue_key, 1, task_id)
-        pipe.delete(Delivery.key_for(task_id))
+        self.forget(pipe, task_id)
 
-    def forget(self, pipe: Pipeline, task_ids: list[str]) -> None:
-        """A worker that was killed at the wrong moment may have left part of an RQ job behind."""
-        if task_ids:
-            pipe.delete(*map(Delivery.key_for, task_ids))
+    def forget(self, pipe: Pipeline, task_id: str) -> None:
+        pipe.delete(Delivery.key_for(task_id), ExecutionRegistry.key_template.format(task_id))
 
     def waiting(self) -> set[str]:
         return set(self.rq.get_job_ids())

@@ -15,7 +15,7 @@ from typing import IO, Any, cast
 
 import fsspec
 
-from workers.errors import JobsError, NotFound, Unavailable
+from workers.errors import JobsError, NotFound, StartupError, Unavailable
 from workers.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -58,6 +58,14 @@ def open_store(settings: Settings) -> Store:
     protocol, path = fsspec.core.split_protocol(url)
     if protocol in (None, "file", "local"):
         return FolderStore(Path(path).expanduser().resolve())
+    try:
+        fsspec.get_filesystem_class(protocol)  # Imported now, and not anew in each task's process.
+    except (ImportError, ValueError) as error:
+        raise StartupError(
+            "store_unusable",
+            f"UNMIX_STORE_URL starts with {protocol}://, which cannot be used here ({error}). "
+            "Give a folder, or an s3:// URL with unmix's `s3` extra installed.",
+        ) from error
     return RemoteStore(url, scratch=settings.data_dir)
 
 

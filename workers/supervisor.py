@@ -72,7 +72,7 @@ def _launch_pool(settings: Settings) -> Process:
         tethered([sys.executable, "-P", "-m", "workers.pool"]),
         stdin=subprocess.PIPE,
         env=os.environ | _ONE_BLAS_THREAD,
-        start_new_session=True,
+        process_group=0,  # Not a session: Linux weighs niceness only within one.
     )
     assert pool.stdin is not None
     with suppress(BrokenPipeError), pool.stdin:

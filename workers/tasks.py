@@ -206,6 +206,10 @@ class _RunningTask:
                 change(job, now)
 
         job = self._backend.ledger.change(self._job.id, if_wanted)
+        if job is None:
+            self._files.remove(
+                self._job.id
+            )  # It was deleted, and this task may have written since.
         if job is None or not wanted:
             raise _CalledOff
         self._job = job

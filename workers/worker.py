@@ -6,10 +6,12 @@ compiled code too, where RQ's own timeout, a signal, would have to wait.
 """
 
 import logging
+import math
 import os
 import signal
 import time
 from contextlib import suppress
+from datetime import UTC, datetime
 from functools import partial
 from types import FrameType
 from typing import Any, cast
@@ -19,15 +21,17 @@ from redis import RedisError
 from redis.client import Pipeline
 from rq.exceptions import StopRequested
 from rq.executions import Execution
+from rq.registry import clean_registries
 from rq.serializers import JSONSerializer
 from rq.worker import WorkerStatus
+from rq.worker_registration import clean_worker_registry
 
 from workers import lifecycle
 from workers.backend import Backend
 from workers.connection import connect
 from workers.errors import JobsError
 from workers.queue import Delivery, TaskQueue
-from workers.record import Job, is_job_id
+from workers.record import Job
 from workers.roster import new_worker_name
 from workers.tasks import run_task
 from workers.tether import die_with
@@ -36,6 +40,9 @@ log = logging.getLogger(__name__)
 
 _BEAT_SECONDS = 1
 _IDLE_BEAT_SECONDS = 2
+_TIDY_SECONDS = 5
+#: On a busy machine the API, Redis and the workers' own beats come before the fits.
+_HORSE_NICENESS = 10
 
 
 class Worker(rq.Worker):
@@ -54,7 +61,7 @@ class Worker(rq.Worker):
             job_class=Delivery,
             job_monitoring_interval=_BEAT_SECONDS,
             worker_ttl=_IDLE_BEAT_SECONDS + 15,  # RQ waits for a job for 15 s less than this.
-            maintenance_interval=30,
+            maintenance_interval=_TIDY_SECONDS,
         )
 
     def subscribe(self) -> None:
@@ -67,6 +74,16 @@ class Worker(rq.Worker):
             with suppress(JobsError):
                 self._backend.roster.sign(self.name)
 
+    def get_heartbeat_ttl(self, job: rq.job.Job, working_time: float = 0.0) -> int:
+        return math.ceil(self._backend.settings.lease_seconds)
+
+    def clean_registries(self) -> None:
+        """Only tidy up after dead workers. Finding lost tasks is the janitor's work."""
+        for queue in self.queues:
+            clean_registries(queue)
+            clean_worker_registry(queue)
+        self.last_cleaned_at = datetime.now(UTC)
+
     def register_death(self) -> None:
         with suppress(JobsError, RedisError):
             self._backend.roster.leave(self.name)
@@ -78,6 +95,7 @@ class Worker(rq.Worker):
 
     def main_work_horse(self, job: rq.job.Job, queue: rq.Queue) -> None:
         die_with(cast(int, self.pid))
+        os.nice(_HORSE_NICENESS)
         super().main_work_horse(job, queue)
 
     def maintain_heartbeats(self, job: rq.job.Job, execution: Execution) -> None:
@@ -126,5 +144,4 @@ class Worker(rq.Worker):
                 log.warning("task cut short", extra={"job_id": job_id, "task": task_id})
                 lifecycle.retry(job, task_id, now, max_tries)
 
-        if is_job_id(job_id) and self._backend.ledger.change(job_id, replace_task) is None:
-            self._backend.files.remove(job_id)  # Deleted meanwhile, and the horse may have written.
+        self._backend.ledger.change(job_id, replace_task)

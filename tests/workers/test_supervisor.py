@@ -62,6 +62,13 @@ def test_a_data_folder_that_cannot_be_made_is_named(tmp_path):
         pass
 
 
+def test_a_store_of_an_unknown_kind_is_refused_at_the_start(tmp_path):
+    settings = local_settings(tmp_path, workers=0, store_url="nowhere://bucket")
+    with pytest.raises(StartupError, match="UNMIX_STORE_URL"), Supervisor(settings):
+        pass
+    assert not embedded_socket(settings).exists()
+
+
 def test_a_redis_that_cannot_load_its_files_is_reported(tmp_path):
     with running_backend(tmp_path, workers=0) as settings:
         pass
