@@ -30,7 +30,7 @@ def _inner_masses(x: Vector, first: int, last: int) -> tuple[float, float]:
     return (len(inner) - right) / len(x), right / len(x)
 
 
-@compiled
+@vectorised
 def _best_new_knot(x: Vector, first: int, last: int, left: float, right: float) -> int:
     """The point between two knots where a bend raises the likelihood fastest (0 for none).
 
@@ -45,8 +45,8 @@ def _best_new_knot(x: Vector, first: int, last: int, left: float, right: float) 
     for i in range(1, len(points)):
         gap = points[i] - points[i - 1]
         z = slope * gap
-        if abs(z) < 0.02:
-            series = 1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720 + z / 5040))))
+        if abs(z) < 0.01:
+            series = 1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720))))
             growth = 1 + z * series
             area, mass = density * series, density * growth
             density *= 1 + z * growth

@@ -1,0 +1,147 @@
+"""PCFICA, EFFICA and LogConICA against their papers, and their speed and growth with the sample."""
+
+import argparse
+import time
+import tracemalloc
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+from statistics import geometric_mean
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import icacore
+from benchmarks.problems import amari, speed_problem, suite
+from icacore.arrays import Matrix
+from icacore.numerics.log_concave_profile import ProfileLikelihood
+
+#: What is measured, the figure, and its target.
+Rows = Iterator[tuple[str, str, str]]
+
+# 1000 × mean Amari error in Chen and Bickel (2006), Table 3, in the order of the suite's cases.
+PUBLISHED = {
+    "pcfica": [18, 35, 16, 60, 109, 18, 21, 24, 20],
+    "effica": [7, 29, 5, 60, 128, 9, 17, 16, 11],
+}
+ANGLES = np.linspace(0, np.pi / 2, 1000, endpoint=False)
+
+
+def _fits(
+    name: str, runs: int, seed: int, method: str, **options: Any
+) -> tuple[dict[str, float], list[icacore.Result]]:
+    """1000 × the mean Amari error of each case, and every result."""
+    errors, results = defaultdict(list), []
+    for problem in suite(name, runs, seed):
+        results.append(icacore.separate(problem.X, method, **options))
+        errors[problem.case].append(1000 * amari(results[-1].unmixing, problem.A))
+    return {case: float(np.mean(each)) for case, each in errors.items()}, results
+
+
+def chen_bickel(seed: int) -> Rows:
+    for method, target in [("pcfica", "1.2"), ("effica", "1.0")]:
+        errors, results = _fits("chen-bickel", 50, seed, method)
+        ratios = np.divide(list(errors.values()), PUBLISHED[method])
+        what = f"`{method}` over its paper's error"
+        yield f"{what}, geometric mean", f"{geometric_mean(ratios):.2f}", f"≤ {target}"
+        if method == "effica":
+            converged = np.mean([result.diagnostics.converged for result in results])
+            yield f"{what}, worst row", f"{ratios.max():.2f}", "≤ 1.7"
+            yield "`effica` runs that converge", f"{converged:.1%}", "≥ 98%"
+
+
+def mixed(seed: int) -> Rows:
+    errors, _ = _fits("mixed", 10, seed, "effica")
+    rival, _ = _fits("mixed", 10, seed, "fastica", variant="adaptive")
+    for case, error in errors.items():
+        yield f"`effica` on mixed {case}", f"{error:.1f}", f"< {rival[case]:.1f} (adaptive FastICA)"
+
+
+def _dense_search(sources: Matrix) -> float:
+    likelihood = ProfileLikelihood(np.ascontiguousarray(sources.T))
+    turns = (
+        np.array([[c, s], [-s, c]]) for c, s in zip(np.cos(ANGLES), np.sin(ANGLES), strict=True)
+    )
+    return max(-likelihood.over_rotations(turn).loss for turn in turns)
+
+
+def samworth_yuan(seed: int) -> Rows:
+    errors, results = _fits("samworth-yuan", 100, seed, "logconica")
+    yield "`logconica` on samworth-yuan", f"{geometric_mean(errors.values()):.1f}", "≤ 43"
+    found = [
+        result.diagnostics.details["log_likelihood"] > _dense_search(result.sources) - 1e-4
+        for result in results
+    ]
+    what = f"`logconica` runs within 1e-4 of the best likelihood of {len(ANGLES)} angles"
+    yield what, f"{np.mean(found):.1%}", "≥ 95%"
+
+
+def _seconds(task: Callable[[], object], repeats: int = 3) -> float:
+    """The least processor time of a few runs."""
+    times = []
+    for _ in range(repeats):
+        started = time.process_time()
+        task()
+        times.append(time.process_time() - started)
+    return min(times)
+
+
+def _peak_bytes(task: Callable[[], object]) -> int:
+    tracemalloc.start()
+    try:
+        task()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def speed(seed: int) -> Rows:
+    sample = np.random.default_rng(seed).standard_normal(1_000_000)
+    seconds = _seconds(partial(icacore.log_concave_mle, sample))
+    yield "`log_concave_mle`, a million points", f"{seconds:.2f} s", "< 2 s"
+    for method, n, target in [("effica", 1000, "< 0.3 s"), ("logconica", 200, "< 0.2 s")]:
+        small, large = (
+            _seconds(partial(icacore.separate, speed_problem(2, size).X, method, seed=seed))
+            for size in (n, 10 * n)
+        )
+        yield f"`{method}`, 2 × {n:,}", f"{small:.3f} s", target
+        yield f"`{method}`, ten times the samples", f"{large / small:.1f}-fold", "≤ 15"
+
+
+def scale(seed: int) -> Rows:
+    for method in ("pcfica", "effica", "logconica"):
+        small, large = (
+            partial(icacore.separate, speed_problem(4, n).X, method, seed=seed)
+            for n in (10_000, 100_000)
+        )
+        before, after = _seconds(small, 2), _seconds(large, 1)
+        what = f"`{method}`, 4 × 10,000 to 4 × 100,000"
+        yield f"{what}: time", f"{after / before:.1f}-fold, from {before:.2f} s", "≤ 15"
+        # Restarts run one after another, so a single one has the same peak.
+        options = {"restarts": 1} if method == "logconica" else {}
+        before, after = (_peak_bytes(partial(task, **options)) / 1e6 for task in (small, large))
+        yield f"{what}: memory", f"{after / before:.1f}-fold, from {before:.1f} MB", "≤ 11"
+
+
+PARTS = {
+    part.__name__.replace("_", "-"): part
+    for part in (chen_bickel, mixed, samworth_yuan, speed, scale)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    icacore.warm_up()
+    print("| What | Measured | Target |\n|---|---|---|")
+    with threadpool_limits(1):
+        for name in arguments.parts:
+            for row in PARTS[name](arguments.seed):
+                print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
