@@ -83,7 +83,7 @@ def invalid_fields(faults: Sequence[Mapping[str, Any]], known: Iterable[str] = (
         case {"type": "extra_forbidden"}:
             detail = f"There is no field {quoted(place)}. The choices are {', '.join(known)}."
         case fault:
-            reason = fault["msg"][:1].lower() + fault["msg"][1:]
+            reason = fault["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
             detail = f"The field {place!r} cannot be {quoted(fault['input'])}: {reason}."
     return Refusal(422, "invalid_parameter", detail)
 

@@ -1,12 +1,11 @@
 """What the routes share for the life of the application."""
 
-import asyncio
 from collections.abc import AsyncIterator, Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass
 from typing import Annotated, TypeVar, TypeVarTuple
 
+from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
 from service import formats
@@ -21,20 +20,15 @@ Arguments = TypeVarTuple("Arguments")
 class Pool:
     """A fixed number of threads for one kind of work, so that no kind can starve another."""
 
-    def __init__(self, name: str, threads: int) -> None:
-        self._executor = ThreadPoolExecutor(threads, thread_name_prefix=name)
-        #: The calls that run or wait.
-        self.load = 0
+    def __init__(self, threads: int) -> None:
+        self._limiter = CapacityLimiter(threads)
+
+    @property
+    def waiting(self) -> int:
+        return self._limiter.statistics().tasks_waiting
 
     async def run(self, work: Callable[[*Arguments], Value], *arguments: *Arguments) -> Value:
-        self.load += 1
-        try:
-            return await asyncio.wrap_future(self._executor.submit(work, *arguments))
-        finally:
-            self.load -= 1
-
-    def close(self) -> None:
-        self._executor.shutdown(wait=False, cancel_futures=True)
+        return await to_thread.run_sync(work, *arguments, limiter=self._limiter)
 
 
 @dataclass(frozen=True)
@@ -61,15 +55,10 @@ class Resources:
 
 @asynccontextmanager
 async def open_resources(settings: Settings) -> AsyncIterator[Resources]:
-    threads = max(usable_cores(), 2)
-    with (
-        closing(Jobs(settings)) as jobs,
-        closing(Pool("fit", threads)) as fits,
-        closing(Pool("quick", threads)) as quick,
-        closing(Pool("bulky", min(threads, 4))) as bulky,
-    ):
+    with closing(Jobs(settings)) as jobs:
         async with Waiter(settings) as waiter:
-            yield Resources(settings, jobs, waiter, fits, quick, bulky)
+            fits = Pool(max(usable_cores(), 2))
+            yield Resources(settings, jobs, waiter, fits, quick=Pool(8), bulky=Pool(2))
 
 
 async def _resources(request: Request) -> Resources:

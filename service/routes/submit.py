@@ -21,7 +21,7 @@ from workers.jobs import Outcome, Submission
 router = APIRouter(prefix="/v1", tags=["jobs"])
 
 _REPLY_PARAMETERS = ("sources", "wait")
-#: With this many light jobs in hand, further ones go to the queue and release their memory.
+#: With this many light jobs waiting for a thread, further ones go to the queue.
 _MOST_LIGHT_JOBS = 256
 #: An upload of this size is worth a look at the queue first.
 _LONG_UPLOAD_BYTES = 64 * 2**20
@@ -98,4 +98,4 @@ async def _accept(
 
 
 def _can_run_now(shared: Resources, submission: Submission) -> bool:
-    return shared.jobs.is_light(submission) and shared.fits.load < _MOST_LIGHT_JOBS
+    return shared.jobs.is_light(submission) and shared.fits.waiting < _MOST_LIGHT_JOBS

@@ -1,18 +1,29 @@
 """The fields that come with data: beside `data` in JSON, or as text in a query or a form."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictInt, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, StrictInt, ValidationError, WrapValidator
 
-from icacore import DEFAULT_METHOD, METHODS
+from icacore import DEFAULT_METHOD, METHODS, InputError
 from icacore.methods.base import NotBoolean
 from icacore.spec import Index, Missing, Orientation, Positive, Spec
 from service.formats import OutputFormat
 from service.problems import invalid_fields
 
+
+def _as_one_error(columns: object, validate: Callable[[object], object]) -> object:
+    try:
+        return validate(columns)
+    except ValidationError:
+        raise ValueError('give a list of names and indices, or text such as "1-8"') from None
+
+
 DecimalMark = Literal[".", ","]
-Columns = str | Annotated[list[StrictInt | str], Field(fail_fast=True)] | StrictInt
+Columns = Annotated[
+    str | Annotated[list[StrictInt | str], Field(fail_fast=True)] | StrictInt,
+    WrapValidator(_as_one_error),
+]
 
 _DESCRIPTIONS = {
     "method": "`GET /v1/methods` says when to use each.",
@@ -64,6 +75,17 @@ class JobFields(Spec):
     variable: str | None = None
     decimal: DecimalMark | None = None
     timeout_seconds: Positive | None = None
+
+    @classmethod
+    def parse(cls, fields: Mapping[str, Any]) -> Self:
+        for name in fields.keys() - cls.model_fields.keys():
+            if any(name in method.options.model_fields for method in METHODS.values()):
+                raise InputError(
+                    "invalid_parameter",
+                    f"There is no field {name!r}, but a method has such an option. Put it in "
+                    f'`options`, as in {{"{name}": ...}}.',
+                )
+        return super().parse(fields)
 
     def spec(self, channel_names: tuple[str, ...] | None, file_rate: float | None) -> Spec:
         """The fields that the mathematics takes, completed from the file."""
