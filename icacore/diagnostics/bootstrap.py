@@ -1,6 +1,7 @@
 """Refits on resampled data, and what their spread says about each component."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from icacore.arrays import Indices, Matrix, Vector
 from icacore.diagnostics.evidence import lags_of
-from icacore.diagnostics.spectra import estimate_spectra
+from icacore.diagnostics.spectra import NOTABLE_LOUDNESS_INFLATION, estimate_spectra
+from icacore.errors import InputError
 from icacore.methods import METHODS
 from icacore.methods.base import Problem
 from icacore.numerics.linalg import inverse_square_root, unit_rows
@@ -17,9 +19,9 @@ from icacore.stages import Output, Plan, Runner, Stage
 
 # Keeps the resamples' random streams apart from those of any method.
 _STREAM = 0xB007
-# Estimated from white noise, the memory stays below these.
-_CHANCE_MEMORY, _CHANCE_LOUDNESS_MEMORY = 1.25, 3.0
-_LEAST_BLOCKS = 10
+# Estimated from white noise, the memory stays below this.
+_CHANCE_MEMORY = 1.25
+_ENOUGH_BLOCKS, _FEWEST_BLOCKS = 10, 4
 # Pairs of samples are lost at each join, so a block is much longer than the longest lag.
 _LAGS_PER_BLOCK = 10
 # A resample that misses a rare event may have no variance left in its direction.
@@ -65,23 +67,31 @@ def _matched(refit: Matrix, unmixing: Matrix) -> tuple[Matrix, Vector]:
 
 
 def _refit(problem: Problem, spec: Spec, block_length: Callable[[], int], index: int) -> Output:
-    rng = problem.rng(_STREAM, index)
-    drawn = _draw(problem.n_samples, block_length(), rng)
+    """The unmixing matrix for `problem.white`; NaN if this resample cannot be fitted."""
+    rng, length = problem.rng(_STREAM, index), block_length()
+    unmixing = np.full((problem.n_components,) * 2, np.nan)
+    if length * _FEWEST_BLOCKS <= problem.n_samples:
+        # The main fit meets any fault of the input itself, and reports it.
+        with suppress(InputError, np.linalg.LinAlgError):
+            drawn = _draw(problem.n_samples, length, rng)
+            unmixing = _fit_resample(replace(problem, seed=int(rng.integers(2**63))), spec, drawn)
+    return {"unmixing": unmixing, "block_length": np.array([length])}
+
+
+def _fit_resample(problem: Problem, spec: Spec, drawn: Indices) -> Matrix:
     resample = problem.white.take(drawn, axis=1)
     resample -= resample.mean(axis=1, keepdims=True)
     covariance = resample @ resample.T / problem.n_samples
-    unmixing = np.full_like(covariance, np.nan)
-    if np.linalg.eigvalsh(covariance)[0] > _LEAST_VARIANCE:
-        whitening = inverse_square_root(covariance)
-        resample = whitening @ resample
-        again = replace(
-            problem,
-            whiten=cache(lambda dtype: resample.astype(dtype, copy=False)),
-            seed=int(rng.integers(2**63)),
-            times=_times(drawn, problem.times, lags_of(spec)),
-        )
-        unmixing = unit_rows(_solve(again, spec)) @ whitening
-    return {"unmixing": unmixing, "block_length": np.array([block_length()])}
+    if np.linalg.eigvalsh(covariance)[0] < _LEAST_VARIANCE:
+        raise np.linalg.LinAlgError("The resample has lost a dimension.")
+    whitening = inverse_square_root(covariance)
+    resample = whitening @ resample
+    again = replace(
+        problem,
+        whiten=cache(lambda dtype: resample.astype(dtype, copy=False)),
+        times=_times(drawn, problem.times, lags_of(spec)),
+    )
+    return unit_rows(_solve(again, spec)) @ whitening
 
 
 def _solve(problem: Problem, spec: Spec) -> Matrix:
@@ -112,10 +122,10 @@ def _block_length(problem: Problem, longest_lag: int) -> int:
     spectra = estimate_spectra(lambda times: white[:, times], *white.shape)
     # How many samples are worth one independent sample, in a product of two signals.
     memory, loudness = spectra.overlap.diagonal().max(), spectra.loudness_inflation.max()
-    memory = max(memory, loudness if loudness > _CHANCE_LOUDNESS_MEMORY else 1)
+    memory = max(memory, loudness if loudness > NOTABLE_LOUDNESS_INFLATION else 1)
     # Twice the length of least squared error for an AR(1) series (Politis and White 2004), since
     # short blocks err on the side of confidence.
     best = 2 * ((memory - 1 / memory) / 2) ** (2 / 3) * (1.5 * n) ** (1 / 3)
-    length = min(round(best), n // _LEAST_BLOCKS) if memory > _CHANCE_MEMORY else 1
-    for_lags = min(_LAGS_PER_BLOCK * longest_lag, max(n // _LEAST_BLOCKS, 2 * longest_lag), n)
+    length = min(round(best), n // _ENOUGH_BLOCKS) if memory > _CHANCE_MEMORY else 1
+    for_lags = min(_LAGS_PER_BLOCK * longest_lag, max(n // _ENOUGH_BLOCKS, 2 * longest_lag))
     return int(max(length, for_lags, 1))

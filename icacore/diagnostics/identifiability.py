@@ -9,6 +9,7 @@ from icacore.diagnostics.spectra import Spectra
 
 # A leak of −17 dB, if it is also ten times what so many samples allow for a typical pair.
 _LARGE_LEAK, _LARGE_VARIANCE = 0.02, 10
+_SMALL_LEAK = 0.004
 # Between equal eigenvalues the squared gap over its variance is χ² on 2 degrees of freedom, which
 # exceeds this once in 1,000.
 _CHANCE_GAP = 14
@@ -25,13 +26,18 @@ def equal_kurtoses(eigenvalues: Sequence[float], sources: Signals, n_samples: in
     Its plug-in variances do not serve: unseparated mixtures of like sources differ in kurtosis.
     """
     values, squares = np.asarray(eigenvalues), np.square(sources)
-    # Whitening fixes E[y yᵀ], which takes the eigenvalue out of the weight |y|².
-    weighted = np.square(squares.sum(axis=0) - values[:, None]) * squares
-    products = weighted @ squares.T / sources.shape[1]
-    # The gap's variance: (Var Mⱼⱼ + Var Mₗₗ) for separated sources, 4 Var Mⱼₗ at 45° from them.
-    own = products.diagonal()
-    noise = np.maximum(2 * (products + products.T), (own[:, None] + own) / 4)
-    return _pairs(n_samples * (values[:, None] - values) ** 2 < _CHANCE_GAP * noise)
+    size, radii = sources.shape[1], squares.sum(axis=0)
+    fourth, third = squares @ squares.T / size, squares @ sources.T / size
+    # Each sample's influence on each eigenvalue: direct, through whitening, and through centring.
+    influence = (radii - values[:, None]) * squares - fourth @ squares
+    influence -= 2 * (third + np.diag(third.sum(axis=0))) @ sources
+    covariance = np.atleast_2d(np.cov(influence))
+    gap_noise = np.add.outer(covariance.diagonal(), covariance.diagonal()) - 2 * covariance
+    # The entries off the diagonal turn the eigenvectors. Heavy tails make a gap uncertain long
+    # after it is wide enough to hold them still.
+    turning = np.square(radii - values[:, None] - 2) * squares @ squares.T / size
+    limits = np.minimum(_CHANCE_GAP * gap_noise, (turning + turning.T) / (2 * _SMALL_LEAK))
+    return _pairs(n_samples * np.subtract.outer(values, values) ** 2 < limits)
 
 
 def equal_spectra(

@@ -9,7 +9,7 @@ from icacore.arrays import Indices, Matrix, Signals, Vector
 from icacore.diagnostics.census import Census, take_census
 from icacore.diagnostics.dependence import Dependence, measure_dependence
 from icacore.diagnostics.evidence import Evidence
-from icacore.diagnostics.spectra import Spectra, estimate_spectra
+from icacore.diagnostics.spectra import Spectra, estimate_spectra, variance_inflation
 from icacore.numerics.blocks import using_threads
 from icacore.numerics.variances import Marginals
 
@@ -23,6 +23,8 @@ class Measurements:
 
     census: Census
     spectra: Spectra
+    #: How many times too small autocorrelation makes each of `gain_variances`.
+    inflation: Matrix
     dependence: Dependence
     #: The sources at times spread over the recording.
     subsample: Signals
@@ -37,10 +39,11 @@ def measure(evidence: Evidence) -> Measurements:
     with using_threads(evidence.threads):
         census = take_census(prepared, unmixing)
         times = prepared.samples.spread(max(_SUBSAMPLE_VALUES // k, _LEAST_SUBSAMPLE))
-        subsample = read(times)
+        subsample, spectra = read(times), estimate_spectra(read, k, n)
         return Measurements(
             census,
-            estimate_spectra(read, k, n),
+            spectra,
+            variance_inflation(spectra, read, n),
             measure_dependence(subsample),
             subsample,
             _gain_variances(evidence, census.source_peaks, times),

@@ -9,6 +9,9 @@ from icacore.diagnostics.census import Census
 # of Student's t(5) passes the limit about once in 400 recordings; it grows as those tails do.
 _LIMIT, _LIMIT_VALUES, _TAIL_INDEX = 15, 20_000, 5
 _LEAST_DISTANCE = 4
+# Heavier tails pass the limit too, but with a sample or two at the end of an unbroken ladder.
+_CLEAR_GAP, _MANY_PAST_LIMIT = 2.5, 5
+_LEAST_GAP = 1.5
 # A burst of noise passes through zero, so it holds short runs of ordinary values.
 _LONGEST_LULL = 3
 # More than this, unless in a few bursts, is the nature of the signal: a sparse source.
@@ -38,10 +41,16 @@ def _standing_apart(peaks: Vector, limit: float) -> Indices:
     if distances.max() <= limit:
         return nothing
     ladder = np.sort(np.append(distances[distances > _LEAST_DISTANCE], _LEAST_DISTANCE))
-    steps = np.diff(np.log(ladder))[ladder[:-1] <= limit]
-    return np.flatnonzero(distances > ladder[steps.argmax()])
+    gaps = ladder[1:] / ladder[:-1]
+    if gaps.max() < _CLEAR_GAP and np.count_nonzero(ladder > limit) < _MANY_PAST_LIMIT:
+        return nothing
+    widest = gaps[ladder[:-1] <= limit].argmax()
+    return np.flatnonzero(distances > ladder[widest if gaps[widest] > _LEAST_GAP else 0])
 
 
 def _ranges(times: Indices) -> Indices:
-    is_start = np.diff(times, prepend=-np.inf) > _LONGEST_LULL + 1
-    return np.column_stack([times[is_start], times[np.roll(is_start, -1)] + 1])
+    is_start = np.diff(times, prepend=-np.inf) > 1
+    starts, stops = times[is_start], times[np.roll(is_start, -1)] + 1
+    lengths, lulls = stops - starts, starts[1:] - stops[:-1]
+    joined = np.flatnonzero((lulls <= _LONGEST_LULL) & (lengths[1:] + lengths[:-1] > _LONGEST_LULL))
+    return np.column_stack([np.delete(starts, joined + 1), np.delete(stops, joined)])

@@ -8,9 +8,15 @@ import numpy as np
 
 from icacore.arrays import Indices, Matrix, Signals, Vector
 
-_LEAST_EXCERPTS, _MOST_EXCERPTS = 16, 32
-_LONGEST_EXCERPT = 512
-_SHORTEST_EXCERPT = 8
+#: Gives signals by samples, at any times.
+Reader = Callable[[Indices], Signals]
+
+_LEAST_EXCERPTS, _MOST_SAMPLES = 16, 16_384
+_SHORTEST_EXCERPT, _LONGEST_EXCERPT, _LONGEST_FINE_EXCERPT = 8, 512, 8192
+# Variances this many times too small make a 95% interval cover 88%.
+_NOTABLE_OVERLAP = 1.6
+#: Loudness is judged from as few as 16 excerpts, so chance alone reaches further.
+NOTABLE_LOUDNESS_INFLATION = 3.0
 # A nearly two-valued source has hardly any scale error, so the swings of its square do not count.
 _NEGLIGIBLE_SQUARE_VARIANCE = 0.25
 
@@ -36,21 +42,33 @@ class Spectra:
         """Σₕ ρⱼ(h)ρₗ(h), by which autocorrelation multiplies the variance of the mean of yⱼyₗ."""
         return self.power * self.weights @ self.power.T
 
-    @property
-    def inflation(self) -> Matrix:
-        """About how many times too small each asymptotic variance is."""
-        return np.where(np.eye(len(self.power)), self.loudness_inflation, self.overlap)
 
-
-def estimate_spectra(read: Callable[[Indices], Signals], k: int, n_samples: int) -> Spectra:
-    """Welch's method, for k standardised signals that `read` gives at any times."""
+def estimate_spectra(read: Reader, k: int, n_samples: int) -> Spectra:
+    """Welch's method, for k standardised signals."""
     length = min(n_samples // _LEAST_EXCERPTS // 8 * 8, _LONGEST_EXCERPT)
     if length < _SHORTEST_EXCERPT:
         return Spectra(np.ones((k, 2)), np.ones(k))
-    count = min(n_samples // length, _MOST_EXCERPTS)
-    starts = np.arange(count) * (n_samples - length) // (count - 1)
+    return _from_excerpts(read, n_samples, length)
+
+
+def variance_inflation(spectra: Spectra, read: Reader, n_samples: int) -> Matrix:
+    """How many times too small each asymptotic variance is; 1 where it is near enough."""
+    is_diagonal = np.eye(len(spectra.power), dtype=bool)
+    overlap = np.where(is_diagonal, 1, spectra.overlap)
+    if overlap.max() > _NOTABLE_OVERLAP:
+        # Tones of different pitch do no harm, but it takes long excerpts to see them apart.
+        fine = _from_excerpts(read, n_samples, min(n_samples // 8 * 8, _LONGEST_FINE_EXCERPT))
+        overlap = np.minimum(overlap, fine.overlap)
+    inflation = np.where(is_diagonal, spectra.loudness_inflation, overlap)
+    limits = np.where(is_diagonal, NOTABLE_LOUDNESS_INFLATION, _NOTABLE_OVERLAP)
+    return np.where(inflation > limits, inflation, 1)
+
+
+def _from_excerpts(read: Reader, n_samples: int, length: int) -> Spectra:
+    count = min(n_samples, _MOST_SAMPLES) // length
+    starts = np.arange(count) * (n_samples - length) // max(count - 1, 1)
     times = (starts[:, None] + np.arange(length)).ravel()
-    excerpts = read(times).astype(np.float32).reshape(k, count, length)
+    excerpts = read(times).astype(np.float32).reshape(-1, count, length)
     window = np.hanning(length + 2)[1:-1].astype(np.float32)
     return Spectra(_power(excerpts * window), _loudness_inflation(excerpts, window))
 
@@ -65,7 +83,7 @@ def _power(excerpts: Signals) -> Matrix:
 def _loudness_inflation(excerpts: Signals, window: Vector) -> Vector:
     """The spectrum of y² at frequency 0, over its variance."""
     squares = np.square(excerpts)
-    squares -= squares.mean(axis=(1, 2), keepdims=True)
+    squares -= (squares @ window).mean(axis=1)[:, None, None] / window.sum()
     slow = np.square(squares @ window).mean(axis=1)
     # Weighted alike, so that a lone spike adds as much to both wherever in the window it falls.
     total = (np.square(squares) @ np.square(window)).mean(axis=1)

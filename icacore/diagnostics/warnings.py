@@ -16,10 +16,6 @@ from icacore.errors import Notice
 
 _SAMPLES_PER_WEIGHT = 20
 _MOST_RANGES, _MOST_RANGES_IN_TEXT, _MOST_NUMBERS_IN_TEXT = 10_000, 8, 12
-# Standard errors that are too small by a quarter make a 95% interval cover less than 88%.
-_NOTABLE_INFLATION = 1.6
-# Loudness is judged from as few as 16 excerpts, so chance alone reaches further.
-_NOTABLE_LOUDNESS_INFLATION = 3.0
 _AUTOCORRELATED = 2.0
 
 
@@ -143,9 +139,8 @@ class _Review:
     def autocorrelation(self) -> Notice | None:
         if self.measured.gain_variances is None:
             return None
-        inflation = self.measured.spectra.inflation
-        limits = np.where(np.eye(len(inflation)), _NOTABLE_LOUDNESS_INFLATION, _NOTABLE_INFLATION)
-        if not (components := _members(inflation > limits)):
+        inflation = self.measured.inflation
+        if not (components := _members(inflation > 1)):
             return None
         remedy = (
             "Use `bootstrap_standard_errors` instead."

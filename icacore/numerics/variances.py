@@ -4,8 +4,8 @@ The formulas are those of Miettinen et al. (2014, 2015 and 2017). An entry is in
 the method cannot tell the two sources apart.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,13 +13,18 @@ import numpy as np
 from icacore.arrays import Indices, Matrix, Signals, Vector
 from icacore.numerics.nonlinearities import Nonlinearity
 
+_RESCALINGS = 40
+
 
 @dataclass(frozen=True)
 class Marginals:
     """The distribution of each centred source: a row of samples, or of quadrature nodes."""
 
     values: Signals
+    #: For each value, or for each column of values; None if they are equal.
     weights: Matrix | None = None
+    #: Each standardised source's Fisher information for location, if its density is known.
+    information: Vector | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -125,6 +130,27 @@ def sandwich(sources: Marginals, m: Moments) -> Matrix:
     """
     noise = np.outer(m.sigma2, m.delta**2) + np.outer(m.lam**2, m.sigma2 - 2 * m.delta * m.lam)
     return _assemble(sources, noise, (np.outer(m.delta, m.delta) - np.outer(m.lam, m.lam)) ** 2)
+
+
+def fixed_score(sources: Marginals, score: Callable[[Signals], tuple[Signals, Signals]]) -> Matrix:
+    """For maximum likelihood under assumed densities; `score` gives their φ and φ′."""
+    y = sources.values
+    for _ in range(_RESCALINGS):  # The likelihood fixes each scale by E φ(y)y = 1.
+        y = y / np.sqrt(sources.mean(score(y)[0] * y))[:, None]
+    scaled = replace(sources, values=y)
+    m = Moments.of(scaled, *score(y))
+    # Elsewhere the separation is not a maximum, and the fit moves away from it.
+    is_stable = (np.outer(m.delta, m.delta) > np.outer(m.lam, m.lam)) | np.eye(len(y), dtype=bool)
+    return np.where(is_stable, sandwich(scaled, m), np.inf)
+
+
+def information_bound(sources: Marginals) -> Matrix:
+    """Iₗ / (IⱼIₗ − 1), the least that any method can reach."""
+    if sources.information is None:
+        raise ValueError("The information bound needs the densities, and a sample has none.")
+    # A Gaussian's information is 1, the least there is; quadrature leaves it a little off.
+    information = np.where(sources.information < 1 + 1e-5, 1, sources.information)
+    return _assemble(sources, np.ones((len(sources),) * 2), information[:, None] - 1 / information)
 
 
 def _assemble(sources: Marginals, noise: Matrix, signal: Matrix | float) -> Matrix:

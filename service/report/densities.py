@@ -1,5 +1,7 @@
 """The density to draw over a source's histogram."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from icacore.arrays import Vector
@@ -7,12 +9,23 @@ from service.report.findings import Json
 
 
 def fitted_density(details: Json, j: int, grid: Vector) -> Vector | None:
-    """What the method itself fitted to source j, if it fits densities."""
-    if "densities" not in details:
+    """What the method itself fitted to source j, if it fits densities or their scores."""
+    if details.get("densities"):
+        knots, log_density = (details["densities"][j][key] for key in ("knots", "log_density"))
+    elif details.get("scores"):
+        knots, log_density = _integrated(details["scores"][j]["x"], details["scores"][j]["score"])
+    else:
         return None
-    fit = details["densities"][j]
-    log_density = np.array(fit["log_density"], dtype=np.float64)
-    return np.nan_to_num(np.exp(np.interp(grid, fit["knots"], log_density, -np.inf, -np.inf)))
+    on_grid = np.interp(grid, knots, np.array(log_density, dtype=np.float64), -np.inf, -np.inf)
+    return np.nan_to_num(np.exp(on_grid))
+
+
+def _integrated(x: Sequence[float], score: Sequence[float | None]) -> tuple[Vector, Vector]:
+    """The log-density whose slope is minus the score."""
+    knots, step = np.linspace(x[0], x[-1], 2001, retstep=True)
+    log_density = -step * np.cumsum(np.interp(knots, x, np.array(score, dtype=np.float64)))
+    log_density -= log_density.max()
+    return knots, log_density - np.log(np.trapezoid(np.exp(log_density), knots))
 
 
 def smoothed_density(values: Vector, grid: Vector) -> Vector:

@@ -67,8 +67,8 @@ def grade(diagnostics: Json, j: int) -> Grade:
         ("not_identifiable" in codes, _UNSEPARATED),
         (stability is not None and stability < _LEAST_STABILITY, _UNSTABLE),
         (bool(_doubts(diagnostics)), _IN_DOUBT),
-        ("dependence_remains" in codes, _DEPENDENT),
         (isr_db is not None and isr_db > _HIGHEST_ISR_DB, _IMPRECISE),
+        ("dependence_remains" in codes, _DEPENDENT),
         (isr_db is not None or stability is not None, _SEPARATED),
     ]
     return next((grade for applies, grade in ladder if applies), _UNCHALLENGED)
@@ -84,6 +84,10 @@ def verdict(diagnostics: Json, grades: Sequence[Grade]) -> Verdict:
         return Verdict("good", f"{subject} {good[0].label}", _precision(diagnostics["components"]))
     faults = Counter(grade.label for grade in grades if grade.tone != "good")
     rest = _joined([f"{count} {_are(count)} {label}" for label, count in faults.most_common()])
+    if dependent := faults[_DEPENDENT.label]:
+        # Real sources often share a cause, so this alone does not make them meaningless.
+        headline = f"{len(good) + dependent} of {len(grades)} components can be used"
+        return Verdict("caution", f"{headline}, with care", f"Of the {len(grades)}, {rest}.")
     if not good:
         tone: Tone = "bad" if all(grade.tone == "bad" for grade in grades) else "caution"
         return Verdict(tone, "No component stands on its own", f"Of the {len(grades)}, {rest}.")

@@ -50,7 +50,7 @@ class SourcePlots:
                 frame.band("core", times, *envelope.core(j)),
             ]
             note += "; extremes, and mean ± standard deviation"
-        return Plot("Trace", note, shapes, frame.x.ticks(7), frame.y.ticks(4))
+        return Plot("Trace", note, shapes, frame.x.ticks(7), frame.y.ticks(5))
 
     def close_up(self, j: int) -> Plot | None:
         """What an envelope hides: the same short stretch of every source."""
@@ -60,7 +60,7 @@ class SourcePlots:
         values = self.digest.excerpts[excerpt, : stop - start, j]
         frame = Frame(self._time_axis(start, stop), Axis.around(values))
         line = frame.line("signal", np.linspace(frame.x.low, frame.x.high, len(values)), values)
-        return Plot("Close-up", "the shaded stretch", [line], frame.x.ticks(4), frame.y.ticks(4))
+        return Plot("Close-up", "the shaded stretch", [line], frame.x.ticks(4), frame.y.ticks(5))
 
     def spectrum(self, j: int) -> Plot:
         frequencies, decibels = _welch(self.digest.excerpts[:, :, j], self.rate or 1)
@@ -73,7 +73,7 @@ class SourcePlots:
             frame.line("signal", frequencies, decibels),
         ]
         note = "dB by hertz" if self.rate else "dB by cycles a sample"
-        return Plot("Spectrum", note, shapes, frame.x.ticks(5), frame.y.ticks(4))
+        return Plot("Spectrum", note, shapes, frame.x.ticks(5), frame.y.ticks(5))
 
     def histogram(self, j: int) -> Plot:
         values = self.digest.spread[:, j]
@@ -95,7 +95,7 @@ class SourcePlots:
             frame.line("curve", grid, density),
         ]
         note = f"{'kernel' if fitted is None else 'fitted'} density; Gaussian dashed"
-        return Plot("Histogram", note, shapes, axis.ticks(6), frame.y.ticks(3))
+        return Plot("Histogram", note, shapes, axis.ticks(6), frame.y.ticks(4))
 
     def weights(self, j: int) -> Plot:
         weights, names = self.digest.weights[:, j], self.channel_names
@@ -105,10 +105,10 @@ class SourcePlots:
             frame.bars("positive", places - 0.38, places + 0.38, np.maximum(weights, 0)),
             frame.bars("negative", places - 0.38, places + 0.38, np.minimum(weights, 0)),
         ]
-        note = f"standardised; strongest in {names[np.abs(weights).argmax()]}"
+        note = f"strongest: channel {names[np.abs(weights).argmax()]}"
         if len(names) <= _MOST_NAMED_BARS:
-            return Plot("Channel weights", note, shapes, (), frame.y.ticks(4), names)
-        return Plot("Channel weights", note, shapes, frame.x.ticks(7), frame.y.ticks(4))
+            return Plot("Channel weights", note, shapes, (), frame.y.ticks(5), names)
+        return Plot("Channel weights", note, shapes, frame.x.ticks(7), frame.y.ticks(5))
 
     def _time_axis(self, start: int, stop: int) -> Axis:
         if self.rate is None:
