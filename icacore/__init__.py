@@ -1,5 +1,8 @@
 """The mathematics of blind source separation. Start with `separate`."""
 
+from typing import TYPE_CHECKING, Any
+
+from icacore.asymptotics import asymptotic_variances
 from icacore.checks import as_samples, check_shape
 from icacore.cost import check_memory, estimate_cost
 from icacore.diagnostics import Diagnostics
@@ -14,6 +17,9 @@ from icacore.simulation import Mixture, simulate
 from icacore.spec import Spec
 from icacore.stages import Progress, Stage
 from icacore.warming import warm_up
+
+if TYPE_CHECKING:
+    from icacore.estimator import ICA as ICA
 
 __all__ = [
     "DEFAULT_METHOD",
@@ -32,6 +38,7 @@ __all__ = [
     "Stage",
     "amari_error",
     "as_samples",
+    "asymptotic_variances",
     "check_memory",
     "check_shape",
     "estimate_cost",
@@ -41,3 +48,12 @@ __all__ = [
     "simulate",
     "warm_up",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # scikit-learn is optional and slow to import, so the estimator is loaded on first use.
+    if name == "ICA":
+        from icacore.estimator import ICA
+
+        return ICA
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

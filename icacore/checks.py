@@ -63,13 +63,13 @@ def check_names(names: Sequence[str] | None, n_channels: int) -> None:
 
 def complete_samples(data: RawData, columns: Indices | slice = slice(None)) -> Mask:
     """Which samples hold neither NaN nor infinity."""
-    runs = blocks(len(data), data.shape[1] * data.itemsize)
+    runs = blocks(len(data), data.shape[1])
     return np.concatenate(map_blocks(lambda run: np.isfinite(data[run, columns]).all(axis=1), runs))
 
 
 def missing_values(data: RawData, faulty: Mask, names: Sequence[str] | None) -> InputError:
     """The refusal of the samples marked `faulty`, with the count and the first position."""
-    runs = blocks(len(data), data.shape[1] * data.itemsize)
+    runs = blocks(len(data), data.shape[1])
     count = sum(np.count_nonzero(~np.isfinite(data[run][faulty[run]])) for run in runs)
     sample = int(faulty.argmax())
     channel = int(np.isfinite(data[sample]).argmin())

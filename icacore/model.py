@@ -163,7 +163,7 @@ class _Batch:
     columns: Indices | slice
 
     def map(self, compute: Callable[[Matrix, Indices | slice], Matrix]) -> Iterator[Matrix]:
-        for run in blocks(len(self.data), 8 * self.data.shape[1]):
+        for run in blocks(len(self.data), self.data.shape[1]):
             block = np.array(self.data[run], dtype=np.float64, order="C")
             finite = np.isfinite(block[:, self.columns])
             incomplete = [] if finite.all() else np.flatnonzero(~finite.all(axis=1))

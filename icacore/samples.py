@@ -28,7 +28,7 @@ class Samples:
 
     @property
     def runs(self) -> list[slice]:
-        return blocks(len(self), 8 * self.data.shape[1])
+        return blocks(len(self), self.data.shape[1])
 
     def raw(self, which: slice | Indices) -> Matrix:
         """Some of the samples in the input's units. It may be a view of the input."""
@@ -88,7 +88,7 @@ def _keep(data: RawData, mask: Mask | None) -> Samples:
         raise InputError(
             "too_few_samples",
             f"Only {len(samples)} of the {len(data)} samples are complete and not excluded, but "
-            f"{data.shape[1]} channels need more. Exclude fewer, or leave out the channels with gaps.",
+            f"{data.shape[1]} channels need more. Exclude fewer, or drop the channels with gaps.",
         )
     return samples
 

@@ -62,7 +62,7 @@ def simulate(
     if not 1 <= k <= n_channels or n_samples < 2 or condition < 1:
         raise InputError(
             "invalid_parameter",
-            "A mixture needs a source, a channel for each, two samples and a condition of 1 or more.",
+            "A mixture needs sources, a channel for each, two samples, and a condition from 1 up.",
         )
     rng = np.random.default_rng(seed)
     samplers = [SOURCES[each] if isinstance(each, str) else each for each in sources]

@@ -61,7 +61,7 @@ class Runner:
 
     def run(self, plan: Plan[T]) -> T:
         """Run every piece here, in order."""
-        step = self._send(plan, None)
+        step = self._start(plan)
         while isinstance(step, Stage):
             outputs = [self.run_piece(step, index) for index in range(len(step.pieces))]
             step = self._pass(plan, step, outputs)
@@ -69,7 +69,7 @@ class Runner:
 
     def resume(self, plan: Plan[T], finished: Iterable[list[Output]]) -> Stage | T:
         """Feed a new plan the outputs of its finished stages; give the next stage or the answer."""
-        step = self._send(plan, None)
+        step = self._start(plan)
         for outputs in finished:
             if not isinstance(step, Stage):
                 raise ValueError("There are outputs for more stages than the plan has.")
@@ -99,6 +99,10 @@ class Runner:
             overall, activity = self.fraction_after(stage, index + fraction), stage.label(index)
         self._highest = min(max(self._highest, overall), 1.0)
         self._monitor(Progress(self._highest, activity))
+
+    def _start(self, plan: Plan[T]) -> Stage | T:
+        self._done = 0.0
+        return self._send(plan, None)
 
     def _pass(self, plan: Plan[T], stage: Stage, outputs: list[Output]) -> Stage | T:
         self._done += (1 - self._done) * stage.share

@@ -2,17 +2,22 @@
 
 from typing import Any
 
-from icacore.methods import fastica, fobi, jade, sobi
+from icacore.methods import auto, effica, fastica, fobi, infomax, jade, logconica, pcfica, sobi
 from icacore.methods.base import Method
 
 _ALL: list[Method[Any]] = [
+    auto.AUTO,
     fastica.FASTICA,
+    infomax.INFOMAX,
     fobi.FOBI,
     jade.JADE,
     jade.KJADE,
+    pcfica.PCFICA,
+    effica.EFFICA,
+    logconica.LOGCONICA,
     sobi.SOBI,
     sobi.AMUSE,
 ]
 
 METHODS = {method.name: method for method in _ALL}
-DEFAULT_METHOD = "fastica"
+DEFAULT_METHOD = "auto"

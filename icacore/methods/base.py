@@ -17,7 +17,7 @@ T = TypeVar("T")
 Details = dict[str, Any]
 
 # Below this many values, single precision saves too little time to be worth its rounding.
-_LEAST_FOR_SINGLE_PRECISION = 500_000
+_LEAST_FOR_SINGLE_PRECISION = 250_000
 _FINEST_SINGLE_PRECISION_TOL = 1e-6
 
 

@@ -73,6 +73,13 @@ def solve(problem: Problem, options: FastIcaOptions) -> Solution:
     return _solve_in_turn(problem, white, start, options)
 
 
+def rough_rotation(problem: Problem, white: Signals) -> Matrix:
+    """A cheap equivariant estimate, from which other methods start."""
+    sample = white_subsample(white, _rough_size(*white.shape))
+    steps = symmetric_steps(_start(problem, sample, FastIcaOptions()), sample, nonlinearity("tanh"))
+    return problem.iterate(steps, _ROUGH_TOL, _MOST_ROUGH_ITERATIONS, "FastICA start")[0]
+
+
 def _rough_size(k: int, n: int) -> int:
     """Samples enough to come near the answer; all of them unless that saves real work."""
     size = max(400 * k, 10_000)
@@ -202,7 +209,7 @@ def cost(options: FastIcaOptions, n: int, k: int) -> Cost:
 
 FASTICA = Method(
     name="fastica",
-    summary="The classic, and the fastest. The adaptive variant picks a nonlinearity for each source.",
+    summary="The classic, and the fastest. Its adaptive variant suits each source's shape.",
     paper="Hyvärinen (1999); Miettinen, Nordhausen, Oja and Taskinen (2014); "
     "Miettinen, Nordhausen, Oja, Taskinen and Virta (2017)",
     options=FastIcaOptions,

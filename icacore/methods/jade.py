@@ -50,7 +50,7 @@ def cumulant_matrices(white: Signals, frame: Matrix, band: int) -> Matrix:
         return (products @ products[:kept].T,)
 
     # The longer the block, the less often a large Gram matrix is read and written.
-    (moments,) = sum_blocks(gram_of_products, blocks(n_samples, 4 * size * white.itemsize))
+    (moments,) = sum_blocks(gram_of_products, blocks(n_samples, 4 * size))
     moments /= n_samples
     # Cⁱʲ = E[yᵢyⱼ y yᵀ] − Eⁱʲ − Eʲⁱ − δᵢⱼ I
     moments[:size, :size] -= 1

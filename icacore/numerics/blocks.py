@@ -23,6 +23,9 @@ Sums = tuple[NDArray[Any], ...]
 # A block and two or three temporaries of its size fit a level-2 cache.
 _BLOCK_BYTES = 256 * 1024
 _LEAST_BLOCK_LENGTH = 256
+# OpenBLAS multiplies without repacking, about twice as fast, up to this many multiplications.
+_SMALL_PRODUCT = 1_000_000
+_LEAST_SMALL_PRODUCT_LENGTH = 512
 _BLOCKS_PER_SHARE = 4
 _MOST_SHARES = 16
 
@@ -74,15 +77,19 @@ def using_threads(count: int | None = None) -> Iterator[None]:
         yield
 
 
-def blocks(n_samples: int, sample_bytes: int) -> list[slice]:
-    """Cut the samples into runs that fit the cache, given the bytes that one sample takes."""
-    length = max(_BLOCK_BYTES // sample_bytes // 64 * 64, _LEAST_BLOCK_LENGTH)
+def blocks(n_samples: int, width: int, itemsize: int = 8) -> list[slice]:
+    """Cut samples of `width` values each into runs that fit the cache."""
+    length = max(_BLOCK_BYTES // (width * itemsize), _LEAST_BLOCK_LENGTH)
+    if _SMALL_PRODUCT // width**2 >= _LEAST_SMALL_PRODUCT_LENGTH:
+        length = min(length, _SMALL_PRODUCT // width**2)
+    # An odd multiple of 16 fills whole vectors, and keeps rows from sharing cache sets.
+    length -= (length - 16) % 32
     return [slice(start, min(start + length, n_samples)) for start in range(0, n_samples, length)]
 
 
 def blocks_of(signals: NDArray[Any]) -> list[slice]:
     """The blocks of an array whose last axis is time."""
-    return blocks(signals.shape[1], len(signals) * signals.itemsize)
+    return blocks(signals.shape[1], len(signals), signals.itemsize)
 
 
 def map_blocks(task: Callable[[slice], T], runs: Sequence[slice]) -> list[T]:

@@ -1,0 +1,95 @@
+"""The scikit-learn interface."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from icacore.arrays import Matrix
+from icacore.checks import as_samples
+from icacore.errors import InputError
+from icacore.methods import DEFAULT_METHOD
+from icacore.separation import Separation
+from icacore.spec import Spec
+
+try:
+    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+    from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+except ModuleNotFoundError as absent:
+    raise ImportError(
+        "icacore.ICA needs scikit-learn: install the extra, unmix[sklearn]."
+    ) from absent
+
+
+class ICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Independent component analysis as a scikit-learn transformer.
+
+    The parameters are those of `icacore.separate`. The method's own go in `options`, as in
+    `ICA(method="fastica", options={"variant": "adaptive"})`; `random_state` is the seed.
+
+    Attributes:
+        components_: The unmixing matrix, components by features.
+        mixing_: Features by components.
+        mean_: The mean of each feature.
+        n_iter_: The iterations taken.
+        model_: The `icacore.Model`.
+        diagnostics_: As in a job's result.
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        method: str = DEFAULT_METHOD,
+        options: Mapping[str, Any] | None = None,
+        explained_variance: float | None = None,
+        standardize: bool = True,
+        bootstrap: int = 0,
+        random_state: int | np.random.RandomState | None = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.method = method
+        self.options = options
+        self.explained_variance = explained_variance
+        self.standardize = standardize
+        self.bootstrap = bootstrap
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: object = None) -> Self:
+        fields = self.get_params(deep=False)
+        seed = fields.pop("random_state")
+        if isinstance(seed, np.random.RandomState):
+            seed = seed.randint(2**31)
+        spec = Spec.parse({**fields, "options": self.options or {}, "seed": seed or 0})
+        result = Separation(validate_data(self, X, ensure_min_samples=2), spec).run()
+        self.model_ = result.model
+        self.components_, self.mixing_, self.mean_ = result.unmixing, result.mixing, result.mean
+        # Worked out now, so that the estimator can be pickled and does not hold on to the data.
+        self.diagnostics_ = result.diagnostics.to_dict()
+        self.n_iter_ = result.diagnostics.iterations
+        return self
+
+    def transform(self, X: Any) -> Matrix:
+        check_is_fitted(self)
+        return self.model_.transform(validate_data(self, X, reset=False))
+
+    def inverse_transform(self, X: Any) -> Matrix:
+        """Mix sources back into features."""
+        check_is_fitted(self)
+        sources = as_samples(check_array(X))
+        if sources.shape[1] != self._n_features_out:
+            raise InputError(
+                "channel_count",
+                f"X has {sources.shape[1]} columns, but there are {self._n_features_out} components.",
+            )
+        features: Matrix = sources @ self.mixing_.T + self.mean_
+        return features
+
+    def reconstruct(self, X: Any, exclude: Iterable[int] = ()) -> Matrix:
+        """X less the excluded components."""
+        check_is_fitted(self)
+        return self.model_.reconstruct(validate_data(self, X, reset=False), exclude)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.model_.n_components

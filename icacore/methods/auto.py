@@ -1,0 +1,160 @@
+"""The default: maximum likelihood with each source's density learnt from the data.
+
+From a FastICA start, pairs caught in a wrong optimum are turned out of it. Then fitting the scores
+alternates with Newton steps, which are not held to rotations. See docs/auto.md.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from icacore.arrays import Matrix, Signals
+from icacore.methods import fastica
+from icacore.methods.base import (
+    Arrangement,
+    Cost,
+    Details,
+    IterativeOptions,
+    Method,
+    Problem,
+    Solution,
+)
+from icacore.numerics import variances
+from icacore.numerics.linalg import nearest_orthogonal, unit_rows
+from icacore.numerics.pair_scan import best_angle, suspect_pairs
+from icacore.numerics.quasi_newton import likelihood_steps
+from icacore.numerics.sampling import subsample, white_subsample
+from icacore.numerics.score_fit import ScoreFit, fit_score
+from icacore.numerics.score_table import TabulatedScores
+from icacore.numerics.variances import Marginals, Moments
+
+_SAMPLES_FOR_SCANS = 16_000
+_SAMPLES_FOR_SCORES = 50_000
+_MOST_ESCAPES = 3
+_MOST_SWEEPS = 6
+_MOST_REFITS = 8
+_STEPS_PER_REFIT = 10
+_SETTLED_GROWTH = 1.3
+# A smaller turn stays in the same optimum, where Newton steps do better; a smaller gain is chance.
+_ESCAPE_ANGLE, _ESCAPE_GAIN = 0.2, 3.0
+
+
+class AutoOptions(IterativeOptions):
+    pass
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    unmixing: Matrix
+    fits: Sequence[ScoreFit]
+
+    @property
+    def scores(self) -> TabulatedScores:
+        return TabulatedScores([fit.table for fit in self.fits])
+
+
+def solve(problem: Problem, options: AutoOptions) -> Solution:
+    white = problem.white_for(options.tol)
+    estimate = _search(problem.part(0, 0.7), white)
+    scores = estimate.scores
+    unmixing, convergence = problem.part(0.7, 1).iterate(
+        likelihood_steps(estimate.unmixing, white, scores), options.tol, options.max_iter, "Newton"
+    )
+
+    def describe(arrangement: Arrangement) -> Details:
+        return {
+            "sources": [_describe(f) for f in arrangement.carry(estimate.fits, ScoreFit.rescaled)]
+        }
+
+    def sandwich(sources: Marginals) -> Matrix:
+        return variances.sandwich(sources, Moments.of(sources, *scores(sources.values)))
+
+    return Solution(unmixing, convergence, describe, sandwich)
+
+
+def _search(problem: Problem, white: Signals) -> _Estimate:
+    """Find the right optimum and its scores, on subsamples if the recording is long."""
+    for_scans = white_subsample(white, _SAMPLES_FOR_SCANS)
+    for_scores = subsample(white, _SAMPLES_FOR_SCORES)
+    start = fastica.rough_rotation(problem.part(0, 0.1), white)
+    rotation = _scan(problem.part(0.1, 0.3), start, for_scans, least_angle=0, least_gain=0)
+    estimate = _alternate(problem.part(0.3, 0.8), rotation, white, for_scores)
+    # Once most sources are clean, a pair that is still mixed stands out.
+    for _ in range(_MOST_ESCAPES if len(white) > 2 else 0):
+        start = nearest_orthogonal(estimate.unmixing)
+        rotation = _scan(problem.part(0.8, 0.8), start, for_scans, _ESCAPE_ANGLE, _ESCAPE_GAIN)
+        if np.array_equal(rotation, start):
+            break
+        estimate = _alternate(problem.part(0.8, 1), rotation, white, for_scores)
+    return estimate
+
+
+def _scan(
+    problem: Problem, start: Matrix, white: Signals, least_angle: float, least_gain: float
+) -> Matrix:
+    """Turn suspect pairs to their best angles, until a sweep makes no large turn."""
+    rotation = start.copy()
+    sources = rotation.astype(white.dtype) @ white
+    for sweep in range(_MOST_SWEEPS):
+        largest = 0.0
+        for pair in map(list, suspect_pairs(sources)):
+            problem.report(sweep / _MOST_SWEEPS, "scanning pairs")
+            angle, gain = best_angle(sources[pair])
+            if abs(angle) > least_angle and gain > least_gain:
+                turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+                rotation[pair], sources[pair] = turn @ rotation[pair], turn @ sources[pair]
+                largest = max(largest, abs(angle))
+        if largest < _ESCAPE_ANGLE:
+            break
+    return rotation
+
+
+def _alternate(problem: Problem, unmixing: Matrix, white: Signals, sample: Signals) -> _Estimate:
+    """Refit the scores and climb, until they stop sharpening and no entry moves by its error."""
+    n, before = sample.shape[1], np.ones(len(white))
+    for refit in range(_MOST_REFITS):
+        # A score sharper than the present error would fit the leaked sources as real detail.
+        blur = max(min(3 / n**0.5, 0.25) / 4**refit, 1 / n)
+        step = problem.part(refit / _MOST_REFITS, (refit + 1) / _MOST_REFITS)
+        start = unit_rows(unmixing)
+        fits = [fit_score(source, blur) for source in start.astype(sample.dtype) @ sample]
+        information = np.array([fit.information for fit in fits])
+        errors = (n * information) ** -0.5
+        steps = likelihood_steps(start, white, _Estimate(start, fits).scores)
+        unmixing, _ = step.iterate(steps, errors.min(), _STEPS_PER_REFIT, "fitting scores")
+        moved = np.abs(unmixing @ np.linalg.inv(start))
+        np.fill_diagonal(moved, 0)
+        if np.all(moved < errors[:, None]) and np.all(information < _SETTLED_GROWTH * before):
+            break
+        before = information
+    return _Estimate(unmixing, fits)
+
+
+def _describe(fit: ScoreFit) -> Details:
+    shown = np.linspace(0, len(fit.table.values) - 1, 74).round().astype(int)
+    return {
+        "resolution": fit.resolution,
+        "edges": [end for end, sharp in zip(("lower", "upper"), fit.edges, strict=True) if sharp],
+        "information": fit.information,
+        "score": {"x": fit.table.grid.nodes[shown], "y": fit.table.values[shown]},
+    }
+
+
+def cost(options: AutoOptions, n: int, k: int) -> Cost:
+    passes = 15 + min(options.max_iter, 5 + 3 * k)
+    climb = passes * (n * k * (5e-9 + 1e-10 * k) + 2e-4)
+    scans = 3 * k * min(n, _SAMPLES_FOR_SCANS) * 1e-7
+    samples = k * (8 * min(n, _SAMPLES_FOR_SCORES) + 50 * min(n, _SAMPLES_FOR_SCANS))
+    search = Cost(climb + scans + 6e-3 * k, samples + 800 * k * k)
+    return search + fastica.cost(fastica.FastIcaOptions(max_iter=5), n, k)
+
+
+AUTO = Method(
+    name="auto",
+    summary="The default. It learns each source's density, so there is nothing to choose.",
+    paper="Pham and Garat (1997); Chen and Bickel (2006); Ablin, Cardoso and Gramfort (2018)",
+    options=AutoOptions,
+    solve=solve,
+    cost=cost,
+)

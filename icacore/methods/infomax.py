@@ -1,0 +1,116 @@
+"""Infomax: maximum likelihood under a fixed source density, with no orthogonality constraint."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from icacore.arrays import Mask, Matrix, Signals
+from icacore.methods import fastica
+from icacore.methods.base import (
+    Arrangement,
+    Cost,
+    Details,
+    IterativeOptions,
+    Method,
+    Problem,
+    Solution,
+)
+from icacore.numerics import variances
+from icacore.numerics.blocks import Sums, mean_blocks
+from icacore.numerics.quasi_newton import likelihood_steps
+from icacore.numerics.variances import Marginals, Moments
+
+_STEPS_BETWEEN_SIGN_CHECKS = 10
+
+
+class InfomaxOptions(IterativeOptions):
+    extended: bool = Field(
+        True, description="Allow sub-Gaussian sources, such as sine waves and mains hum."
+    )
+
+
+def _logistic_score(y: Signals) -> tuple[Signals, Signals]:
+    """tanh y (Bell and Sejnowski 1995)."""
+    score = np.tanh(y)
+    return score, 1 - score * score
+
+
+@dataclass(frozen=True)
+class _ExtendedScore:
+    """y + tanh y, or y − tanh y for a sub-Gaussian source (Lee, Girolami and Sejnowski 1999)."""
+
+    sub_gaussian: Mask
+
+    def __call__(self, y: Signals) -> tuple[Signals, Signals]:
+        signs = np.where(self.sub_gaussian, -1, 1).astype(y.dtype)[:, None]
+        score, slope = _logistic_score(y)
+        return y + signs * score, 1 + signs * slope
+
+
+def solve(problem: Problem, options: InfomaxOptions) -> Solution:
+    white = problem.white_for(options.tol)
+    start = fastica.rough_rotation(problem.part(0, 0.1), white)
+    steps = (
+        _extended_steps(start, white, options.tol)
+        if options.extended
+        else likelihood_steps(start, white, _logistic_score)
+    )
+    unmixing, convergence = problem.part(0.1, 1).iterate(
+        steps, options.tol, options.max_iter, "Infomax"
+    )
+    sub_gaussian = _is_sub_gaussian(unmixing, white)
+    score = _ExtendedScore(sub_gaussian) if options.extended else _logistic_score
+
+    def describe(arrangement: Arrangement) -> Details:
+        return {"sub_gaussian": arrangement.sort(sub_gaussian.tolist())}
+
+    def sandwich(sources: Marginals) -> Matrix:
+        return variances.sandwich(sources, Moments.of(sources, *score(sources.values)))
+
+    return Solution(unmixing, convergence, describe, sandwich)
+
+
+def _extended_steps(unmixing: Matrix, white: Signals, tol: float) -> Iterator[tuple[Matrix, float]]:
+    """Climb under one choice of densities, and start afresh whenever the choice changes."""
+    sub_gaussian = _is_sub_gaussian(unmixing, white)
+    while True:
+        steps = likelihood_steps(unmixing, white, _ExtendedScore(sub_gaussian))
+        for count, (unmixing, change) in enumerate(steps):
+            due = change < tol or count % _STEPS_BETWEEN_SIGN_CHECKS == 0
+            if due and ((chosen := _is_sub_gaussian(unmixing, white)) != sub_gaussian).any():
+                sub_gaussian = chosen
+                yield unmixing, 1.0
+                break
+            yield unmixing, change
+
+
+def _is_sub_gaussian(unmixing: Matrix, white: Signals) -> Mask:
+    """The stability criterion of Lee, Girolami and Sejnowski (1999, equation 2.31)."""
+    rows = unmixing.astype(white.dtype)
+
+    def sums(z: Signals) -> Sums:
+        y = rows @ z
+        score = np.tanh(y)
+        return np.vecdot(score, score), np.vecdot(score, y)
+
+    square, product = mean_blocks(sums, white)
+    return (1 - square) * np.vecdot(unmixing, unmixing) < product
+
+
+def cost(options: InfomaxOptions, n: int, k: int) -> Cost:
+    passes = min(options.max_iter, 20 + 4 * k)
+    climb = Cost(passes * (n * k * (4e-9 + 1e-10 * k) + 2e-4), 0)
+    return climb + fastica.cost(fastica.FastIcaOptions(max_iter=5), n, k)
+
+
+INFOMAX = Method(
+    name="infomax",
+    summary="The usual choice for EEG, for comparison with earlier work.",
+    paper="Bell and Sejnowski (1995); Lee, Girolami and Sejnowski (1999); "
+    "Ablin, Cardoso and Gramfort (2018)",
+    options=InfomaxOptions,
+    solve=solve,
+    cost=cost,
+)

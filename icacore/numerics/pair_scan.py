@@ -1,0 +1,97 @@
+"""Escape from wrong optima: try every angle in the plane of two sources that look dependent.
+
+The contrast is the negentropy of a source after Gaussian noise is added. Adding the same noise in
+every direction keeps the sources independent, so any amount of it gives a valid contrast: much of
+it suits nearly Gaussian sources, and little of it resolves close modes.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from icacore.arrays import Matrix, Signals, Vector
+from icacore.numerics.compiled import compiled
+
+_ANGLES = 24
+_BINS, _REACH = 160, 8.0
+_NOISE_LEVELS = (0.6, 0.3, 0.12)
+# Chance alone gives about 0.6 / noise nats; a finer view must beat that by a wide margin.
+_CHANCE_PENALTY = 2.0
+# About the 98th percentile of `_dependence` for independent sources.
+_DEPENDENT = 40.0
+_ALL_PAIRS_UP_TO = 4
+
+
+def suspect_pairs(sources: Signals) -> list[tuple[int, int]]:
+    """The pairs worth scanning, worst first; at most twice as many as there are sources."""
+    k = len(sources)
+    first, second = np.triu_indices(k, 1)
+    dependence = _dependence(sources)[first, second]
+    worst = np.argsort(-dependence, kind="stable")[: 2 * k]
+    if k > _ALL_PAIRS_UP_TO:
+        worst = worst[dependence[worst] > _DEPENDENT]
+    return list(zip(first[worst].tolist(), second[worst].tolist(), strict=True))
+
+
+def best_angle(pair: Signals) -> tuple[float, float]:
+    """The turn, within ±π/4, that makes two white sources least Gaussian, and its gain in nats."""
+    n = pair.shape[1]
+    counts = np.zeros((2 * _ANGLES, _BINS))
+    _project_and_count(np.ascontiguousarray(pair, dtype=np.float64), counts)
+    by_direction = np.max([_evidence(counts / n, n, noise) for noise in _NOISE_LEVELS], axis=0)
+    contrast = by_direction[:_ANGLES] + by_direction[_ANGLES:]
+    best = int(contrast.argmax())
+    before, peak, after = contrast[[best - 1, best, (best + 1) % _ANGLES]]
+    vertex = best + (before - after) / min(2 * (before - 2 * peak + after), -1e-12)
+    return float(((vertex / _ANGLES + 0.5) % 1 - 0.5) * np.pi / 2), float(peak - contrast[0])
+
+
+def _evidence(histograms: Matrix, n: int, noise: float) -> Vector:
+    kernel, gaussian_entropy = _smoother(noise)
+    smoothed = histograms @ kernel + 1e-300
+    negentropy = gaussian_entropy + np.vecdot(smoothed, np.log(smoothed))
+    # Noise shrinks the negentropy due to kurtosis by this factor; undoing it levels the views.
+    evidence: Vector = n * negentropy * (1 + noise**2) ** 4 - _CHANCE_PENALTY / noise
+    return evidence
+
+
+@cache
+def _smoother(noise: float) -> tuple[Matrix, float]:
+    """The matrix that adds noise to a histogram, and the entropy that it gives a Gaussian."""
+    bins, width = np.linspace(-_REACH, _REACH, _BINS, retstep=True)
+    step = noise / 1.5
+    points = np.arange(-_REACH - 3 * noise, _REACH + 3 * noise, step)
+    kernel = np.exp(-(((bins[:, None] - points) / noise) ** 2) / 2)
+    variance = 1 + noise**2 + width**2 / 6
+    entropy = np.log(2 * np.pi * np.e * variance) / 2 - np.log(step)
+    return kernel / kernel.sum(axis=1, keepdims=True), float(entropy)
+
+
+@compiled
+def _project_and_count(pair: Matrix, counts: Matrix) -> None:
+    """Histograms along evenly spaced directions, each sample split between its two bins."""
+    middle = (_BINS - 1) / 2
+    for direction in range(len(counts)):
+        angle = np.pi * direction / len(counts)
+        cos, sin = np.cos(angle) * middle / _REACH, np.sin(angle) * middle / _REACH
+        row = counts[direction]
+        for i in range(pair.shape[1]):
+            place = min(max(middle + cos * pair[0, i] + sin * pair[1, i], 0.0), _BINS - 1.000001)
+            below = np.uint64(place)  # Unsigned, so that no check for negative indices is compiled.
+            row[below] += 1 - (place - below)
+            row[below + np.uint64(1)] += place - below
+
+
+def _dependence(sources: Signals) -> Matrix:
+    """n times the squared canonical correlations between smooth functions of each two sources."""
+    k, n = sources.shape
+    cos, sin = np.cos(sources), np.sin(sources)
+    features = np.stack([sources, cos, sin, cos * cos, cos * sin], axis=1)
+    features -= features.mean(axis=2, keepdims=True)
+    flat = features.reshape(5 * k, n)
+    covariance = (flat @ flat.T / n).astype(np.float64).reshape(k, 5, k, 5).swapaxes(1, 2)
+    own = covariance[np.arange(k), np.arange(k)] + 1e-5 * np.eye(5)
+    whitening = np.linalg.inv(np.linalg.cholesky(own))
+    correlations = whitening[:, None] @ covariance @ whitening.swapaxes(1, 2)
+    statistics: Matrix = n * np.sum(correlations**2, axis=(2, 3))
+    return statistics

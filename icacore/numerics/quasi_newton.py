@@ -1,0 +1,100 @@
+"""Maximum likelihood over all invertible matrices, for given source scores φ = −(log f)′.
+
+This is L-BFGS on relative updates W ← (I + D) W, preconditioned by the Hessian's 2 × 2 blocks
+(Ablin, Cardoso and Gramfort 2018). The line search needs slopes only (Hager and Zhang 2005):
+they stay accurate in single precision, and a score need not come with its integral.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from icacore.arrays import Matrix, Signals
+from icacore.numerics.blocks import Sums, mean_blocks
+
+#: From a block of sources y to φ(y) and φ′(y), row by row.
+Scores = Callable[[Signals], tuple[Signals, Signals]]
+
+_MEMORY = 10
+_LEAST_CURVATURE = 1e-2
+_LONGEST_STEP = 0.5
+_MOST_TRIALS = 8
+
+
+@dataclass(frozen=True)
+class _Point:
+    unmixing: Matrix
+    #: E[φ(y) yᵀ] − I
+    gradient: Matrix
+    #: E[φ′(yⱼ) yₗ²]
+    curvature: Matrix
+
+    def precondition(self, gradient: Matrix) -> Matrix:
+        """Solve each block [[hⱼₗ, 1], [1, hₗⱼ]], first raised to be safely positive definite."""
+        h = np.abs(self.curvature)
+        least = (h * h.T - 1) / ((h + h.T) / 2 + np.hypot((h - h.T) / 2, 1))
+        h = h + np.maximum(_LEAST_CURVATURE - least, 0)
+        solved = (h.T * gradient - gradient.T) / (h * h.T - 1)
+        np.fill_diagonal(solved, gradient.diagonal() / (h.diagonal() + 1))
+        return solved
+
+
+def likelihood_steps(
+    start: Matrix, white: Signals, scores: Scores
+) -> Iterator[tuple[Matrix, float]]:
+    """Yield each new unmixing matrix with the largest entry of the full step that led to it."""
+
+    def evaluate(unmixing: Matrix) -> _Point:
+        rows = unmixing.astype(white.dtype)
+
+        def sums(z: Signals) -> Sums:
+            y = rows @ z
+            score, slope = scores(y)
+            return score @ y.T, slope @ np.square(y).T
+
+        moment, curvature = mean_blocks(sums, white)
+        return _Point(unmixing, moment - np.eye(len(rows)), curvature)
+
+    point = evaluate(start)
+    memory: deque[tuple[Matrix, Matrix]] = deque(maxlen=_MEMORY)
+    while True:
+        direction = _direction(point, memory)
+        size = float(np.abs(direction).max())
+        direction *= _LONGEST_STEP / max(np.linalg.norm(direction, axis=1).max(), _LONGEST_STEP)
+        step, reached = _line_search(point, direction, evaluate)
+        change = reached.gradient - point.gradient
+        if np.vdot(step, change) > 0:
+            memory.append((step, change))
+        else:
+            memory.clear()
+        point = reached
+        yield point.unmixing, size
+
+
+def _direction(point: _Point, memory: deque[tuple[Matrix, Matrix]]) -> Matrix:
+    """The two-loop recursion (Nocedal and Wright 2006, algorithm 7.4)."""
+    residual, weights = point.gradient, []
+    for step, change in reversed(memory):
+        weights.append(np.vdot(step, residual) / np.vdot(step, change))
+        residual = residual - weights[-1] * change
+    direction = point.precondition(residual)
+    for (step, change), weight in zip(memory, reversed(weights), strict=True):
+        direction += (weight - np.vdot(change, direction) / np.vdot(step, change)) * step
+    return -direction
+
+
+def _line_search(
+    point: _Point, step: Matrix, evaluate: Callable[[Matrix], _Point]
+) -> tuple[Matrix, _Point]:
+    """Shorten the step until the slopes at its two ends show, by the trapezoid rule, a descent."""
+    identity = np.eye(len(step))
+    for trials_left in reversed(range(_MOST_TRIALS)):
+        reached = evaluate((identity + step) @ point.unmixing)
+        before = np.vdot(point.gradient, step)
+        after = np.vdot(reached.gradient, np.linalg.solve(identity + step, step))
+        if after <= -0.8 * before or before >= 0 or not trials_left:
+            break
+        step = step * max(before / (before - after), 0.1)
+    return step, reached
