@@ -42,6 +42,15 @@ def find_clocks(values: RawData, columns: list[int], names: Sequence[str] | None
     return clocks
 
 
+def starts_with_ramp(values: RawData, columns: list[int]) -> bool:
+    """The most that a few rows can show: the first of `columns`, alone, rises evenly."""
+    if len(values) < 3:
+        return False
+    with np.errstate(all="ignore"):
+        ramps = [index for index in columns if _is_ramp(values[:, index].astype(np.float64))]
+    return ramps == columns[:1]
+
+
 def _is_clock(values: RawData, index: int, columns: list[int], names: Sequence[str] | None) -> bool:
     name = names[index] if names else ""
     if index == 0 and names and all(names[1:2]) and name in ("", "Unnamed: 0"):
@@ -110,11 +119,14 @@ def _is_unix_time(column: Vector) -> bool:
 def _is_ramp(column: Vector) -> bool:
     """A rising straight line, up to the rounding of its digits."""
     steps = np.diff(column)
-    if steps.min() < 0 or steps.max() == 0:
+    if not (steps.min() >= 0 and steps.max() > 0):
         return False
     line = np.linspace(column[0], column[-1], len(column))
-    tolerance = min(1.5 * steps.max(), 0.02 * (column[-1] - column[0]))
-    return bool(np.abs(column - line).max() <= tolerance)
+    if np.abs(column - line).max() > min(1.5 * steps.max(), 0.02 * (column[-1] - column[0])):
+        return False
+    # Rounding leaves a short step and a long one, where a noisy trend leaves every length between.
+    from_either = np.minimum(steps - steps.min(), steps.max() - steps)
+    return bool(from_either.max() <= 4 * np.finfo(np.float32).eps * np.abs(column).max())
 
 
 def _is_wrapping_clock(column: Vector) -> bool:

@@ -10,12 +10,11 @@ from icacore import InputError
 from service.formats.limits import Limits
 from service.formats.wording import quoted
 
-_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-_DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
+_OTHER_BYTES = bytes(set(range(256)) - set(b'[]{}"'))
+_DEPTH_STEPS = bytes.maketrans(b'[{]}"', b"\x01\x01\xff\xff\x00")
 _LONE_SURROGATE = re.compile(rb"\\u[dD][89a-fA-F]")
 _BYTES_PER_OBJECT = 64
-_BRACKETS_AT_ONCE = 2**20
+_MARKS_AT_ONCE = 2**20
 
 
 def load(text: bytes, limits: Limits) -> Any:
@@ -63,17 +62,20 @@ def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _check_depth(text: bytes, limits: Limits) -> None:
-    steps = np.frombuffer(_STRING.sub(b"", text).translate(_DEPTH_STEPS, _NOT_BRACKETS), np.int8)
-    depth = 0
-    for start in range(0, len(steps), _BRACKETS_AT_ONCE):
-        depths = depth + np.cumsum(steps[start : start + _BRACKETS_AT_ONCE])
+    """Count the brackets outside strings, which are those after an even number of quotes."""
+    marks = text.replace(b"\\\\", b"").replace(b'\\"', b"").translate(_DEPTH_STEPS, _OTHER_BYTES)
+    depth = n_quotes = 0
+    for start in range(0, len(marks), _MARKS_AT_ONCE):
+        steps = np.frombuffer(marks[start : start + _MARKS_AT_ONCE], np.int8)
+        quotes = n_quotes + np.cumsum(steps == 0)
+        depths = depth + np.cumsum(np.where(quotes % 2, 0, steps))
         if depths.max() > limits.max_json_depth:
             raise InputError(
                 "too_deep",
                 f"The JSON is nested more than {limits.max_json_depth} levels deep, which is the "
                 "limit (UNMIX_MAX_JSON_DEPTH). `data` needs two levels: a list of rows.",
             )
-        depth = depths[-1]
+        depth, n_quotes = depths[-1], quotes[-1]
 
 
 def _invalid(cause: str) -> InputError:

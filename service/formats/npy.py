@@ -2,7 +2,6 @@
 
 import io
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,10 +17,7 @@ _LONGEST_HEADER = 2**17
 
 
 def read(source: Source, selection: Selection, limits: Limits) -> Recording:
-    array = load(source.content)
-    recording = table_of(array, "The array", selection).select(selection, limits)
-    whole = source.is_file and recording.data is array
-    return replace(recording, is_whole_file=whole)
+    return table_of(load(source.content), "The array", selection).select(selection, limits)
 
 
 def load(content: Content) -> RawData:

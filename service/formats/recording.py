@@ -42,13 +42,9 @@ class Selection:
 
 @dataclass(frozen=True)
 class Recording:
-    """Samples by channels, with NaN for a missing value.
-
-    `is_whole_file` says that the input is a .npy file which holds exactly `data`.
-    """
+    """Samples by channels, with NaN for a missing value. `data` may be mapped from a file."""
 
     data: RawData
     channel_names: tuple[str, ...] | None = None
     sample_rate: float | None = None
     notices: tuple[Notice, ...] = ()
-    is_whole_file: bool = False

@@ -27,10 +27,9 @@ _IN_MEMORY_BYTES = 16 * 2**20
 
 @dataclass(frozen=True)
 class Source:
-    """An input's content. `is_file` says that it is the caller's own file, byte for byte."""
+    """An input's content."""
 
     content: Content
-    is_file: bool = False
 
     @classmethod
     def of(cls, body: Body, limits: Limits) -> "Source":
@@ -38,7 +37,7 @@ class Source:
         if isinstance(body, Path):
             with body.open("rb") as file:
                 return cls.of(file, limits)
-        source = cls(body) if isinstance(body, bytes) else cls(_mapped(body), is_file=True)
+        source = cls(body if isinstance(body, bytes) else _mapped(body))
         if source.content[:3] != b"\x1f\x8b\x08":
             return source
         with refusing_damage("gzip stream"), gzip.open(source.open()) as stream:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from icacore import InputError, Notice
 from icacore.arrays import RawData
 from service.formats import columns
-from service.formats.clocks import find_clocks, is_clock_name
+from service.formats.clocks import find_clocks, is_clock_name, starts_with_ramp
 from service.formats.limits import Limits
-from service.formats.recording import Recording, Selection
+from service.formats.recording import Channels, Recording, Selection
 from service.formats.source import take_columns
 from service.formats.wording import empty
 
@@ -44,7 +44,8 @@ class Table:
         if selection.columns is None:
             if width - len(self.ignored) > limits.max_channels + _MOST_CLOCKS:
                 columns.check_count(n_samples, width - len(self.ignored), limits)
-            ignored = {**self.ignored, **replace(self, names=names)._clocks(selection)}
+            clocks = replace(self, names=names)._clocks(selection.expected)
+            ignored = {**self.ignored, **dict.fromkeys(clocks, "is a time or a counter")}
             chosen = [index for index in range(width) if index not in ignored]
         else:
             ignored, chosen = {}, columns.resolve(selection.columns, names, width)
@@ -61,14 +62,18 @@ class Table:
             self.notices + columns.ignored_notices(ignored, names),
         )
 
-    def _clocks(self, selection: Selection) -> dict[int, str]:
+    def _clocks(self, model: Channels | None) -> list[int]:
+        """A model's channels settle what the few rows of a short batch cannot."""
         numeric = [index for index in range(self.values.shape[1]) if index not in self.ignored]
-        if not self.may_hold_clocks:
-            return {}
-        clocks = find_clocks(self.values, numeric, self.names)
-        if (model := selection.expected) is not None:
-            if self.names and model.channel_names:
-                clocks = [i for i in clocks if self.names[i] not in model.channel_names]
-            elif len(numeric) == model.n_channels and len(self.values) < _SHORT_BATCH_ROWS:
-                clocks = [i for i in clocks if self.names and is_clock_name(self.names[i])]
-        return dict.fromkeys(clocks, "is a time or a counter")
+        clocks = find_clocks(self.values, numeric, self.names) if self.may_hold_clocks else []
+        if model is None:
+            return clocks
+        if self.names and model.channel_names:
+            return [index for index in clocks if self.names[index] not in model.channel_names]
+        if len(self.values) >= _SHORT_BATCH_ROWS:
+            return clocks
+        if len(numeric) == model.n_channels:
+            return [index for index in clocks if self.names and is_clock_name(self.names[index])]
+        if len(numeric) == model.n_channels + 1 and starts_with_ramp(self.values, numeric):
+            return numeric[:1]
+        return clocks

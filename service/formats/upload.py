@@ -26,6 +26,9 @@ _READERS: list[tuple[bytes, Reader]] = [
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an Excel 97 or password-protected workbook. Save it as .xlsx or CSV",
     rb"\x89HDF": "an HDF5 file. Save the matrix as .npy, or from MATLAB with save(..., '-v7')",
+    rb"[\0\x0a\x14\x1e\x28\x32]\0{3}...\0...\0[\0\1]\0{3}[\2-\x40]\0{3}[A-Za-z]": (
+        "a MATLAB 4 file. Save it again with save(..., '-v7')"
+    ),
     rb"PAR1": "a Parquet file",
     rb"%PDF": "a PDF document",
     rb"OggS|ID3|....ftyp": "compressed sound or video. Convert it to WAV or FLAC",

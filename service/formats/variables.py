@@ -23,6 +23,7 @@ _LABELS_NAME = re.compile(r"((ch|chan|channel|column)_?)?(names|labels?)|channel
 _NOT_REAL = {"b": "booleans", "U": "text", "S": "text", "M": "dates", "m": "durations"}
 #: A matrix this many times smaller than another, such as a mixing matrix, is not the recording.
 _CLEARLY_SMALLER = 20
+_SMALL_MATRIX = 100
 
 
 def table_of(array: RawData, what: str, selection: Selection) -> Table:
@@ -96,7 +97,9 @@ def _only_matrix(variables: Variables) -> str | None:
         return next(iter(variables))
     large = [name for name, size in sizes.items() if size * _CLEARLY_SMALLER > max(sizes.values())]
     matrices = [name for name in large if not _is_vector(variables[name])]
-    if len(matrices) > 1:
+    # Beside something unread, a small matrix is likelier a parameter than the recording.
+    has_unread = any(array is UNREAD for array in variables.values())
+    if len(matrices) > 1 or (has_unread and all(sizes[name] < _SMALL_MATRIX for name in large)):
         raise _unclear("Several variables could be the recording", variables)
     return matrices[0] if matrices else None
 

@@ -57,7 +57,10 @@ def refusing_damage(kind: str) -> Iterator[None]:
         yield
     except (InputError, MemoryError):
         raise
-    except Exception as error:
+    except BaseException as error:
+        # A panic in a library written in Rust is no Exception, and its class cannot be imported.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
         if isinstance(error, OSError) and error.errno not in (None, EINVAL):
             raise
         raise corrupt(kind, str(error) or type(error).__name__) from error

@@ -1,28 +1,21 @@
 """Excel workbooks, through calamine. A sheet is then read like a text table."""
 
-import re
 import zipfile
-from collections.abc import Iterator
-from typing import IO
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from icacore import InputError
 from service.formats.limits import Limits
 from service.formats.recording import Selection
-from service.formats.source import Source, chunks_of
+from service.formats.source import Source
 from service.formats.table import Table
 from service.formats.text import reader
 from service.formats.text.cells import Cell
 from service.formats.text.grid import table_of_rows
 from service.formats.text.layout import Row
 from service.formats.wording import empty, listed, quoted
+from service.formats.xlsx_extent import check_extent
 
-_CELL_OR_ROW = re.compile(rb"<(?:\w+:)?(?:c|row)\b")
-_REFERENCE = re.compile(rb"""\sr\s*=\s*["']([^"']*)""")
-_CELL_NAME = re.compile(rb"\$?([A-Za-z]{0,3})\$?([0-9]{1,7})")
-_BYTES_PER_CELL = 64
-_ALWAYS_ALLOWED_CELLS = 2**21
 #: A sheet with this many times fewer numbers than another holds notes, not the recording.
 _CLEARLY_SMALLER = 20
 
@@ -30,9 +23,7 @@ _CLEARLY_SMALLER = 20
 def read_table(
     source: Source, archive: zipfile.ZipFile, selection: Selection, limits: Limits
 ) -> Table:
-    for member in archive.infolist():
-        with archive.open(member) as part:
-            _check_extent(part, limits)
+    check_extent(archive, limits)
     with CalamineWorkbook.from_filelike(source.open()) as workbook:
         rows = _chosen_rows(workbook, selection.variable)
     if rows and all(len(row.cells) == 1 and isinstance(row.cells[0], str) for row in rows):
@@ -40,45 +31,6 @@ def read_table(
         text = "\n".join(str(row.cells[0]) for row in rows)
         return reader.read_table(text.encode(), selection, limits)
     return table_of_rows(rows, selection, limits)
-
-
-def _check_extent(part: IO[bytes], limits: Limits) -> None:
-    """calamine allocates the whole rectangle that a sheet spans, and aborts if it cannot."""
-    n_cells = last_row = last_column = 0
-    for text in _whole_tags(part):
-        if not (found := len(_CELL_OR_ROW.findall(text))):
-            continue
-        n_cells += found
-        rows, letters = _rows_and_columns(text)
-        last_row = max(last_row, *rows, 0)
-        last_column = max(last_column, *map(_column_number, letters), 0)
-        limits.check_size(_BYTES_PER_CELL * n_cells, "The sheet")
-    area = last_row * last_column
-    if area > max(_ALWAYS_ALLOWED_CELLS, 8 * n_cells):
-        raise InputError(
-            "too_large",
-            f"A sheet reaches row {last_row:,} and column {last_column:,}, but is nearly empty. "
-            "Delete the stray cells far from the table, or save it as CSV.",
-        )
-
-
-def _whole_tags(part: IO[bytes]) -> Iterator[bytes]:
-    rest = b""
-    for chunk in chunks_of(part):
-        text, bracket, tail = (rest + chunk).rpartition(b"<")
-        yield text
-        rest = bracket + tail if bracket else b""
-    yield rest
-
-
-def _rows_and_columns(text: bytes) -> tuple[list[int], set[bytes]]:
-    references = _REFERENCE.findall(text)
-    names = _CELL_NAME.findall(b" ".join(references))
-    return [int(row) for row in {row for _, row in names}], {letters for letters, _ in names}
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((code - ord("@")) * 26**i for i, code in enumerate(reversed(letters.upper())))
 
 
 def _chosen_rows(workbook: CalamineWorkbook, name: str | None) -> list[Row]:

@@ -29,7 +29,8 @@ _DRESSED_NUMBER = re.compile(
     rf"|{_DIGITS} ?(?:[%$€£¥]|[kmµμunp]?v|°[cf]?|db|hz)|[+-]?\d+[.,]\d+ ?(?!m?s$|sec$)[^\W\d]\S*"
     rf"|{_DIGITS}(?:[ \t;]+{_DIGITS})+|[+-]?\d*[.,]\d+|[+-]?\d{{1,3}}(?:[.,]\d{{3}})+[.,]\d+"
 )
-_LONGEST_NUMBER = 400
+_LONGEST_NUMBER = 60
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ class Notation:
         """The cell's number; NaN if it is missing; None if it is text."""
         if not isinstance(cell, str):
             return cell
+        if self._is_plain(cell):
+            try:
+                return float(cell.replace(",", "."))
+            except ValueError:
+                pass
         pattern = _number_pattern(self.decimal, self.grouped)
         if not pattern.fullmatch(cell):
             cell = _respelt(cell)
@@ -54,13 +60,17 @@ class Notation:
                 return None
         return float(cell.translate(_to_python(self.decimal)))
 
+    def _is_plain(self, cell: str) -> bool:
+        """Python also reads underscores, and the digits of every script."""
+        return cell.isascii() and "_" not in cell and _OTHER_MARK[self.decimal] not in cell
+
 
 POINT, COMMA = Notation("."), Notation(",")
 
 
 @cache
 def _number_pattern(decimal: str, grouped: bool) -> re.Pattern[str]:
-    group = " '" + (_other_mark(decimal) if grouped else "")
+    group = " '" + (_OTHER_MARK[decimal] if grouped else "")
     whole = rf"(?:\d++|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})++)"
     return re.compile(
         rf"[+-]?(?:{whole}(?:[{decimal}]\d*+)?|[{decimal}]\d++)(?:[eE][+-]?\d++|[dD][+-]\d++)?",
@@ -70,11 +80,7 @@ def _number_pattern(decimal: str, grouped: bool) -> re.Pattern[str]:
 
 @cache
 def _to_python(decimal: str) -> dict[int, int | None]:
-    return str.maketrans(decimal + "dD", ".ee", " '" + _other_mark(decimal))
-
-
-def _other_mark(decimal: str) -> str:
-    return "," if decimal == "." else "."
+    return str.maketrans(decimal + "dD", ".ee", " '" + _OTHER_MARK[decimal])
 
 
 def _respelt(cell: str) -> str:

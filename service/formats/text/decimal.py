@@ -10,8 +10,8 @@ from service.formats.wording import quoted
 #: A cell and the place of its row.
 Placed = tuple[Cell, str]
 
-_ENOUGH_VOTES = 200
-_TOO_MANY_FOR_CHANCE = 20
+_ENOUGH_VOTES = 50
+_TOO_MANY_FOR_CHANCE = 8
 
 
 def find_notation(columns: Iterable[Sequence[Placed]], usual: str, given: str | None) -> Notation:

@@ -17,8 +17,8 @@ from service.formats.text.headings import find_headings
 from service.formats.text.layout import Row, find_shape, unreadable
 from service.formats.wording import column_title, empty, listed, ragged
 
-TOP_ROWS = 100
-SAMPLED_ROWS = 100
+_TOP_ROWS = 100
+SAMPLED_ROWS = 50
 MOST_FOOTER_ROWS = 16
 
 
@@ -167,7 +167,7 @@ class Grid:
 
 def table_of_rows(rows: Sequence[Row], selection: Selection, limits: Limits) -> Table:
     """The table in rows that are all at hand."""
-    top, rest = rows[:TOP_ROWS], rows[TOP_ROWS:]
+    top, rest = rows[:_TOP_ROWS], rows[_TOP_ROWS:]
     grid = Grid(top, rest[:: max(1, len(rest) // SAMPLED_ROWS)], ".", selection, limits)
     data = rows[grid.headings.start :]
     grid.add_rows(data[: len(data) - grid.count_footers(data[-MOST_FOOTER_ROWS:])])

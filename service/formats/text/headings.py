@@ -21,6 +21,9 @@ _UNIT = re.compile(
 )
 
 
+_FEW_ROWS = 10
+
+
 @dataclass(frozen=True)
 class Headings:
     """`start` is the index of the first row of data."""
@@ -36,25 +39,30 @@ def find_headings(rows: Sequence[Row], shape: Shape) -> Headings:
     plain = next((i for i in content if shape.is_plain_data(rows[i])), len(rows))
     above = [index for index in content if index < plain]
     headers = [index for index in above if _names_in(rows[index], shape)]
+    headers[1:] = [index for index in headers[1:] if not _is_data(rows[index], shape)]
     if headers:
         below = (i for i in above if i > headers[-1] and _is_data(rows[i], shape))
         names = _best([_names_in(rows[index], shape) or [] for index in headers])
-        return Headings(next(below, plain), names)
+        return Headings(next(below, plain), names, _doubts(rows[headers[0]], names))
     if plain < len(rows) and _numbers_the_columns(rows[plain], rows[plain + 1 :], shape):
-        return _numbered(rows[plain], plain)
+        names = [_name(cell) for cell in rows[plain].cells]
+        return Headings(plain + 1, names, _doubts(rows[plain], names))
     start = next((i for i in above if not _is_preamble(rows[i], shape)), plain)
+    _check_commas(rows[max(0, start - 1) : start + _FEW_ROWS] if start else [], shape)
     return _without_header(rows[:start], shape)
 
 
 def _is_data(row: Row, shape: Shape) -> bool:
     """Whether a row under the header is a sample, if a damaged one, rather than units."""
     values = shape.values_of(row)
-    if row.n_numbers or any(map(cells.is_spoilt_number, row.cells)):
+    if row.n_numbers or sum(map(cells.is_spoilt_number, row.cells)) > len(values) / 2:
         return True
     marks = [tidy(cell) for cell in row.cells]
-    is_dated = any(map(cells.is_date_or_time, marks))
-    is_marked = any(len(m) > 1 and v is not None for m, v in zip(marks, row.values, strict=True))
-    return len(row.cells) >= shape.needed and None not in values and (is_dated or is_marked)
+    if len(marks) < shape.needed:
+        return False
+    if cells.is_date_or_time(marks[0][:12]) or {"true", "false"} >= set(map(str.lower, marks)):
+        return True
+    return None not in values and any(len(marks[index]) > 1 for index in shape.numeric)
 
 
 def _is_preamble(row: Row, shape: Shape) -> bool:
@@ -114,8 +122,9 @@ def _name(cell: cells.Cell) -> str:
 
 def _aligned_names(line: str, shape: Shape) -> list[str] | None:
     """Names with blanks in them, over columns that blanks separate."""
+    line = re.sub(r"\s{3,}", "  ", line.strip())
     for gap in (r"\s{2,}|\t", r"\s+(?![\[(\s])", r"\s+(?![\[(\s\d])", r"\s*[,;]\s*"):
-        names = [_name(name) for name in re.split(gap, line.strip())]
+        names = [_name(name) for name in re.split(gap, line)]
         if len(names) == shape.width:
             return names
     return None
@@ -162,13 +171,27 @@ def _is_far(numbers: Sequence[float], values: Sequence[float]) -> bool:
     return not is_ramp and len(set(values)) > 10 * len(numbers)
 
 
-def _numbered(row: Row, index: int) -> Headings:
-    names = [_name(cell) for cell in row.cells]
+def _doubts(header: Row, names: list[str]) -> tuple[Notice, ...]:
+    if header.n_numbers < header.length / 2:
+        return ()
     message = (
-        f"The numbers in {row.place} ({listed(names)}) were taken as the names of the columns. "
+        f"The numbers in {header.place} ({listed(names)}) were taken as the names of the columns. "
         "If they are a sample, put a row of names above them."
     )
-    return Headings(index + 1, names, (Notice("skipped_rows", message),))
+    return (Notice("skipped_rows", message),)
+
+
+def _check_commas(rows: Sequence[Row], shape: Shape) -> None:
+    """Half as many names as integers: the commas are separators and decimal marks at once."""
+    if not rows or rows[0].text or rows[0].is_comment or not 2 < shape.width == 2 * rows[0].length:
+        return
+    if all(tidy(cell).isdigit() for row in rows[1:] for cell in row.cells[1::2]):
+        raise InputError(
+            "ambiguous_table",
+            f"The header in {rows[0].place} has {rows[0].length} names, but the rows have "
+            f"{shape.width} values. If commas are both separators and decimal marks, save the "
+            "table with semicolons; otherwise name every column.",
+        )
 
 
 def _without_header(above: Sequence[Row], shape: Shape) -> Headings:
@@ -178,13 +201,6 @@ def _without_header(above: Sequence[Row], shape: Shape) -> Headings:
         return Headings(len(above))
     if last.is_comment:
         return Headings(len(above), _names_in(_uncommented(last, shape), shape))
-    if not last.text and last.n_numbers == 0 and shape.width == 2 * last.length > 2:
-        raise InputError(
-            "ambiguous_table",
-            f"The header in {last.place} has {last.length} names, but the rows have "
-            f"{shape.width} values. If commas are both separators and decimal marks, save the "
-            "table with semicolons; otherwise name every column.",
-        )
     if last.length == 1:
         return Headings(len(above))
     message = (

@@ -17,6 +17,7 @@ _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|std|stdev)\s*:?",
     re.IGNORECASE,
 )
+_JUDGED_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -93,28 +94,28 @@ class Shape:
 
 
 def find_shape(sample: Sequence[Row]) -> Shape:
-    """Judge by the rows that hold numbers, so that no heading has a say."""
-    rows_by_width: Counter[int] = Counter()
-    for row in sample:
-        if row.is_content and row.n_numbers:
-            rows_by_width[len(row.cells)] += 1
-    if not rows_by_width:
+    """Judge by the last rows that hold numbers, so that no heading has a say."""
+    rows = [row for row in sample if row.is_content and row.n_numbers][-_JUDGED_ROWS:]
+    if not rows:
         raise _no_numbers([row for row in sample if row.is_content])
-    width = _usual_width(rows_by_width)
-    rows = [row for row in sample if row.is_content and row.n_numbers and len(row.cells) == width]
+    width = _usual_width(rows)
+    rows = [row for row in rows if len(row.cells) == width]
     kinds = [_kind(rows, index) for index in range(width)]
     numeric = [index for index, kind in enumerate(kinds) if kind == "numbers"]
     if not numeric:
         raise _no_numbers(rows)
     labels = frozenset(index for index, kind in enumerate(kinds) if kind == "labels")
-    firsts = [tidy(row.cells[0]) for row in rows]
+    firsts = [tidy(row.cells[0]) for row in rows[is_blank(rows[0].cells[0]) :]]
     are_row_numbers = all(map(str.isdigit, firsts)) and len(set(firsts)) == len(firsts)
     return Shape(width, numeric, labels, is_indexed=0 in labels or are_row_numbers)
 
 
-def _usual_width(counts: Counter[int]) -> int:
-    """Weighted by length: many short "key, value" lines may stand above a few rows of data."""
-    return max(counts, key=lambda width: counts[width] * min(width, 4))
+def _usual_width(rows: Sequence[Row]) -> int:
+    """Weighted by numbers: many "key, value" lines may stand above a few rows of data."""
+    weights: Counter[int] = Counter()
+    for row in rows:
+        weights[len(row.cells)] += min(row.n_numbers, 4)
+    return max(weights, key=weights.__getitem__)
 
 
 def _kind(rows: Sequence[Row], index: int) -> str:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from service.formats.limits import Limits
 from service.formats.source import CHUNK_BYTES, Content, chunks, expand
 from service.formats.wording import quoted
@@ -50,11 +52,18 @@ def lines_from(content: Content, start: int, stop: int, number: int | None) -> I
             number += raw.count(b"\n")
 
 
+def count_lines(block: bytes) -> int:
+    """Several times faster than `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+
+
 def line_end(content: Content, position: int) -> int:
     return content.find(b"\n", position) + 1 or len(content)
 
 
 def _end_of_broken_cell(content: Content, start: int, raw: bytes) -> int | None:
+    if len(raw) > _BLOCK_BYTES // 4:
+        return None
     opening = raw.rfind(b'"')
     window = content[start : start + len(raw) + _LONGEST_BROKEN_CELL]
     cell = _BROKEN_CELL.match(window, opening)

@@ -4,6 +4,7 @@ The block is rewritten in place as a flat JSON array, which simdjson reads faste
 subset of what `Grid.add_rows` reads, to the same values, and gives up on anything else.
 """
 
+import re
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ Codes = np.typing.NDArray[np.uint8]
 
 _NEWLINE, _RETURN, _TAB, _SPACE, _COMMA, _QUOTE = b'\n\r\t ,"'
 _COMMENT_MARKS = list(b"#%/")
+_EMPTY_LINES = re.compile(rb"^(?:[ \r]*+\n)++", re.MULTILINE)
 _SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
 
 
@@ -30,7 +32,13 @@ class PlainParser:
         self._json = simdjson.Parser()
 
     def parse(self, block: bytes) -> Matrix | None:
-        """A row for each line, with NaN for labels and empty cells."""
+        """A row for each line that is not empty, with NaN for labels and empty cells."""
+        rows = self._parse_full_lines(block)
+        if rows is None and (full := _EMPTY_LINES.sub(b"", block)) != block:
+            return self._parse_full_lines(full) if full else np.empty((0, len(self._is_signal)))
+        return rows
+
+    def _parse_full_lines(self, block: bytes) -> Matrix | None:
         if len(self._separator) > 1 or (self._decimal_comma and self._separator == b","):
             return None
         # Swapped, a stray point makes one number too many, which the count below catches.
@@ -90,8 +98,10 @@ class PlainParser:
             return np.frombuffer(array.as_buffer(of_type="d"))
         except (ValueError, TypeError, RuntimeError):
             pass
-        try:  # JSON has no "+1", ".5", "007" or "nan"
-            return np.array(list(map(float, bytes(text).rstrip()[1:-1].split(b","))))
+        # JSON has no "+1", ".5", "007", "nan" or R's "NA".
+        cells = bytes(text).rstrip()[1:-1].replace(b"NA", b"nan")
+        try:
+            return np.array(list(map(float, cells.split(b","))))
         except ValueError:
             return None
 

@@ -3,13 +3,21 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from service.formats.columns import check_count
 from service.formats.limits import Limits
 from service.formats.recording import Selection
-from service.formats.source import Content
+from service.formats.source import Content, chunks
 from service.formats.table import Table
-from service.formats.text.grid import MOST_FOOTER_ROWS, SAMPLED_ROWS, TOP_ROWS, Grid
+from service.formats.text.grid import MOST_FOOTER_ROWS, SAMPLED_ROWS, Grid
 from service.formats.text.layout import Row
-from service.formats.text.lines import Line, blocks, line_end, lines_from, with_newlines
+from service.formats.text.lines import (
+    Line,
+    blocks,
+    count_lines,
+    line_end,
+    lines_from,
+    with_newlines,
+)
 from service.formats.text.plain import PlainParser
 from service.formats.text.separator import BLANKS, find_separator, split
 from service.formats.wording import empty
@@ -17,6 +25,9 @@ from service.formats.wording import empty
 #: Wide rows say as much in fewer lines.
 _SAMPLED_BYTES = 2**15
 _FEWEST_TOP_ROWS = 4
+_TOP_DATA_ROWS = 25
+_LINE_EXPANSION = 64
+_LONGEST_PREAMBLE = 300
 _MOST_TOP_ROWS = 5000
 _STARTS_LIKE_DATA = re.compile(r'[\s"]*[-+.]?\d')
 
@@ -24,12 +35,15 @@ _STARTS_LIKE_DATA = re.compile(r'[\s"]*[-+.]?\d')
 def read_table(content: Content, selection: Selection, limits: Limits) -> Table:
     """The table in a UTF-8 text."""
     content = with_newlines(content, limits)
+    _check_line_lengths(content, limits)
     top = list(_top_lines(content))
     sample = list(_sampled_lines(content, top[-1].stop)) if top else []
     filled = [line.text for line in (*top, *sample) if line.text.strip()]
     if not filled:
         raise empty("The input is empty")
     separator = find_separator(filled)
+    if selection.columns is None and not selection.transposed:
+        _check_width(content, filled[-1], separator, limits)
     usual_decimal = "," if separator == ";" else "."
     grid = Grid(_rows(top, separator), _rows(sample, separator), usual_decimal, selection, limits)
     start = top[grid.headings.start - 1].stop if grid.headings.start else 0
@@ -39,17 +53,33 @@ def read_table(content: Content, selection: Selection, limits: Limits) -> Table:
     return grid.table()
 
 
+def _check_line_lengths(content: Content, limits: Limits) -> None:
+    """A line may be read cell by cell, and an object for each cell is many times its size."""
+    start = 0
+    while start < len(content):
+        end = line_end(content, start)
+        limits.check_size(_LINE_EXPANSION * (end - start), "The cells of one line")
+        start = end + _SAMPLED_BYTES
+
+
+def _check_width(content: Content, line: str, separator: str, limits: Limits) -> None:
+    """Refuse a table that is plainly too wide before its cells are looked at."""
+    width = len(split(line, separator))
+    if width > max(2 * limits.max_channels, _SAMPLED_BYTES):
+        check_count(sum(map(count_lines, chunks(content))) or 1, width, limits)
+
+
 def _fill(grid: Grid, content: Content, span: range, separator: str) -> None:
     parser = PlainParser(separator, grid.notation, grid.shape)
     number = content[: span.start].count(b"\n") + 1
     for start, block in blocks(content, span.start, span.stop):
         numbers = None if grid.needs_cells else parser.parse(block)
         if numbers is None:
-            grid.add_rows(_rows(lines_from(content, start, start + len(block), number), separator))
-            number += block.count(b"\n")
+            lines = lines_from(content, start, start + len(block), number)
+            grid.add_rows(_rows(lines, separator))
         else:
             grid.add_numbers(numbers)
-            number += len(numbers)
+        number += count_lines(block)
 
 
 def _rows(lines: Iterable[Line], separator: str) -> list[Row]:
@@ -64,10 +94,10 @@ def _top_lines(content: Content) -> Iterator[Line]:
     rows = size = 0
     for count, line in enumerate(lines_from(content, 0, len(content), 1)):
         yield line
-        if _STARTS_LIKE_DATA.match(line.text) or count > 3 * TOP_ROWS or len(line.text) > 500:
+        if _STARTS_LIKE_DATA.match(line.text) or count > _LONGEST_PREAMBLE or len(line.text) > 500:
             rows += bool(line.text.strip()) and not line.text.startswith(("#", "%"))
             size += len(line.text)
-        is_enough = rows >= TOP_ROWS or (rows >= _FEWEST_TOP_ROWS and size > _SAMPLED_BYTES)
+        is_enough = rows >= _TOP_DATA_ROWS or (rows >= _FEWEST_TOP_ROWS and size > _SAMPLED_BYTES)
         if is_enough or count >= _MOST_TOP_ROWS:
             return
 

@@ -10,7 +10,7 @@ from service.formats.text.cells import is_number, read_loosely
 BLANKS = " "
 _CANDIDATES = ("\t", ";", "|", ",", BLANKS)
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
-_JUDGED_LINES = 60
+_JUDGED_LINES = 20
 _JUDGED_CELLS = 24
 #: Blanks also occur inside dates and labels, so they must explain clearly more to be chosen.
 _BLANKS_HANDICAP = 0.7
@@ -34,7 +34,14 @@ def find_separator(lines: Sequence[str]) -> str:
     judged = lines[:: -max(1, len(lines) // _JUDGED_LINES)]
     scores = {candidate: _score(judged, candidate) for candidate in _CANDIDATES}
     best = max(scores, key=scores.__getitem__)
-    return best if scores[best] else max(",;\t", key=lines[-1].count)
+    return best if scores[best] else _commonest(lines[-1])
+
+
+def _commonest(line: str) -> str:
+    """For a text with one column, or with no number, so that a refusal can quote a cell."""
+    if is_number(read_loosely(line)):
+        return ";" if "," in line else ","
+    return next((candidate for candidate in _CANDIDATES if candidate in line), ",")
 
 
 def _score(lines: Sequence[str], separator: str) -> float:
@@ -45,6 +52,6 @@ def _score(lines: Sequence[str], separator: str) -> float:
             numbers = [c for c in cells[:_JUDGED_CELLS] if is_number(read_loosely(c))]
             if len(cells) > 1:
                 digits_by_width[len(cells)] += sum(len(cell.strip()) for cell in numbers)
-    # Rows of another length count for half, so that a ragged table is still seen as one.
-    score = digits_by_width.total() + max(digits_by_width.values(), default=0)
+    # Rows of another length count for a little, so that a ragged table is still seen as one.
+    score = digits_by_width.total() / 4 + max(digits_by_width.values(), default=0)
     return score * (_BLANKS_HANDICAP if separator == BLANKS else 1)
