@@ -51,7 +51,7 @@ class Plan:
 @dataclass(frozen=True)
 class Tally:
     kills: Counter[str]
-    #: How many jobs were "right", "wrong" or "lost", or else the status that they were left in.
+    #: How many jobs were "right" or "wrong", or else what became of them.
     verdicts: Counter[str]
     leftovers: list[str]
 
@@ -127,10 +127,10 @@ class Chaos:
                     else:
                         body = fields | {"data": data.tolist()}
                         reply = client.post(url, json=body, headers=headers)
-                    if reply.status_code == 404:
-                        return {"status": "lost"}
-                    if reply.status_code != 503:
-                        job = reply.raise_for_status().json()
+                    if reply.is_success:
+                        job = reply.json()
+                    elif reply.status_code != 503:
+                        return {"status": f"HTTP {reply.status_code}", "error": reply.text}
                     if job.get("finished_at"):
                         break
         return job

@@ -58,8 +58,13 @@ def connect(settings: Settings) -> redis.Redis:
 
 
 def connect_async(settings: Settings) -> redis.asyncio.Redis:
+    """Requests are not bounded as threads are, so they take turns at a few connections."""
+    options = _OPTIONS | {"max_connections": 32, "timeout": 5}
     retry = redis.asyncio.retry.Retry(**_RETRY)
-    return redis.asyncio.Redis.from_url(redis_url(settings), retry=retry, **_OPTIONS)
+    pool = redis.asyncio.BlockingConnectionPool.from_url(
+        redis_url(settings), retry=retry, **options
+    )
+    return redis.asyncio.Redis.from_pool(pool)
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from workers.connection import reaching_redis, server_time, texts, transact
 from workers.errors import IdempotencyMismatch, NewerFormat, QueueFull
 from workers.queue import TaskQueue
 from workers.record import Idempotency, Job, Status, is_job_id
+from workers.roster import Roster
 from workers.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -159,7 +160,11 @@ class Ledger:
 
     def _check_room(self, redis: Redis) -> None:
         limit = self._settings.max_queue_length
-        if redis.zcard(keys.unfinished(Status.QUEUED)) >= limit:
+        queued, running = (redis.zcard(keys.unfinished(s)) for s in (Status.QUEUED, Status.RUNNING))
+        if queued + running < limit:
+            return
+        # Jobs take turns, so any that have started and outnumber the workers are waiting too.
+        if queued + max(running - Roster(self._redis).count(), 0) >= limit:
             raise QueueFull(
                 "queue_full",
                 f"The queue holds its limit of {limit} waiting jobs (UNMIX_MAX_QUEUE_LENGTH). "

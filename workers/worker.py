@@ -82,7 +82,7 @@ class Worker(rq.Worker):
         for queue in self.queues:
             clean_registries(queue)
             clean_worker_registry(queue)
-        self.last_cleaned_at = datetime.now(UTC)
+        self.last_cleaned_at = datetime.now(UTC)  # type: ignore[assignment]
 
     def register_death(self) -> None:
         with suppress(JobsError, RedisError):

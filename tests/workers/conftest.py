@@ -2,9 +2,16 @@ from contextlib import ExitStack
 
 import pytest
 
+import icacore
 from tests.support.processes import running_backend
 from tests.support.scripted_pool import running_scripted_pool
 from workers.jobs import Jobs
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled():
+    """A light job that had to compile would overrun its estimate and be queued."""
+    icacore.warm_up()
 
 
 @pytest.fixture

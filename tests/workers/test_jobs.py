@@ -17,7 +17,7 @@ from tests.support.jobs import (
     submission,
 )
 from tests.support.processes import local_settings, wait_until
-from workers import errors, intake
+from workers import errors, intake, lifecycle
 from workers.jobs import Jobs, Readiness
 from workers.record import Idempotency, Status, new_job_id
 
@@ -141,6 +141,16 @@ def test_the_queue_takes_exactly_its_limit(open_jobs):
     assert "UNMIX_MAX_QUEUE_LENGTH" in str(refusals[0])
     assert len(jobs.backend.files.job_ids()) == 3
     assert jobs.enqueue(submission(idempotency=KEY)).id == first.id
+
+
+def test_started_jobs_count_as_waiting_unless_there_is_a_worker_for_each(open_jobs):
+    jobs = open_jobs(max_queue_length=1)
+    job_id = jobs.enqueue(submission()).id
+    jobs.backend.ledger.change(job_id, lambda job, now: lifecycle.start(job, f"{job_id}-1", now))
+    with pytest.raises(errors.QueueFull):
+        jobs.enqueue(submission())
+    jobs.backend.roster.sign("a worker")
+    assert jobs.enqueue(submission()).status == "queued"
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,8 @@ from tests.support.processes import local_settings
 from workers import errors, waiter
 from workers.waiter import Waiter
 
+WAITERS = 100
+
 
 @pytest.fixture(autouse=True)
 def _only_messages_wake(monkeypatch):
@@ -14,12 +16,12 @@ def _only_messages_wake(monkeypatch):
 
 
 def wait_while(jobs, job, interrupt):
-    """Three requests wait for a job while `interrupt` is called. Gives what each one got."""
+    """Many requests wait for a job while `interrupt` is called. Gives what each one got."""
 
     async def scenario():
         async with Waiter(jobs.backend.settings) as waiting:
             waits = asyncio.gather(
-                *(waiting.wait("", job.id, 600) for _ in range(3)), return_exceptions=True
+                *(waiting.wait("", job.id, 600) for _ in range(WAITERS)), return_exceptions=True
             )
             await asyncio.sleep(0.1)
             assert not waits.done()
@@ -32,7 +34,7 @@ def wait_while(jobs, job, interrupt):
 def test_the_end_of_a_job_wakes_all_who_wait(jobs):
     job = jobs.enqueue(submission())
     replies = wait_while(jobs, job, lambda _: jobs.cancel("", job.id))
-    assert [reply.status for reply in replies] == ["cancelled"] * 3
+    assert [reply.status for reply in replies] == ["cancelled"] * WAITERS
 
 
 def test_an_end_is_not_missed_while_the_subscription_is_cut(jobs):

@@ -1,0 +1,76 @@
+"""Every release opens what earlier ones stored, and refuses clearly what later ones have."""
+
+import json
+from pathlib import Path
+
+import httpx2
+import numpy as np
+import pytest
+
+from tests.support import store_fixture
+from tests.support.jobs import is_same_answer, submission, wait_for_end
+from tests.support.processes import local_settings, running_server
+from tests.support.store_fixture import KEY, OWNER
+from workers import errors, janitor, keys
+from workers.jobs import Jobs
+from workers.record import FORMAT_VERSION
+
+DATA = Path(__file__).parents[1] / "data"
+each_format = pytest.mark.parametrize(
+    "fixture", [DATA / f"store-{n + 1}" for n in range(FORMAT_VERSION)], ids=lambda path: path.name
+)
+LATER = FORMAT_VERSION + 1
+
+
+@each_format
+def test_a_stored_format_opens(jobs, fixture):
+    store_fixture.load(fixture, jobs)
+    listed, _ = jobs.page(OWNER)
+    assert [job.status for job in listed] == ["queued", "cancelled", "failed", "succeeded"]
+    *_, failed, succeeded = listed
+    assert failed.error.code == "timeout"
+    assert jobs.enqueue(submission(owner=OWNER, idempotency=KEY)) == succeeded
+    [summary] = jobs.models.all(OWNER)
+    model = jobs.model(OWNER, summary.name)
+    assert list(model.channel_names) == ["left", "right"]
+    np.testing.assert_array_equal(jobs.outcome(succeeded).result["unmixing"], model.unmixing)
+    sources = np.vstack(list(jobs.source_blocks(succeeded, model)))
+    np.testing.assert_allclose(sources.T @ sources / len(sources), np.eye(2), atol=1e-9)
+
+
+@pytest.mark.slow
+@each_format
+def test_a_server_serves_a_stored_format_and_runs_its_queued_job(tmp_path, fixture):
+    with running_server(tmp_path, env={"UNMIX_LEASE_SECONDS": 2}) as server:
+        jobs = Jobs(local_settings(tmp_path))
+        store_fixture.load(fixture, jobs)
+        queued, *_ = listed = jobs.page(OWNER)[0]
+        found = jobs.outcome(wait_for_end(jobs, queued, OWNER)).model
+        assert is_same_answer(found.unmixing, jobs.model(OWNER, "kept").unmixing)
+        paths = [f"jobs/{job.id}" for job in listed] + [
+            f"jobs/{listed[-1].id}/report",
+            "models/kept",
+        ]
+        for path in paths:
+            assert httpx2.get(f"{server.url}/v1/{path}", timeout=60).status_code == 200
+
+
+def test_a_later_record_is_refused_and_left_alone(jobs):
+    job, _ = jobs.run(submission())
+    jobs.backend.redis.hset(keys.job(job.id), mapping={"format_version": LATER, "state": "?"})
+    with pytest.raises(errors.NewerFormat, match=f"format {LATER}.*Upgrade"):
+        jobs.get("", job.id)
+    assert jobs.page("") == ([], None)
+    jobs.backend.redis.zadd(keys.EXPIRY, {job.id: 0})
+    janitor.expire(jobs.backend)
+    assert jobs.backend.files.job_ids() == [job.id]
+
+
+def test_a_later_result_or_model_is_refused(jobs):
+    job, _ = jobs.run(submission())
+    later = json.dumps({"format_version": LATER})
+    (jobs.backend.settings.data_dir / "store" / "jobs" / job.id / "result.json").write_text(later)
+    jobs.backend.redis.hset(keys.models(keys.digest("")), "kept", later)
+    for name in (job.id, "kept"):
+        with pytest.raises(errors.NewerFormat):
+            jobs.model("", name)
