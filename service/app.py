@@ -15,6 +15,7 @@ from service.resources import open_resources
 from service.routes import apply, evaluate, health, jobs, methods, models, outputs, submit
 from service.schemas import describe
 from service.schemas.document import complete_document
+from service.shutdown import AnswerWhenCutOff
 from workers.settings import Settings
 
 _DESCRIPTION = """\
@@ -23,6 +24,11 @@ Blind source separation: send mixed signals, and get the independent sources bac
 Data is samples by channels. Components and columns count from 0. Errors are
 `application/problem+json`, with a stable `code`.
 """
+_SWAGGER_UI = {
+    "validatorUrl": None,  # The default is a site on the internet.
+    "syntaxHighlight": False,  # Colouring a large matrix freezes the page.
+    "defaultModelsExpandDepth": 0,
+}
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -44,12 +50,12 @@ def create_app(settings: Settings) -> FastAPI:
         description=_DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
-        # By default Swagger UI would have a site on the internet validate the document.
-        swagger_ui_parameters={"validatorUrl": None},
+        swagger_ui_parameters=_SWAGGER_UI,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.keys = KeyRing(settings.api_keys)
     app.state.metrics = metrics
+    app.add_middleware(AnswerWhenCutOff)
     app.add_middleware(ObserveRequests, registry=metrics)
     answer_errors_as_problems(app)
     _add_routes(app)

@@ -2,10 +2,13 @@
 
 import gc
 import logging
+import os
 import socket
 import sys
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from ipaddress import ip_address
 
 import uvicorn
@@ -25,7 +28,7 @@ _KEEP_ALIVE_SECONDS = 75
 def serve(settings: Settings) -> None:
     """Run until Ctrl-C or SIGTERM. Raises `StartupError` if the settings cannot be honoured."""
     configure_logging(settings)
-    with suppress(KeyboardInterrupt), _bound_socket(settings) as listener, Supervisor(settings):
+    with _leaving_on_signal(), _bound_socket(settings) as listener, Supervisor(settings):
         # Imported late, so that the workers load their libraries while this process does.
         from service.app import create_app
         from workers.warmup import warm_up
@@ -58,6 +61,19 @@ class _Server(uvicorn.Server):
         """Requests that wait for a job are answered first, and not cut off."""
         self.config.app.state.resources.waiter.release()  # type: ignore[union-attr]
         await super().shutdown(sockets)
+
+
+@contextmanager
+def _leaving_on_signal() -> Iterator[None]:
+    """Python would wait for a thread that still decodes a large body, though nobody wants it."""
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if isinstance(stop, SystemExit) and stop.code:
+            raise
+        time.sleep(0.1)  # Idle threads need a moment to end.
+        if sum(not thread.daemon for thread in threading.enumerate()) > 1:
+            os._exit(0)
 
 
 @contextmanager

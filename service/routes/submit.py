@@ -29,11 +29,15 @@ _LOCATION = {"Location": {"description": "The job's path.", "schema": {"type": "
 
 Prefer = Annotated[
     str | None,
-    Header(description="`wait=N` holds the reply up to N seconds. `respond-async` always queues."),
+    Header(
+        alias="Prefer",
+        description="`wait=N` holds the reply up to N seconds. `respond-async` always queues.",
+    ),
 ]
 IdempotencyKey = Annotated[
     str | None,
     Header(
+        alias="Idempotency-Key",
         min_length=1,
         max_length=255,
         description="The same request with the same key gives the same job, so a retry is safe.",

@@ -21,6 +21,14 @@ from tests.support.processes import (
 from workers.errors import StartupError
 
 
+def unfinished_upload(server):
+    url = httpx2.URL(server.url)
+    connection = socket.create_connection((url.host, url.port), timeout=50)
+    head = b"POST /v1/jobs HTTP/1.1\r\nHost: x\r\nContent-Length: 9999\r\n\r\n"
+    connection.sendall(head + b"1,2\n4,3\n2,7\n9,1\n")
+    return connection
+
+
 def test_a_job_goes_from_queued_to_the_in_process_answer(server, remote, expected):
     accepted = submit(remote, headers=ASYNC)
     assert (accepted.status_code, accepted.json()["status"]) == (202, "queued")
@@ -47,26 +55,26 @@ def test_bad_data_gives_the_same_problem_at_once_and_through_the_queue(remote):
 
 
 def test_a_client_that_hangs_up_leaves_no_job(server, remote):
-    before, url = remote.get("/v1/jobs").json(), httpx2.URL(server.url)
-    with socket.create_connection((url.host, url.port)) as connection:
-        head = b"POST /v1/jobs HTTP/1.1\r\nHost: x\r\nContent-Length: 9999\r\n\r\n"
-        connection.sendall(head + b"1,2\n4,3\n2,7\n9,1\n")
+    before = remote.get("/v1/jobs").json()
+    unfinished_upload(server).close()
     wait_until(lambda: "incomplete_body" in server.log())
     assert remote.get("/v1/jobs").json() == before
 
 
 @pytest.mark.slow
-def test_ctrl_c_answers_those_who_wait_and_stops_everything(tmp_path):
+def test_ctrl_c_answers_every_request_and_stops_everything(tmp_path):
     with (
         running_server(tmp_path, workers=0) as server,
         httpx2.Client(base_url=server.url, timeout=50, trust_env=False) as client,
         ThreadPoolExecutor() as threads,
+        unfinished_upload(server) as upload,
     ):
         waiting = threads.submit(submit, client, headers={"Prefer": "respond-async, wait=60"})
         wait_until(lambda: client.get("/v1/jobs").json()["jobs"])
         parts = descendants(server.process.pid)
         server.process.send_signal(signal.SIGINT)
         assert waiting.result().status_code == 202
+        assert upload.recv(12) == b"HTTP/1.1 503"
         assert server.process.wait(30) == 0
     assert parts
     assert not any(map(is_alive, parts))
