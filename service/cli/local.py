@@ -9,6 +9,7 @@ from service import formats
 from service.cli.outputs import Outputs
 from service.cli.progress import Show
 from service.files import format_of, replacing
+from service.report import render_report
 from service.schemas.fields import JobFields
 
 #: The limits protect a shared server. One's own files are bounded by one's own machine.
@@ -52,8 +53,6 @@ def _write_sources(result: icacore.Result, path: Path) -> None:
 
 
 def _write_report(result: icacore.Result, path: Path, title: str) -> None:
-    from service.report import render_report
-
     page = render_report(result.to_dict(), result.spec, result.model, result.data, title=title)
     with replacing(path) as file:
         file.write(page.encode(errors="replace"))

@@ -78,6 +78,8 @@ def table_of(data: object, selection: Selection) -> Table:
         raise _wrong_dimensions(f"it is {_describe(data)}")
     if all(isinstance(record, dict) for record in data):
         return _named_columns(_columns_of(data))
+    if selection.is_one_sample(len(data)) and not isinstance(data[0], list):
+        return Table(checked_rows([data], 0, None))
     return Table.of_array(checked_rows(data, 0, None), selection)
 
 

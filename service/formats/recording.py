@@ -35,6 +35,10 @@ class Selection:
         names = (field.name for field in fields(cls) if field.name != "expected")
         return cls(**{name: getattr(request, name) for name in names}, expected=expected)
 
+    def is_one_sample(self, length: int) -> bool:
+        """Whether a flat list of this length is one sample for a model."""
+        return self.expected is not None and self.expected.n_channels == length
+
     @property
     def transposed(self) -> bool:
         return self.orientation == "channels_by_samples"

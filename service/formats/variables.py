@@ -31,10 +31,12 @@ def table_of(array: RawData, what: str, selection: Selection) -> Table:
     if array.dtype.names and array.ndim == 1:
         return _side_by_side({name: array[name] for name in array.dtype.names})
     _check_real(array, what)
+    if array.ndim == 1 and selection.is_one_sample(len(array)):
+        return Table(array[None])
     if array.ndim != 2:
         raise InputError(
             "wrong_dimensions",
-            f"{what} has {array.ndim} dimensions, with shape {array.shape}, where 2 are needed. "
+            f"{what} has shape {array.shape}, but two dimensions are needed. "
             "Reshape it to samples by channels, joining any epochs end to end.",
         )
     return Table.of_array(array, selection)

@@ -61,6 +61,15 @@ def line_end(content: Content, position: int) -> int:
     return content.find(b"\n", position) + 1 or len(content)
 
 
+def next_row(content: Content, row_start: int, position: int) -> int:
+    """The start of a line after `position` and outside quotes, given where one row starts."""
+    start = line_end(content, position)
+    if content.find(b'"', row_start, start) >= 0 and content[row_start:start].count(b'"') % 2:
+        closing = content.find(b'"', start, start + _LONGEST_BROKEN_CELL)
+        return line_end(content, closing) if closing >= 0 else start
+    return start
+
+
 def _end_of_broken_cell(content: Content, start: int, raw: bytes) -> int | None:
     if len(raw) > _BLOCK_BYTES // 4:
         return None

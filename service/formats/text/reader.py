@@ -16,6 +16,7 @@ from service.formats.text.lines import (
     count_lines,
     line_end,
     lines_from,
+    next_row,
     with_newlines,
 )
 from service.formats.text.plain import PlainParser
@@ -110,7 +111,7 @@ def _sampled_lines(content: Content, start: int) -> Iterator[Line]:
         line = next(lines_from(content, start, len(content), None))
         yield line
         size += len(line.text)
-        start = line_end(content, max(line.stop - 1, start + step))
+        start = next_row(content, line.stop, max(line.stop - 1, start + step))
 
 
 def _last_lines(content: Content, first: int) -> list[Line]:
