@@ -105,6 +105,11 @@ def problem_for(error: Exception) -> Problem:
             state = "is full" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "cannot be used"
             detail = f"The disk that holds uploads {state}. Try again later."
             return Problem.of(503, "storage_unavailable", detail)
+        case MemoryError():
+            detail = (
+                "The server ran out of memory. Try again later, or send .npy, which needs least."
+            )
+            return Problem.of(503, "out_of_memory", detail)
     return Problem.of(500, "internal_error", "The server failed. Its log has the reason.")
 
 
@@ -137,7 +142,8 @@ def _allowed_methods(request: Request) -> list[str]:
 
 
 def answer_errors_as_problems(app: FastAPI) -> None:
-    # Starlette logs and re-raises what only the handler of `Exception` catches.
-    for kind in (Refusal, InputError, errors.JobsError, RequestValidationError, OSError, Exception):
+    foreseen = (Refusal, InputError, errors.JobsError, RequestValidationError, OSError, MemoryError)
+    # What only the handler of `Exception` catches is raised again afterwards, and so logged.
+    for kind in (*foreseen, Exception):
         app.add_exception_handler(kind, _answer)
     app.add_exception_handler(HTTPException, _answer_routing_error)

@@ -31,7 +31,7 @@ def merge_fields(from_text: dict[str, Any], from_json: dict[str, Any]) -> dict[s
 def _decode(name: str, texts: list[str], limits: formats.Limits) -> Any:
     if name in _LISTS:
         return _decode_list(name, texts, limits)
-    text, *others = dict.fromkeys(texts)
+    text, *others = texts
     if others:
         raise _given_twice(name, text, others[0])
     if name in _NAMES:

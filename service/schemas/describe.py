@@ -71,5 +71,7 @@ def _parameter(name: str, field: dict[str, Any]) -> dict[str, Any]:
     schema = field.get("anyOf", [field])[0]
     if schema["type"] in ("array", "object"):
         schema = {"type": "string"}
+    elif {"type": "null"} in field.get("anyOf", []) and schema["type"] != "string":
+        schema |= {"type": [schema["type"], "null"]}
     kept = {key: schema[key] for key in schema if key not in ("default", "description", "title")}
     return {"name": name, "in": "query", "description": field["description"], "schema": kept}

@@ -2,6 +2,7 @@
 
 import shutil
 
+import pytest
 from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -67,11 +68,15 @@ def test_a_full_disk_gives_a_503_and_leaves_no_job(client, idle, monkeypatch):
     assert (stored(idle), client.get("/v1/jobs").json()) == (files, jobs)
 
 
-def test_a_fault_of_ours_is_a_problem_that_tells_nothing_of_the_server(client, monkeypatch):
+@pytest.mark.parametrize(
+    ("fault", "status", "code"),
+    [(RuntimeError, 500, "internal_error"), (MemoryError, 503, "out_of_memory")],
+)
+def test_a_fault_of_ours_tells_nothing_of_the_server(client, monkeypatch, fault, status, code):
     def fail(*arguments):
-        raise RuntimeError("/private/path")
+        raise fault("/private/path")
 
     monkeypatch.setattr(client.app.state.resources.jobs, "page", fail)
     response = TestClient(client.app, raise_server_exceptions=False).get("/v1/jobs")
-    assert_problem(response, 500, "internal_error")
+    assert_problem(response, status, code)
     assert "private" not in response.text

@@ -127,7 +127,7 @@ def test_every_field_means_the_same_in_json_a_query_and_a_form(client):
         ("channel_names=1, 2,3", ["1", "2", "3"]),
         ("channel_names=a,b&channel_names=c&channel_names=d", ["a,b", "c", "d"]),
         ("channel_names=[x],[y],[z]", ["[x]", "[y]", "[z]"]),
-        ("n_components=null&columns=null&standardize=True&seed=1&seed=1", NAMES),
+        ("n_components=null&columns=null&standardize=True", NAMES),
     ],
 )
 def test_lists_in_a_query(client, query, names):
