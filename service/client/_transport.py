@@ -23,7 +23,7 @@ class Transport:
         self._retries = retries
         self._http = httpx2.Client(
             base_url=self._url,
-            headers={"Authorization": b"Bearer " + api_key.strip().encode()} if api_key else {},
+            headers={b"Authorization": b"Bearer " + api_key.strip().encode()} if api_key else {},
             timeout=httpx2.Timeout(timeout, connect=min(timeout, _CONNECT_SECONDS)),
         )
 

@@ -43,7 +43,7 @@ def _open(source: Source) -> soundfile.SoundFile:
         raise corrupt(_KIND, error.error_string) from error
 
 
-def _decoded(sound: soundfile.SoundFile, dtype: np.dtype[np.floating]) -> Iterator[bytes]:
+def _decoded(sound: soundfile.SoundFile, dtype: np.dtype) -> Iterator[bytes]:
     frames = max(1, CHUNK_BYTES // (sound.channels * dtype.itemsize))
     while len(block := sound.read(frames, dtype.name)):
         yield block.tobytes()

@@ -14,9 +14,13 @@ from service.formats.source import mapping_of
 
 _CLOCK_NAME = re.compile(
     r"time(?!r)|stamp|zeit|temps\b|tiempo|tempo\b|tijd|czas|время|时间|時間|時刻|elapsed|counter"
+    r"|\b(secs?|seconds|minutes|hours|sekunden?)\b"
     r"|^(t|ts|tid|n|no|nr|id|idx|row|line|date|datum|epoch|ticks?|clock|timer|seq|sequence"
     r"|frames?|packet|count|index|samples?|millis|micros|(milli|micro)?sec(ond)?s?|[mun]?s)"
     r"( (n|no|nr|num|number|id|idx|index|count|in|[mµμun]?s|sec|seconds|min))*$|^unnamed 0$"
+)
+_CHANNEL_NAME = re.compile(
+    r"(ch|chan|channel|s|src|source|sig|signal|sensor|mic|lead|e[ecmo]g)[ _-]?\d+", re.IGNORECASE
 )
 _FEWEST_UNNAMED_ROWS = 8
 _SCREENED_ROWS = 64
@@ -62,7 +66,7 @@ def _is_clock(values: RawData, index: int, columns: list[int], names: Sequence[s
     column = _finite(values[:, index])
     if is_clock_name(name):
         return _advances(column)
-    if len(column) < _FEWEST_UNNAMED_ROWS or _is_one_of_a_series(name, names):
+    if len(column) < _FEWEST_UNNAMED_ROWS or _CHANNEL_NAME.fullmatch(name):
         return False
     if index != columns[0]:
         return _is_counter(column) or _is_unix_time(column) or (not name and _is_ramp(column))
@@ -85,14 +89,7 @@ def _is_whole(column: Vector) -> bool:
 
 
 def _mostly_rises(column: Vector) -> bool:
-    return np.count_nonzero(np.diff(column) < 0) <= max(1, len(column) // 4)
-
-
-def _is_one_of_a_series(name: str, names: Sequence[str] | None) -> bool:
-    """Whether the name is like "ch1" beside "ch2". R, MATLAB and Excel number any column so."""
-    stems = [other.rstrip("0123456789") for other in names or ()]
-    stem = name.rstrip("0123456789")
-    return stem not in ("", name, "V", "Var", "Column") and stems.count(stem) > 1
+    return int(np.count_nonzero(np.diff(column) < 0)) <= max(1, len(column) // 4)
 
 
 def _advances(column: Vector) -> bool:
@@ -109,7 +106,8 @@ def _advances(column: Vector) -> bool:
 def _is_counter(column: Vector) -> bool:
     """Whole numbers that go up by one, but for wrapping round and lost rows."""
     by_one = np.mean(np.diff(column) == 1)
-    return _is_whole(column) and column.min() >= 0 and by_one >= 0.7 and _advances(column)
+    is_count = column.min() >= 0 or column.min() in (-(2**7), -(2**15), -(2**31))
+    return bool(_is_whole(column) and is_count and by_one >= 0.7 and _advances(column))
 
 
 def _is_unix_time(column: Vector) -> bool:

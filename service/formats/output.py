@@ -1,6 +1,5 @@
 """Signals out, as a stream of bytes."""
 
-import csv
 import io
 import re
 import struct
@@ -68,13 +67,11 @@ def _npy(signals: Signals, blocks: Blocks) -> Iterator[bytes]:
 
 
 def _csv(signals: Signals, blocks: Blocks) -> Iterator[bytes]:
-    header = io.StringIO()
     names = ["'" + name if _FORMULA.match(name) else name for name in signals.names]
     # Quoted, a name stays in one cell even where a spreadsheet splits at semicolons or tabs.
     plain = all(re.fullmatch(r"[\w ]+", name) for name in names)
-    quoting = csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
-    csv.writer(header, lineterminator="\n", quoting=quoting).writerow(names)
-    yield header.getvalue().encode(errors="replace")
+    cells = names if plain else ['"' + name.replace('"', '""') + '"' for name in names]
+    yield (",".join(cells) + "\n").encode(errors="replace")
     for block in blocks:
         yield _json_rows(block)[2:-2].replace(b"],[", b"\n").replace(b"null", b"NaN") + b"\n"
 

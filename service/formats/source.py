@@ -83,7 +83,8 @@ def chunks_of(stream: io.BufferedIOBase | IO[bytes]) -> Iterator[bytes]:
 
 def expand(parts: Iterable[bytes], limits: Limits, what: str) -> Content:
     """Gather chunks up to the size limit, on disk if they are many."""
-    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=limits.scratch) as file:
+    folder = None if limits.scratch is None else str(limits.scratch)
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder) as file:
         for chunk in parts:
             limits.check_size(file.tell() + len(chunk), what)
             file.write(chunk)

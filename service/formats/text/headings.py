@@ -35,9 +35,8 @@ class Headings:
 
 def find_headings(rows: Sequence[Row], shape: Shape) -> Headings:
     """Split the top rows into headings and data. A row in doubt is data: its faults then show."""
-    content = [index for index, row in enumerate(rows) if row.is_content]
-    plain = next((i for i in content if shape.is_plain_data(rows[i])), len(rows))
-    above = [index for index in content if index < plain]
+    plain = _first_plain_row(rows, shape)
+    above = [index for index in range(plain) if rows[index].is_content]
     headers = [index for index in above if _names_in(rows[index], shape)]
     headers[1:] = [index for index in headers[1:] if not _is_data(rows[index], shape)]
     if headers:
@@ -52,6 +51,18 @@ def find_headings(rows: Sequence[Row], shape: Shape) -> Headings:
     return _without_header(rows[:start], shape)
 
 
+def _first_plain_row(rows: Sequence[Row], shape: Shape) -> int:
+    """Where the rows start with a date, one that does not is a line such as "Gain, 1, 1"."""
+    plain = (i for i, row in enumerate(rows) if row.is_content and shape.is_plain_data(row))
+    if 0 in shape.labels and _is_dated(rows[-1]):
+        plain = (index for index in plain if _is_dated(rows[index]))
+    return next(plain, len(rows))
+
+
+def _is_dated(row: Row) -> bool:
+    return row.length > 0 and cells.is_date_or_time(tidy(row.cells[0])[:12])
+
+
 def _is_data(row: Row, shape: Shape) -> bool:
     """Whether a row under the header is a sample, if a damaged one, rather than units."""
     values = shape.values_of(row)
@@ -60,7 +71,7 @@ def _is_data(row: Row, shape: Shape) -> bool:
     marks = [tidy(cell) for cell in row.cells]
     if len(marks) < shape.needed:
         return False
-    if cells.is_date_or_time(marks[0][:12]) or {"true", "false"} >= set(map(str.lower, marks)):
+    if _is_dated(row) or {"true", "false"} >= set(map(str.lower, marks)):
         return True
     return None not in values and any(len(marks[index]) > 1 for index in shape.numeric)
 

@@ -26,6 +26,7 @@ CLOCKS = {
     "counter that wraps": (ROW + 100) % 256,
     "counter that wraps often": ROW % 8,
     "counter with lost rows": np.cumsum(RNG.choice([1, 1, 1, 1, 1, 1, 2], len(ROW))) % 128,
+    "signed counter that wraps": ROW % 256 - 128,
     "milliseconds that wrap": (65000 + 4 * ROW) % 65536,
     "seconds that wrap": (59 + ROW / 100) % 60,
 }
@@ -105,7 +106,7 @@ WITH_OTHER_COLUMNS = {
     "German dates": FRAME.set_axis(DATES).to_csv(sep=";", decimal=",", date_format="%d.%m.%Y"),
     "minutes and seconds": FRAME.set_axis(DATES).to_csv(date_format="%M:%S.%f"),
     "labels": FRAME.assign(state=["rest", "eyes, open", "trial 3"] * 100).to_csv(index=False),
-    "labels over two lines": FRAME.assign(note=["a\n1,2,3,4,5\nb", "", "c"] * 100).to_csv(index=False),
+    "labels over two lines": FRAME.assign(note=["a\n1,2,3,4,5\nb", ""] * 150).to_csv(index=False),
     "a rare label": FRAME.assign(event=[""] * 177 + ["blink"] + [""] * 122).to_csv(index=False),
     "flags": FRAME.assign(valid=ROW % 3 == 0).to_csv(index=False),
     "an empty column": FRAME.assign(notes="").to_csv(index=False),

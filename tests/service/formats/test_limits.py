@@ -1,4 +1,4 @@
-"""Files that lie about their size, or expand past the limit, are refused before they cost memory."""
+"""Files that lie about their size, or expand past the limit, are refused at little cost."""
 
 import gzip
 import io

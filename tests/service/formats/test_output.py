@@ -64,4 +64,4 @@ def test_channels_in_a_wav_keep_their_balance():
 
 def test_what_a_wav_cannot_hold_is_refused_before_the_first_byte():
     with pytest.raises(InputError, match="format npy"):
-        formats.write(formats.Signals(lambda: [], 2**31, ["a"]), "wav")
+        formats.write(formats.Signals(list, 2**31, ["a"]), "wav")

@@ -1,4 +1,4 @@
-"""WAV, FLAC, EDF and BDF. The WAV, EDF and BDF files are written here, from their specifications."""
+"""WAV, FLAC, EDF and BDF. Most files are written by another library than the one that reads."""
 
 import io
 import wave
