@@ -29,7 +29,7 @@ from icacore.numerics.splines import (
     two_fold_loss,
     working_interval,
 )
-from icacore.numerics.variances import Marginals, Moments, sandwich
+from icacore.numerics.variances import Marginals, Moments, information_bound, sandwich
 from icacore.stages import Output, Plan, Stage
 
 SplineCount = Annotated[int, Field(ge=FEWEST_SPLINES, le=200), NotBoolean]
@@ -149,4 +149,5 @@ EFFICA = Method(
     options=EfficaOptions,
     solve=solve,
     cost=cost,
+    theory=lambda options, sources: information_bound(sources),
 )

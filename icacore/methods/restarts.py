@@ -9,16 +9,14 @@ import numpy as np
 from pydantic import Field
 
 from icacore.arrays import Matrix
-from icacore.methods.base import IterativeOptions, NotBoolean, Problem, Tolerance
+from icacore.methods.base import Count, IterativeOptions, Problem, Tolerance
 from icacore.methods.fobi import equivariant_frame
 from icacore.numerics.convergence import Convergence
 from icacore.numerics.descent import Point
 from icacore.numerics.linalg import haar_rotation
 from icacore.stages import Output, Plan, Stage
 
-Restarts = Annotated[
-    int, Field(ge=1, le=1000, description="How many starts to try; the best wins."), NotBoolean
-]
+Restarts = Annotated[Count, Field(description="How many starts to try; the best wins.")]
 
 
 class RestartOptions(IterativeOptions):
