@@ -80,7 +80,7 @@ class ICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         if sources.shape[1] != self._n_features_out:
             raise InputError(
                 "channel_count",
-                f"X has {sources.shape[1]} columns, but there are {self._n_features_out} components.",
+                f"X has {sources.shape[1]} columns for {self._n_features_out} components.",
             )
         features: Matrix = sources @ self.mixing_.T + self.mean_
         return features

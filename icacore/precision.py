@@ -28,20 +28,21 @@ def _relative_noise(values: Vector, discrete: bool) -> float:
     if peak == 0:
         return _DOUBLE_PRECISION
     size = float(np.sqrt(np.mean(np.square(values / peak))))
-    is_single = _fits_single_precision(levels)
+    bits = _significant_bits(levels)
+    is_single = bits <= 24
     if len(levels) < _LEAST_LEVELS or discrete:
         return size * (_SINGLE_PRECISION if is_single else _DOUBLE_PRECISION)
     digits, decimal_step = _decimal_rounding(levels[np.abs(levels) > peak * 1e-9], is_single)
     # Scaling hides that values were float32, but the largest of them still lie on a grid.
     outer = levels[len(levels) * 3 // 4 :] if levels[-1] == peak else levels[: len(levels) // 4]
     was_single = is_single or digits <= 9 or _grid_step(outer / peak) > 2.0**-28
-    step = max(decimal_step / peak, _grid_step(levels / peak))
+    step = max(decimal_step / peak, _grid_step(levels / peak), 1.5 * size * 2.0**-bits)
     return max(step / 12**0.5, size * (_SINGLE_PRECISION if was_single else _DOUBLE_PRECISION))
 
 
-def _fits_single_precision(values: Vector) -> bool:
-    mantissas = np.frexp(values)[0]
-    return bool(np.all(mantissas == mantissas.astype(np.float32)))
+def _significant_bits(values: Vector) -> int:
+    used = int(np.bitwise_or.reduce(np.ldexp(np.abs(np.frexp(values)[0]), 53).astype(np.int64)))
+    return 54 - (used & -used).bit_length()
 
 
 def _decimal_rounding(values: Vector, is_single: bool) -> tuple[int, float]:
@@ -76,8 +77,8 @@ def _grid_step(levels: Vector) -> float:
     near = gaps[gaps < 4.5 * step] / step
     if len(near) >= _LEAST_LEVELS - 1 and np.abs(near - np.round(near)).max() < 0.2:
         return step
-    # On a sparsely filled one, the least gap is itself a few steps.
-    steps = gaps[0] / np.arange(1, 257)
-    multiples = gaps[:16] / steps[:, None]
-    fits = np.abs(multiples - np.round(multiples)).max(axis=1) < 0.01
-    return float(steps[fits.argmax()]) if fits.any() else 0.0
+    # On a sparsely filled one, the least gap is itself many steps.
+    steps = gaps[0] / np.arange(1, 4097)
+    for gap in gaps[1:12]:
+        steps = steps[np.abs(gap / steps - np.round(gap / steps)) < 0.01]
+    return float(steps[0]) if len(steps) else 0.0

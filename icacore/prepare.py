@@ -9,6 +9,7 @@ from icacore.arrays import Indices, Matrix, RawData, Signals, Vector
 from icacore.checks import channel_list
 from icacore.errors import InputError, Notice
 from icacore.numerics.blocks import Sums, map_blocks, sum_blocks
+from icacore.numerics.linalg import inverse_square_root
 from icacore.precision import rounding_noise
 from icacore.samples import Samples, select_samples
 from icacore.spec import Spec
@@ -121,8 +122,10 @@ def _empty_directions(
     peaks = np.abs(samples.read(which)[:, live]).max(axis=0)
     noise = rounding_noise(samples.raw(which)[:, live]) * peaks / deviations
     noise = np.sqrt(np.clip(noise**2, _LEAST_ROUNDING_VARIANCE, _MOST_ROUNDING_VARIANCE))
-    _, sizes, directions = np.linalg.svd(factor / noise)
-    empty: Matrix = directions[sizes**2 <= limit] / noise
+    # Each channel has its own error and a shared one, as when a rounded average is subtracted.
+    per_noise = inverse_square_root(np.eye(len(live)) + 1) / noise
+    _, sizes, directions = np.linalg.svd(factor @ per_noise.T)
+    empty: Matrix = directions[sizes**2 <= limit] @ per_noise
     return empty
 
 

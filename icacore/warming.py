@@ -1,6 +1,10 @@
 """Compile, or load from the cache, all the code that a fit can reach."""
 
+import numpy as np
+
 from icacore.methods import METHODS
+from icacore.numerics.score_fit import fit_score
+from icacore.numerics.score_table import TabulatedScores
 from icacore.separation import separate
 from icacore.simulation import simulate
 
@@ -10,3 +14,7 @@ def warm_up() -> None:
     data = simulate(n_samples=200, sources=["laplace", "uniform", "exponential"]).data
     for name in METHODS:
         separate(data, name).to_dict()
+    separate(data, "fobi", bootstrap=2).to_dict()
+    # Large fits run in single precision, for which loops are compiled apart.
+    source = data[:, 0].astype(np.float32)
+    TabulatedScores([fit_score(source, blur=0.1).table])(source[None])

@@ -6,6 +6,8 @@ alternates with Newton steps, which are not held to rotations. See docs/auto.md.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -36,6 +38,7 @@ _MOST_SWEEPS = 6
 _MOST_REFITS = 8
 _STEPS_PER_REFIT = 10
 _SETTLED_GROWTH = 1.3
+_SHOWN_EVERY = 7  # It divides the 511 gaps between the nodes, so both ends are shown.
 # A smaller turn stays in the same optimum, where Newton steps do better; a smaller gain is chance.
 _ESCAPE_ANGLE, _ESCAPE_GAIN = 0.2, 3.0
 
@@ -62,15 +65,10 @@ def solve(problem: Problem, options: AutoOptions) -> Solution:
         likelihood_steps(estimate.unmixing, white, scores), options.tol, options.max_iter, "Newton"
     )
 
-    def describe(arrangement: Arrangement) -> Details:
-        return {
-            "sources": [_describe(f) for f in arrangement.carry(estimate.fits, ScoreFit.rescaled)]
-        }
-
     def sandwich(sources: Marginals) -> Matrix:
         return variances.sandwich(sources, Moments.of(sources, *scores(sources.values)))
 
-    return Solution(unmixing, convergence, describe, sandwich)
+    return Solution(unmixing, convergence, partial(_describe, estimate.fits), sandwich)
 
 
 def _search(problem: Problem, white: Signals) -> _Estimate:
@@ -131,13 +129,16 @@ def _alternate(problem: Problem, unmixing: Matrix, white: Signals, sample: Signa
     return _Estimate(unmixing, fits)
 
 
-def _describe(fit: ScoreFit) -> Details:
-    shown = np.linspace(0, len(fit.table.values) - 1, 74).round().astype(int)
+def _describe(fits: Sequence[ScoreFit], arrangement: Arrangement) -> Details:
+    final: list[ScoreFit] = arrangement.carry(fits, ScoreFit.rescaled)
     return {
-        "resolution": fit.resolution,
-        "edges": [end for end, sharp in zip(("lower", "upper"), fit.edges, strict=True) if sharp],
-        "information": fit.information,
-        "score": {"x": fit.table.grid.nodes[shown], "y": fit.table.values[shown]},
+        "resolutions": [fit.resolution for fit in final],
+        "edges": [list(compress(("lower", "upper"), fit.edges)) for fit in final],
+        "information": [fit.information for fit in final],
+        "scores": [
+            {"x": fit.table.grid.nodes[::_SHOWN_EVERY], "score": fit.table.values[::_SHOWN_EVERY]}
+            for fit in final
+        ],
     }
 
 
@@ -157,4 +158,5 @@ AUTO = Method(
     options=AutoOptions,
     solve=solve,
     cost=cost,
+    theory=lambda options, sources: variances.information_bound(sources),
 )

@@ -148,7 +148,8 @@ class _Schedule:
         else:
             rank = alphas.min(axis=1)
         functions = [candidates[best] for best in alphas.argmin(axis=1)]
-        return cls(candidates, alphas, functions, np.argsort(rank, kind="stable"))
+        # Rounding lets a true tie go to the first source, not to the error of a quadrature.
+        return cls(candidates, alphas, functions, np.argsort(rank.round(9), kind="stable"))
 
     def variances(self, sources: Marginals) -> Matrix:
         return variances.deflation(sources, self.functions, self.order)

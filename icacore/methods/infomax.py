@@ -99,6 +99,12 @@ def _is_sub_gaussian(unmixing: Matrix, white: Signals) -> Mask:
     return (1 - square) * np.vecdot(unmixing, unmixing) < product
 
 
+def theory(options: InfomaxOptions, sources: Marginals) -> Matrix:
+    score, slope = _logistic_score(sources.values)
+    extended = _ExtendedScore(sources.mean(slope) < sources.mean(score * sources.values))
+    return variances.fixed_score(sources, extended if options.extended else _logistic_score)
+
+
 def cost(options: InfomaxOptions, n: int, k: int) -> Cost:
     passes = min(options.max_iter, 20 + 4 * k)
     climb = Cost(passes * (n * k * (4e-9 + 1e-10 * k) + 2e-4), 0)
@@ -113,4 +119,5 @@ INFOMAX = Method(
     options=InfomaxOptions,
     solve=solve,
     cost=cost,
+    theory=theory,
 )
