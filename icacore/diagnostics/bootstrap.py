@@ -88,7 +88,7 @@ def _fit_resample(problem: Problem, spec: Spec, drawn: Indices) -> Matrix:
     resample = whitening @ resample
     again = replace(
         problem,
-        whiten=cache(lambda dtype: resample.astype(dtype, copy=False)),
+        whiten=partial(resample.astype, copy=False),
         times=_times(drawn, problem.times, lags_of(spec)),
     )
     return unit_rows(_solve(again, spec)) @ whitening

@@ -37,7 +37,7 @@ def _standing_apart(peaks: Vector, limit: float) -> Indices:
     nothing = np.empty(0, dtype=np.intp)
     if peaks.max() <= limit:
         return nothing
-    distances = peaks / max(np.quantile(peaks, 0.75, method="lower"), 1)
+    distances = peaks / max(float(np.quantile(peaks, 0.75, method="lower")), 1)
     if distances.max() <= limit:
         return nothing
     ladder = np.sort(np.append(distances[distances > _LEAST_DISTANCE], _LEAST_DISTANCE))

@@ -75,7 +75,7 @@ def _from_excerpts(read: Reader, n_samples: int, length: int) -> Spectra:
 
 def _power(excerpts: Signals) -> Matrix:
     transform = np.fft.rfft(excerpts)
-    power = np.vecdot(transform, transform, axis=1).real.astype(np.float64) + 1e-30
+    power = np.square(np.abs(transform)).sum(axis=1).astype(np.float64) + 1e-30
     normalised: Matrix = power / (power @ _trapezoid_weights(power.shape[1]))[:, None]
     return normalised
 

@@ -92,7 +92,8 @@ def _continuum(
     distribution: Any, median: float, unit: float, rule: Rule
 ) -> tuple[Vector, Vector, float]:
     def density(x: Vector) -> Vector:
-        return np.nan_to_num(unit * distribution.pdf(median + unit * x), posinf=0)
+        values: Vector = unit * distribution.pdf(median + unit * x)
+        return np.nan_to_num(values, posinf=0)
 
     low, high = (np.array(distribution.support()) - median) / unit
     (left, left_widths), (right, right_widths) = _side(-low, rule), _side(high, rule)

@@ -7,25 +7,40 @@ import numpy as np
 from icacore.arrays import Vector
 from service.report.findings import Json
 
+_TAIL = 0.005
+_MOST_MISPLACED_MASS = 0.2
 
-def fitted_density(details: Json, j: int, grid: Vector) -> Vector | None:
-    """What the method itself fitted to source j, if it fits densities or their scores."""
+
+def fitted_density(details: Json, j: int, values: Vector, grid: Vector) -> Vector | None:
+    """What the method fitted to source j, if it fits densities or scores; NaN where unknown."""
     if details.get("densities"):
-        knots, log_density = (details["densities"][j][key] for key in ("knots", "log_density"))
-    elif details.get("scores"):
-        knots, log_density = _integrated(details["scores"][j]["x"], details["scores"][j]["score"])
-    else:
+        fit = details["densities"][j]
+        log_density = np.array(fit["log_density"], dtype=np.float64)
+        return np.exp(np.interp(grid, fit["knots"], log_density, -np.inf, -np.inf))
+    if details.get("scores"):
+        return _from_score(details["scores"][j]["x"], details["scores"][j]["score"], values, grid)
+    return None
+
+
+def _from_score(
+    x: Sequence[float], score: Sequence[float | None], values: Vector, grid: Vector
+) -> Vector | None:
+    """The density whose log has minus the score for its slope.
+
+    A score is arbitrary where there are no samples, so the tails are left out. It may also be so
+    between modes: then its integral does not resemble the data, and there is nothing to draw.
+    """
+    low, high = np.quantile(values, [_TAIL, 1 - _TAIL])
+    inside, step = (low <= grid) & (grid <= high), grid[1] - grid[0]
+    if np.count_nonzero(inside) < 2:
         return None
-    on_grid = np.interp(grid, knots, np.array(log_density, dtype=np.float64), -np.inf, -np.inf)
-    return np.nan_to_num(np.exp(on_grid))
-
-
-def _integrated(x: Sequence[float], score: Sequence[float | None]) -> tuple[Vector, Vector]:
-    """The log-density whose slope is minus the score."""
-    knots, step = np.linspace(x[0], x[-1], 2001, retstep=True)
-    log_density = -step * np.cumsum(np.interp(knots, x, np.array(score, dtype=np.float64)))
-    log_density -= log_density.max()
-    return knots, log_density - np.log(np.trapezoid(np.exp(log_density), knots))
+    slopes = -np.interp(grid[inside], x, np.array(score, dtype=np.float64))
+    log_density = step * (np.cumsum(slopes) - slopes / 2)
+    shape = np.exp(log_density - log_density.max())
+    density = np.full_like(grid, np.nan)
+    density[inside] = (1 - 2 * _TAIL) * shape / (step * shape.sum())
+    misplaced = np.abs(density - smoothed_density(values, grid))[inside].sum() * step / 2
+    return density if misplaced < _MOST_MISPLACED_MASS else None
 
 
 def smoothed_density(values: Vector, grid: Vector) -> Vector:

@@ -84,11 +84,11 @@ class SourcePlots:
         counts, edges = np.histogram(values, bins, (axis.low, axis.high))
         heights = counts / (len(values) * np.diff(edges))
         grid = np.linspace(axis.low, axis.high, _CURVE_POINTS)
-        fitted = fitted_density(self.details, j, grid)
+        fitted = fitted_density(self.details, j, values, grid)
         density = smoothed_density(values, grid) if fitted is None else fitted
         gaussian = np.exp(-grid * grid / 2) / np.sqrt(2 * np.pi)
-        top = max(heights.max(), min(density.max(), 1.5 * heights.max()), gaussian.max())
-        frame = Frame(axis, Axis(0, 1.06 * top))
+        top = max(heights.max(), min(np.nanmax(density), 1.5 * heights.max()), gaussian.max())
+        frame = Frame(axis, Axis(0, 1.06 * float(top)))
         shapes = [
             frame.bars("bins", edges[:-1], edges[1:], heights),
             frame.line("reference", grid, gaussian),
@@ -105,7 +105,7 @@ class SourcePlots:
             frame.bars("positive", places - 0.38, places + 0.38, np.maximum(weights, 0)),
             frame.bars("negative", places - 0.38, places + 0.38, np.minimum(weights, 0)),
         ]
-        note = f"strongest: channel {names[np.abs(weights).argmax()]}"
+        note = f"strongest: channel {names[int(np.abs(weights).argmax())]}"
         if len(names) <= _MOST_NAMED_BARS:
             return Plot("Channel weights", note, shapes, (), frame.y.ticks(5), names)
         return Plot("Channel weights", note, shapes, frame.x.ticks(7), frame.y.ticks(5))

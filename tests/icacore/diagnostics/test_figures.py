@@ -42,7 +42,7 @@ def test_errors_follow_the_formula_on_all_the_samples_in_the_final_order(n):
 )
 def test_intervals_cover_and_interference_is_predicted(name):
     """A short run of `benchmarks.coverage`; the bounds are three of its standard errors wide."""
-    calibration = calibrate(SOURCES["smooth"], 5000, 80, **ESTIMATORS[name])
+    calibration = calibrate(SOURCES["smooth"], 5000, 120, **ESTIMATORS[name])
     assert 0.9 < calibration.coverage < 0.99
     assert np.abs(calibration.isr_error_db).max() < 2
 

@@ -59,14 +59,16 @@ def test_every_method_has_a_report(method):
 
 
 @pytest.mark.parametrize("method", ["auto", "effica", "logconica"])
-def test_the_fitted_density_has_the_moments_of_its_source(method):
-    result = icacore.separate(icacore.simulate(2000, ["exponential", "bimodal"]).data, method)
-    grid, step = np.linspace(-10, 10, 4001, retstep=True)
-    for j, component in enumerate(result.diagnostics.components):
-        masses = fitted_density(result.diagnostics.details, j, grid) * step
-        assert masses.sum() == pytest.approx(1, abs=0.03)
-        assert masses @ grid == pytest.approx(0, abs=0.25)
-        assert masses @ (grid - masses @ grid) ** 3 == pytest.approx(component.skewness, abs=1)
+def test_the_fitted_density_is_that_of_its_source(method):
+    def skewed(rng, n):
+        return rng.gamma(4, size=n)
+
+    result = icacore.separate(icacore.simulate(2000, [skewed, "laplace"]).data, method)
+    grid, step = np.linspace(-6, 6, 601, retstep=True)
+    for j, source in enumerate(result.sources.T):
+        density = fitted_density(result.diagnostics.details, j, source, grid)
+        below = (source < grid[:, None]).mean(axis=1)
+        assert np.abs(np.nancumsum(density) * step - below).max() < 0.06
 
 
 BASE = icacore.simulate(4000).data
