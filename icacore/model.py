@@ -166,10 +166,10 @@ class _Batch:
         for run in blocks(len(self.data), self.data.shape[1]):
             block = np.array(self.data[run], dtype=np.float64, order="C")
             finite = np.isfinite(block[:, self.columns])
-            incomplete = [] if finite.all() else np.flatnonzero(~finite.all(axis=1))
             with np.errstate(over="ignore", invalid="ignore"):
                 result = compute(block, self.columns)
-            result[incomplete] = np.nan
+            if not finite.all():
+                result[~finite.all(axis=1)] = np.nan
             yield result
 
 

@@ -1,5 +1,6 @@
 """The one preparation for every method: flat channels, numerical rank and whitening."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -103,11 +104,11 @@ def _correlation_factor(
     correlation = covariance[np.ix_(live, live)] / deviations / deviations[:, None]
     if np.linalg.eigvalsh(correlation)[0] > _LEAST_VARIANCE_FROM_COVARIANCE:
         return np.linalg.cholesky(correlation).T
-    triangle = np.empty((0, len(live)))
+    triangle: Matrix = np.empty((0, len(live)))
     for run in samples.runs:
         block = (samples.read(run) - centre)[:, live] / deviations
-        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
-    return triangle / len(samples) ** 0.5
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
+    return triangle / math.sqrt(len(samples))
 
 
 def _empty_directions(
@@ -134,17 +135,16 @@ def _relative_units(deviations: Vector, exponents: Indices, spec: Spec) -> Vecto
     if spec.standardize:
         return np.ones_like(deviations)
     units: Vector = np.ldexp(deviations, exponents - exponents.max())
-    return np.maximum(units / units.max(), 1e-12)
+    units /= units.max()
+    return units.clip(min=1e-12)
 
 
 def _component_count(factor: Matrix, rank: int, spec: Spec) -> int:
-    if spec.explained_variance == 1 or (spec.explained_variance or spec.n_components) is None:
-        return rank
+    if spec.explained_variance is not None and spec.explained_variance < 1:
+        held = np.cumsum(np.linalg.svdvals(factor) ** 2)
+        return min(int(np.searchsorted(held, spec.explained_variance * held[-1])) + 1, rank)
     if spec.n_components is None:
-        variances = np.cumsum(np.linalg.svdvals(factor) ** 2)
-        return min(
-            int(np.searchsorted(variances / variances[-1], spec.explained_variance)) + 1, rank
-        )
+        return rank
     if spec.n_components > rank:
         raise InputError(
             "too_many_components",

@@ -55,7 +55,7 @@ class Problem:
     n_components: int
     n_samples: int
     #: Gives the white data in a precision, made once. Solvers use `white` or `white_for`.
-    whiten: Callable[[type[np.floating[Any]]], Signals]
+    whiten: Callable[[Any], Signals]
     seed: int = 0
     #: Call once an iteration with the fraction done and the activity. It may raise to stop the fit.
     report: Callable[[float, str], None] = lambda fraction, activity: None

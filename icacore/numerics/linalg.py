@@ -14,7 +14,8 @@ def nearest_orthogonal(matrix: Matrix) -> Matrix:
 def inverse_square_root(covariance: Matrix, floor: float = 1e-12) -> Matrix:
     """The symmetric whitening matrix; variances below `floor` are not scaled up further."""
     variances, axes = np.linalg.eigh(covariance)
-    return axes / np.sqrt(np.maximum(variances, floor)) @ axes.T
+    root: Matrix = axes / np.sqrt(np.maximum(variances, floor)) @ axes.T
+    return root
 
 
 def haar_rotation(size: int, rng: np.random.Generator) -> Matrix:

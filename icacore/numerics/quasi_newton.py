@@ -36,7 +36,7 @@ class _Point:
         h = np.abs(self.curvature)
         least = (h * h.T - 1) / ((h + h.T) / 2 + np.hypot((h - h.T) / 2, 1))
         h = h + np.maximum(_LEAST_CURVATURE - least, 0)
-        solved = (h.T * gradient - gradient.T) / (h * h.T - 1)
+        solved: Matrix = (h.T * gradient - gradient.T) / (h * h.T - 1)
         np.fill_diagonal(solved, gradient.diagonal() / (h.diagonal() + 1))
         return solved
 

@@ -1,0 +1,41 @@
+"""Timing, memory and the printed table, for every benchmark."""
+
+import time
+import tracemalloc
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+T = TypeVar("T")
+
+#: What is measured, the figure, and its target.
+Rows = Iterable[tuple[str, str, str]]
+
+
+def best_time(task: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
+    """The least wall time of some runs, in seconds, and the last run's answer."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        answer = task()
+        times.append(time.perf_counter() - started)
+    return min(times), answer
+
+
+def peak_memory(task: Callable[[], object]) -> int:
+    """The most bytes that Python and NumPy held at once, beyond what they held before."""
+    tracemalloc.start()
+    try:
+        task()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def print_table(
+    rows: Iterable[Sequence[object]], header: Sequence[str] = ("What", "Measured", "Target")
+) -> None:
+    """Markdown, each row as soon as it is ready."""
+    print("|", " | ".join(header), "|\n" + "|---" * len(header) + "|", flush=True)
+    for row in rows:
+        print("|", " | ".join(map(str, row)), "|", flush=True)
+    print()
