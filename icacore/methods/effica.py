@@ -22,6 +22,7 @@ from icacore.methods.base import (
     Tolerance,
 )
 from icacore.numerics.efficient_score import newton_steps
+from icacore.numerics.entropy import spacing_entropy
 from icacore.numerics.splines import (
     FEWEST_SPLINES,
     SplineBasis,
@@ -79,17 +80,32 @@ def solve(problem: Problem, options: EfficaOptions) -> Plan[Solution]:
 
 
 def _initial_estimate(problem: Problem, name: str) -> Plan[Matrix]:
-    method = _STARTS[name]
-    if method is pcfica.PCFICA:
-        return (yield from pcfica.solve(problem, method.options(), _START_SHARE)).unmixing
-
-    def piece() -> Output:
-        solution = method.solve(problem, method.options())
-        assert isinstance(solution, Solution)
-        return {"unmixing": solution.unmixing}
-
-    (output,) = yield Stage("start", [piece], _START_SHARE)
+    if name == "pcfica":
+        found = yield from pcfica.solve(problem, pcfica.PcficaOptions(), _START_SHARE)
+        stage = Stage("check of the start", [partial(_checked_start, problem, found.unmixing)], 0.1)
+    else:
+        stage = Stage("start", [partial(_start_by, _STARTS[name], problem)], _START_SHARE)
+    (output,) = yield stage
     return output["unmixing"]
+
+
+def _start_by(method: Method[Any], problem: Problem) -> Output:
+    solution = method.solve(problem, method.options())
+    assert isinstance(solution, Solution)
+    return {"unmixing": solution.unmixing}
+
+
+def _checked_start(problem: Problem, rotation: Matrix) -> Output:
+    """PCFICA's rotation, or FastICA's if its sources have less entropy and so less dependence.
+
+    PCFICA's kernel is too wide to see modes that lie close together, and may leave such sources
+    mixed. Newton's method would not recover from that.
+    """
+
+    def entropy(candidate: Matrix) -> float:
+        return sum(spacing_entropy(row @ problem.white) for row in candidate)
+
+    return {"unmixing": min(rotation, pcfica.fastica_start(problem), key=entropy)}
 
 
 def _cross_validate(problem: Problem, row: Vector) -> Output:

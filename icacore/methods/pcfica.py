@@ -43,10 +43,14 @@ def _descend_from(
     )
 
 
+def fastica_start(problem: Problem) -> Matrix:
+    return nearest_orthogonal(fastica.solve(problem, _ROUGH_FASTICA).unmixing)
+
+
 def _start(problem: Problem, index: int) -> Matrix:
     """The first start is FastICA's answer and the others are random (Chen and Bickel 2006)."""
     if index == 0:
-        return nearest_orthogonal(fastica.solve(problem, _ROUGH_FASTICA).unmixing)
+        return fastica_start(problem)
     start = random_start(problem, index)
     if problem.n_components <= _MOST_COMPONENTS_FOR_RAW_STARTS:
         return start
@@ -63,8 +67,8 @@ def cost(options: PcficaOptions, n: int, k: int) -> Cost:
 
 PCFICA = Method(
     name="pcfica",
-    summary="Measures independence itself, so no kind of non-Gaussian source escapes it. "
-    "For up to about 30 components.",
+    summary="Measures independence itself, with no model of the sources. Mainly the start of "
+    "effica. For up to about 30 components.",
     paper="Eriksson and Koivunen (2003); Chen and Bickel (2005)",
     options=PcficaOptions,
     solve=solve,

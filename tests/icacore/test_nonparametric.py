@@ -38,7 +38,7 @@ def test_the_sources_do_not_depend_on_mixing_or_units(method, options):
     ("method", "stages"),
     [
         ("pcfica", [("start", 3)]),
-        ("effica", [("start", 3), ("cross-validation", 3)]),
+        ("effica", [("start", 3), ("check of the start", 1), ("cross-validation", 3)]),
         ("logconica", [("restart", 3)]),
     ],
 )
@@ -112,6 +112,11 @@ def test_effica_reaches_the_errors_of_its_paper(case, published):
     problems = [problem for problem in suite("chen-bickel", 15, seed=7) if problem.case == case]
     errors = [icacore.amari_error(icacore.separate(p.X, "effica").unmixing, p.A) for p in problems]
     assert np.mean(errors) < 1.5 * published
+
+
+def test_effica_recovers_sources_that_pcfica_leaves_mixed():
+    mixture = icacore.simulate(3000, [BACH_JORDAN[case] for case in "nnnrrr"])
+    assert error(mixture, "effica") < 0.15 < 0.5 < error(mixture, "pcfica")
 
 
 @pytest.mark.parametrize("init", ["fastica", "fobi", "jade", "kjade"])

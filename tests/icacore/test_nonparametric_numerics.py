@@ -5,10 +5,12 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy.interpolate import BSpline
+from scipy.stats import differential_entropy
 
 import icacore
 from icacore.numerics.characteristic import pairwise_dependence
 from icacore.numerics.descent import rotate, shear
+from icacore.numerics.entropy import spacing_entropy
 from icacore.numerics.linalg import haar_rotation, inverse_square_root
 from icacore.numerics.log_concave_profile import ProfileLikelihood
 from icacore.numerics.sorting import sort_standardised
@@ -68,3 +70,9 @@ def test_the_fitted_score_approaches_the_true_one():
 def test_sorting_is_right_however_crowded_the_buckets(n, draw, scale):
     values = float(scale) * getattr(np.random.default_rng(0), draw)(size=n)
     np.testing.assert_array_equal(sort_standardised(values), np.sort(values))
+
+
+def test_spacing_entropy_matches_scipy_and_survives_ties():
+    expected = differential_entropy(WHITE[0], window_length=17, method="vasicek")
+    assert spacing_entropy(WHITE[0]) == pytest.approx(expected)
+    assert -10 < spacing_entropy(np.sign(WHITE[0])) < expected
