@@ -20,7 +20,8 @@ def read(source: Source, selection: Selection, limits: Limits) -> Recording:
     with refusing_damage(_KIND), zipfile.ZipFile(source.open()) as archive:
         members = archive.infolist()
         # zipfile reads no further than a member's stated size, so the statement can be trusted.
-        limits.check_size(sum(member.file_size for member in members), "The unpacked archive")
+        size = sum(member.file_size for member in members)
+        limits.check_expansion(size, len(source.content), "The unpacked archive")
         if any(member.compress_type not in _SAFE_COMPRESSION for member in members):
             raise unknown_format("The archive is compressed with other than deflate")
         if "xl/workbook.xml" in archive.namelist():

@@ -28,7 +28,8 @@ def read(source: Source, selection: Selection, limits: Limits) -> Recording:
     with refusing_damage(_KIND), _open(source) as sound:
         dtype = np.dtype(np.float64 if sound.subtype in _NEEDS_DOUBLES else np.float32)
         claimed = sound.frames if sound.frames < _UNKNOWN_FRAMES else 0
-        limits.check_size(claimed * sound.channels * dtype.itemsize, "The decoded sound")
+        size = claimed * sound.channels * dtype.itemsize
+        limits.check_expansion(size, len(source.content), "The decoded sound")
         content = expand(_decoded(sound, dtype), limits, "The decoded sound")
         shape = (len(content) // (sound.channels * dtype.itemsize), sound.channels)
         table = Table(np.ndarray(shape, dtype, content), sample_rate=float(sound.samplerate))

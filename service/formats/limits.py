@@ -5,7 +5,8 @@ from pathlib import Path
 
 from icacore import InputError
 
-LIMIT_CODES = frozenset({"too_large", "too_deep", "too_many_channels"})
+_HIGHEST_RATIO = 100
+_ALWAYS_UNPACKED_BYTES = 2**28
 
 
 @dataclass(frozen=True)
@@ -23,4 +24,14 @@ class Limits:
                 "too_large",
                 f"{what} would take {size:,} bytes or more, past the limit of "
                 f"{self.max_bytes:,}. Send a shorter recording, or raise UNMIX_MAX_BODY_BYTES.",
+            )
+
+    def check_expansion(self, size: int, packed_size: int, what: str) -> None:
+        """No recording packs so well, so a bomb is refused long before it reaches `max_bytes`."""
+        self.check_size(size, what)
+        if size > max(_ALWAYS_UNPACKED_BYTES, self.max_bytes // 16, _HIGHEST_RATIO * packed_size):
+            raise InputError(
+                "too_large",
+                f"{what} would take {size:,} bytes or more, past the limit of {_HIGHEST_RATIO} "
+                "times its compressed size. Send it uncompressed, or raise UNMIX_MAX_BODY_BYTES.",
             )

@@ -91,7 +91,7 @@ def _variables(file: _Element, limits: Limits) -> Iterator[tuple[str, RawData]]:
             tag = zlib.decompressobj().decompress(element.data[:CHUNK_BYTES], 8)
             size = 8 + struct.unpack(f"{file.order}II", tag)[1]
             expanded += size
-            limits.check_size(expanded, "The decompressed variables")
+            limits.check_expansion(expanded, len(file.data), "The decompressed variables")
             content = expand(_inflated(element.data, size), limits, "The decompressed variables")
             element = next(_Element(0, memoryview(content), file.order).parts())
         yield from _flattened(element, None, 0)

@@ -40,8 +40,8 @@ class Source:
         source = cls(body if isinstance(body, bytes) else _mapped(body))
         if source.content[:3] != b"\x1f\x8b\x08":
             return source
-        with refusing_damage("gzip stream"), gzip.open(source.open()) as stream:
-            return cls(expand(chunks_of(stream), limits, "The decompressed input"))
+        with refusing_damage("gzip stream"):
+            return cls(expand(_gunzipped(source.open(), limits), limits, "The decompressed input"))
 
     def open(self) -> IO[bytes]:
         """A reader with its own position."""
@@ -79,6 +79,13 @@ def chunks(content: Content) -> Iterator[bytes]:
 
 def chunks_of(stream: io.BufferedIOBase | IO[bytes]) -> Iterator[bytes]:
     return iter(partial(stream.read, CHUNK_BYTES), b"")
+
+
+def _gunzipped(packed: IO[bytes], limits: Limits) -> Iterator[bytes]:
+    with gzip.open(packed) as stream:
+        for chunk in chunks_of(stream):
+            limits.check_expansion(stream.tell(), packed.tell(), "The decompressed input")
+            yield chunk
 
 
 def expand(parts: Iterable[bytes], limits: Limits, what: str) -> Content:

@@ -29,9 +29,9 @@ _FOREIGN = {
     rb"[\0\x0a\x14\x1e\x28\x32]\0{3}...\0...\0[\0\1]\0{3}[\2-\x40]\0{3}[A-Za-z]": (
         "a MATLAB 4 file. Save it again with save(..., '-v7')"
     ),
-    rb"PAR1": "a Parquet file",
-    rb"%PDF": "a PDF document",
-    rb"OggS|ID3|....ftyp": "compressed sound or video. Convert it to WAV or FLAC",
+    rb"PAR1\x15": "a Parquet file",
+    rb"%PDF-": "a PDF document",
+    rb"OggS\0|ID3[\2-\4]|\0...ftyp": "compressed sound or video. Convert it to WAV or FLAC",
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "compressed with other than gzip",
     rb"\x80[\x02-\x05]": "a pickle, which is never opened",
     rb"\s*<(\?xml|!DOCTYPE|!doctype|html)": "XML or HTML",

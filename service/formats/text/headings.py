@@ -22,6 +22,7 @@ _UNIT = re.compile(
 
 
 _FEW_ROWS = 10
+_LONGEST_NAME_WORDS = 3
 
 
 @dataclass(frozen=True)
@@ -211,7 +212,9 @@ def _without_header(above: Sequence[Row], shape: Shape) -> Headings:
     if last is None:
         return Headings(len(above))
     if last.is_comment:
-        return Headings(len(above), _names_in(_uncommented(last, shape), shape))
+        names = _names_in(_uncommented(last, shape), shape)
+        is_prose = any(len(name.split()) > _LONGEST_NAME_WORDS for name in names or ())
+        return Headings(len(above), None if is_prose else names)
     if last.length == 1:
         return Headings(len(above))
     message = (

@@ -107,10 +107,13 @@ class PlainParser:
 
 
 def _unquote(codes: Codes, ends: Indices) -> bool:
-    """Blank out the quotes, unless a pair of them spans the end of a cell."""
+    """Blank out the quotes, if each pair of them lies in one cell and starts with its content."""
     quotes = np.flatnonzero(codes == _QUOTE)
+    if len(quotes) % 2 or np.any(np.searchsorted(quotes, ends) % 2):
+        return False
+    is_hollow = np.isin(codes[quotes[::2] + 1], [_QUOTE, _SPACE, _TAB, _RETURN])
     codes[quotes] = _SPACE
-    return not np.any(np.searchsorted(quotes, ends) % 2)
+    return not is_hollow.any()
 
 
 def _spans(ends: Indices, lengths: Indices) -> Indices:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 
 from service.formats.text.cells import is_number, read_loosely
@@ -45,13 +45,16 @@ def _commonest(line: str) -> str:
 
 
 def _score(lines: Sequence[str], separator: str) -> float:
-    digits_by_width: Counter[int] = Counter()
+    digits_by_width: dict[int, float] = defaultdict(float)
     for line in lines:
-        if separator in line or separator == BLANKS:
-            cells = split(line, separator)
-            numbers = [c for c in cells[:_JUDGED_CELLS] if is_number(read_loosely(c))]
-            if len(cells) > 1:
-                digits_by_width[len(cells)] += sum(len(cell.strip()) for cell in numbers)
+        if len(cells := split(line, separator)) > 1:
+            digits_by_width[len(cells)] += _digits(cells[:_JUDGED_CELLS], separator)
     # Rows of another length count for a little, so that a ragged table is still seen as one.
-    score = digits_by_width.total() / 4 + max(digits_by_width.values(), default=0)
-    return score * (_BLANKS_HANDICAP if separator == BLANKS else 1)
+    return sum(digits_by_width.values()) / 4 + max(digits_by_width.values(), default=0)
+
+
+def _digits(cells: list[str], separator: str) -> float:
+    """How many characters belong to numbers. The comma of "1, 2" is no decimal mark."""
+    numbers = [c.strip() for c in cells if is_number(read_loosely(c)) and not c.endswith(",")]
+    has_text = len(numbers) < len(cells)
+    return sum(map(len, numbers)) * (_BLANKS_HANDICAP if separator == BLANKS and has_text else 1)

@@ -117,12 +117,18 @@ def test_a_header_that_lies_is_refused(kind):
     assert refusal_within_memory(LIES[kind](), Limits()).code == "corrupt_file"
 
 
+def test_a_bomb_is_refused_long_before_the_size_limit():
+    bomb = gzip.compress(ZEROS.tobytes()) * 200
+    assert "100 times its compressed size" in str(refusal(bomb))
+    assert "100 times its compressed size" in str(refusal(flac(frames=2**26)))
+
+
 def test_a_flac_that_states_no_length_is_still_bounded():
     assert refusal_within_memory(flac(frames=0), LIMITS).code == "too_large"
 
 
 def test_a_flac_that_overstates_its_length_is_refused():
-    assert refusal(flac(frames=2**26)).code == "corrupt_file"
+    assert refusal(flac(frames=2**22)).code == "corrupt_file"
 
 
 def test_a_workbook_that_overstates_its_extent_is_read():

@@ -25,7 +25,7 @@ from tests.support.recordings import DATA, NAMES, read, saved, table
 from tests.support.workbooks import workbook
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=200)
-NAME = st.from_regex(r"[A-Zé][a-zµ]{2,6}[_-]?[0-9]{0,2}", fullmatch=True).map("c{}".format)
+NAME = st.sampled_from(["Fp1", "Cz", "x", "y", "µV", "Température", "EOG-left", "lead_2", "A"])
 
 
 @SEEDED
@@ -39,7 +39,9 @@ NAME = st.from_regex(r"[A-Zé][a-zµ]{2,6}[_-]?[0-9]{0,2}", fullmatch=True).map(
     style=st.sampled_from(["{!r}", "{:.2f}", "{:.5f}", "{:+.6e}", "{:.7g}", "{:.0f}"]),
     quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
     line_end=st.sampled_from(["\n", "\r\n", "\r"]),
-    above=st.sampled_from(["", "\n", "# a comment\n", "Title\n\n"]),
+    above=st.sampled_from(
+        ["", "\n", "# a comment, of more words than any table has columns\n", "Title\n\n"]
+    ),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
 )
 def test_a_table_survives_any_dialect(
@@ -54,7 +56,6 @@ def test_a_table_survives_any_dialect(
     writer.writerows([names] * has_header + [[c.replace(".", decimal) for c in r] for r in cells])
     recording = read(file.getvalue().encode(encoding))
     assert_array_equal(recording.data, np.array(cells, float))
-    assume("µé" not in "".join(names))
     assert recording.channel_names == (tuple(names) if has_header else None)
 
 

@@ -147,6 +147,8 @@ def test_zeros_in_the_first_rows_are_samples_and_do_not_hide_decimal_commas():
         (("Канал один", "Канал два", "Напряжение", "Давление"), "cp1251"),
         (("通道一", "b", "c", "d"), "utf-16"),
         (("left, front", 'the "B" one', "=1+1", "<script>"), "utf-8"),
+        (("PAR1", "PAR2", "PAR3", "PAR4"), "utf-8"),
+        (("ID3", "ID4", "ID5", "ID6"), "utf-8"),
         (("Na", "K", "None", "Cl"), "utf-8"),
         (("10Hz", "20Hz", "30Hz", "40Hz"), "utf-8"),
         (("left", "right", "3", "aux"), "utf-8"),
@@ -156,6 +158,14 @@ def test_names_are_kept(names, encoding):
     recording = read(pd.DataFrame(DATA, columns=names).to_csv(index=False).encode(encoding))
     assert_array_equal(recording.data, DATA)
     assert recording.channel_names == names
+
+
+def test_a_doubtful_code_page_is_warned_of_and_a_stray_byte_spoils_no_other_name():
+    assert codes(read(table(header=["通道", "左", "右", "前"]).encode("gbk"))) == [
+        "guessed_encoding"
+    ]
+    mixed = "Größe,µV,°C,".encode() + "café\n".encode("cp1252") + BARE.encode()
+    assert read(mixed).channel_names == ("Größe", "µV", "°C", "café")
 
 
 def test_names_may_hold_blanks_and_line_breaks():
