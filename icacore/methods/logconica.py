@@ -69,8 +69,9 @@ def _describe_density(fit: LogConcaveFit, factor: float) -> Details:
 
 
 def cost(options: LogConIcaOptions, n: int, k: int) -> Cost:
-    fits = options.restarts * min(5 * options.max_iter, 70 * k) * (1 if options.orthogonal else 3)
-    return Cost(fits * k * (4e-5 + n * (3e-8 + 4e-10 * k)), 8 * (n * (k + 6) + 150 * k**2))
+    trials = min(5 * options.max_iter, 60 * k, 400 + 10 * k) * (1 if options.orthogonal else 2)
+    seconds = options.restarts * trials * k * (4e-5 + n * (3e-8 + 4e-10 * k))
+    return Cost(seconds, 8 * (n * (3 * k + 6) + 150 * k**2))
 
 
 LOGCONICA = Method(

@@ -60,7 +60,7 @@ def _start(problem: Problem, index: int) -> Matrix:
 
 
 def cost(options: PcficaOptions, n: int, k: int) -> Cost:
-    passes = options.restarts * min(2 * options.max_iter, 10 + 2 * k)
+    passes = options.restarts * min(2 * options.max_iter, 12 + k)
     seconds = passes * (2e-4 + n * k * (5e-8 + 1e-8 * k))
     return fastica.cost(_ROUGH_FASTICA, n, k) + Cost(seconds, 8 * 20 * (WAVES * k) ** 2)
 
