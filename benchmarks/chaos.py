@@ -17,6 +17,7 @@ from typing import Any
 import httpx2
 
 import icacore
+from benchmarks.measuring import print_table
 from tests.support import processes
 from tests.support.jobs import is_same_answer, mixture, stored_files
 from workers.connection import connect
@@ -178,11 +179,14 @@ def main() -> None:
         tally = Chaos(plan, Path(folder)).run()
     right = tally.verdicts.pop("right", 0)
     kills = ", ".join(f"{victim} {tally.kills[victim]}" for victim in VICTIMS)
-    print("| What | Measured | Target |\n|---|---|---|")
-    print(f"| Kills | {kills} | each kind |")
-    print(f"| Jobs that succeeded with the in-process answer | {right} | {plan.jobs} |")
-    print(f"| Jobs wrong, failed, lost or stuck | {dict(tally.verdicts) or 0} | 0 |")
-    print(f"| Files and Redis keys left after expiry | {tally.leftovers or 0} | 0 |")
+    print_table(
+        [
+            ("Kills", kills, "each kind"),
+            ("Jobs that succeeded with the in-process answer", right, plan.jobs),
+            ("Jobs wrong, failed, lost or stuck", dict(tally.verdicts) or 0, 0),
+            ("Files and Redis keys left after expiry", tally.leftovers or 0, 0),
+        ]
+    )
     raise SystemExit(right != plan.jobs or bool(tally.leftovers))
 
 

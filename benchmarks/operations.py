@@ -10,6 +10,7 @@ from typing import Any
 
 import httpx2
 
+from benchmarks.measuring import Rows, print_table
 from tests.support.jobs import mixture, npy_bytes
 from tests.support.processes import is_alive, kill, running_server, wait_until
 
@@ -105,13 +106,12 @@ def find(server: Any, part: str) -> int:
     return int(wait_until(lambda: server.parts()[part])[0])
 
 
-def main() -> None:
-    print("| What | Measured | Target |\n|---|---|---|")
+def rows() -> Rows:
     for measure in (starting_and_stopping, freeing_cores, resuming):
         with tempfile.TemporaryDirectory() as folder:
             for name, seconds, target in measure(Path(folder)):
-                print(f"| {name} | {seconds:.1f} s | at most {target} s |", flush=True)
+                yield name, f"{seconds:.1f} s", f"at most {target} s"
 
 
 if __name__ == "__main__":
-    main()
+    print_table(rows())

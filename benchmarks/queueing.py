@@ -15,6 +15,7 @@ import rq
 from rq.serializers import JSONSerializer
 
 import icacore
+from benchmarks.measuring import Rows, best_time, print_table
 from tests.support.jobs import mixture, npy_bytes
 from tests.support.processes import local_settings, running, running_server, wait_for_workers
 from workers.connection import connect, redis_url
@@ -55,12 +56,10 @@ def run_bare(queue: rq.Queue) -> None:
 
 def seconds(action: Callable[[], None]) -> float:
     time.sleep(0.03)  # Let the worker of the round before finish tidying up.
-    began = time.perf_counter()
-    action()
-    return time.perf_counter() - began
+    return best_time(action, repeats=1)[0]
 
 
-def overhead(folder: Path) -> Iterator[str]:
+def overhead(folder: Path) -> Rows:
     """Medians of interleaved rounds. The peer is RQ's forking worker, which ours extends."""
     settings = local_settings(folder)
 
@@ -79,12 +78,13 @@ def overhead(folder: Path) -> Iterator[str]:
     ours, *peers = (1000 * statistics.median(times) for times in zip(*rounds, strict=True))
     for peer, loaded in zip(peers, ("nothing", "the same libraries"), strict=True):
         yield (
-            f"| A queued trivial job over a bare RQ job, with {loaded} loaded "
-            f"| {ours:.1f} ms / {peer:.1f} ms = {ours / peer:.2f} | at most 3 |"
+            f"A queued trivial job over a bare RQ job whose worker has loaded {loaded}",
+            f"{ours:.1f} ms / {peer:.1f} ms = {ours / peer:.2f}",
+            "at most 3",
         )
 
 
-def speed_up(folder: Path) -> Iterator[str]:
+def speed_up(folder: Path) -> Rows:
     data = mixture(8, 10_000)
     icacore.warm_up()
     began = time.process_time()
@@ -96,8 +96,9 @@ def speed_up(folder: Path) -> Iterator[str]:
         with serving(folder / str(workers), workers) as client:
             times.append(seconds(partial(run_queued, client, npy_bytes(data), **fields)))
     yield (
-        f"| LogConICA, 8 x 10,000, {restarts} restarts: one worker over two "
-        f"| {times[0]:.1f} s / {times[1]:.1f} s = {times[0] / times[1]:.2f} | at least 1.7 |"
+        f"LogConICA, 8 x 10,000, {restarts} restarts: one worker over two",
+        f"{times[0]:.1f} s / {times[1]:.1f} s = {times[0] / times[1]:.2f}",
+        "at least 1.7",
     )
 
 
@@ -105,12 +106,11 @@ def _logconica(restarts: int) -> icacore.Spec:
     return icacore.Spec.parse({"method": "logconica", "options": {"restarts": restarts}})
 
 
-def main() -> None:
-    print("| What | Measured | Target |\n|---|---|---|")
+def rows() -> Rows:
     for measure in (overhead, speed_up):
         with tempfile.TemporaryDirectory() as folder:
-            print(*measure(Path(folder)), sep="\n", flush=True)
+            yield from measure(Path(folder))
 
 
 if __name__ == "__main__":
-    main()
+    print_table(rows())

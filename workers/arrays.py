@@ -10,14 +10,19 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 BLOCK_BYTES = 4 * 2**20
+_COLUMNS_AT_ONCE = 16
 
 
 def row_blocks(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
     """Consecutive rows. A mapped file's pages count as resident, so they are dropped in turn."""
     mapping = _shared_mapping(array)
-    rows = _rows_per_block(array[:1].size)
+    # A few columns of a wide matrix lie on as many pages as all of them.
+    rows = _rows_per_block(max(array[:1].size, abs(array.strides[0]) // 8))
     for start in range(0, len(array), rows):
-        yield array[start : start + rows]
+        block = array[start : start + rows]
+        if mapping is not None and abs(block.strides[-1]) > abs(block.strides[0]):
+            block = _gather_columns(block, mapping)
+        yield block
         if mapping is not None:
             mapping.madvise(mmap.MADV_DONTNEED)
 
@@ -49,6 +54,16 @@ def map_file(file: IO[bytes]) -> NDArray[Any]:
     """A read-only view of what `npy_chunks` wrote. It stays valid once the file is closed."""
     shape, dtype = _read_header(file)
     return np.asarray(np.memmap(file, dtype, "r", file.tell(), shape))
+
+
+def _gather_columns(block: NDArray[Any], mapping: mmap.mmap) -> NDArray[Any]:
+    """Copy from columns that lie far apart. The kernel maps up to megabytes around each one."""
+    copy = np.empty(block.shape, block.dtype)
+    for first in range(0, block.shape[1], _COLUMNS_AT_ONCE):
+        columns = slice(first, first + _COLUMNS_AT_ONCE)
+        copy[:, columns] = block[:, columns]
+        mapping.madvise(mmap.MADV_DONTNEED)
+    return copy
 
 
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:

@@ -59,7 +59,7 @@ class Settings(BaseSettings):
     max_memory_bytes: Size = ByteSize(8 * GIB)
     max_queue_length: Count = 10_000
     max_models: Count = 10_000
-    max_tries: Count = 5
+    max_tries: Count = 8
 
     job_timeout_seconds: Seconds = 6 * 3600
     job_ttl_seconds: Seconds = 24 * 3600

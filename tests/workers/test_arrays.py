@@ -44,15 +44,23 @@ def test_changes_to_a_private_mapping_survive(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_a_mapped_file_does_not_stay_resident(tmp_path):
+@pytest.mark.parametrize(
+    ("shape", "view"),
+    [((-1, 8), np.asarray), ((-1, 512), lambda a: a[:, 3:5]), ((128, -1), np.transpose)],
+    ids=["rows", "a few columns", "by columns"],
+)
+def test_a_mapped_file_does_not_stay_resident(tmp_path, shape, view):
     def resident_file_kib():
         fields = dict(
             line.split(":") for line in Path("/proc/self/status").read_text().splitlines()
         )
         return sum(int(fields[name].split()[0]) for name in ("RssFile", "RssShmem"))
 
-    np.save(tmp_path / "a.npy", np.ones((2**20, 8)))
-    view = np.asarray(np.load(tmp_path / "a.npy", mmap_mode="r"))[:, 1:]
-    before = resident_file_kib()
-    peak = max(resident_file_kib() for _ in arrays.npy_chunks(view))
-    assert peak - before < 24 * 1024
+    matrix = np.arange(2**23, dtype=float).reshape(shape)
+    np.save(tmp_path / "a.npy", matrix)
+    mapped = view(np.asarray(np.load(tmp_path / "a.npy", mmap_mode="r")))
+    before, blocks = resident_file_kib(), []
+    for block in arrays.row_blocks(mapped):
+        blocks.append(block.copy())
+        assert resident_file_kib() - before < 24 * 1024
+    assert np.array_equal(np.vstack(blocks), view(matrix))
