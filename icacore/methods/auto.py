@@ -5,7 +5,7 @@ alternates with Newton steps, which are not held to rotations. See docs/auto.md.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
 
@@ -23,6 +23,7 @@ from icacore.methods.base import (
     Solution,
 )
 from icacore.numerics import variances
+from icacore.numerics.blocks import map_threads
 from icacore.numerics.linalg import nearest_orthogonal, unit_rows
 from icacore.numerics.pair_scan import best_angle, suspect_pairs
 from icacore.numerics.quasi_newton import likelihood_steps
@@ -31,13 +32,14 @@ from icacore.numerics.score_fit import ScoreFit, fit_score
 from icacore.numerics.score_table import TabulatedScores
 from icacore.numerics.variances import Marginals, Moments
 
-_SAMPLES_FOR_SCANS = 16_000
-_SAMPLES_FOR_SCORES = 50_000
+_SAMPLES_FOR_SCANS = 10_000
 _MOST_ESCAPES = 3
 _MOST_SWEEPS = 6
 _MOST_REFITS = 8
 _STEPS_PER_REFIT = 10
 _SETTLED_GROWTH = 1.3
+# An edge of width w gives an information of about 1 / w.
+_HIDING_BLUR = 0.03
 _SHOWN_EVERY = 7  # It divides the 511 gaps between the nodes, so both ends are shown.
 # A smaller turn stays in the same optimum, where Newton steps do better; a smaller gain is chance.
 _ESCAPE_ANGLE, _ESCAPE_GAIN = 0.2, 3.0
@@ -61,8 +63,9 @@ def solve(problem: Problem, options: AutoOptions) -> Solution:
     white = problem.white_for(options.tol)
     estimate = _search(problem.part(0, 0.7), white)
     scores = estimate.scores
+    steps = likelihood_steps(estimate.unmixing, white, scores, options.tol, hold_scale=True)
     unmixing, convergence = problem.part(0.7, 1).iterate(
-        likelihood_steps(estimate.unmixing, white, scores), options.tol, options.max_iter, "Newton"
+        steps, options.tol, options.max_iter, "Newton steps"
     )
 
     def sandwich(sources: Marginals) -> Matrix:
@@ -74,7 +77,7 @@ def solve(problem: Problem, options: AutoOptions) -> Solution:
 def _search(problem: Problem, white: Signals) -> _Estimate:
     """Find the right optimum and its scores, on subsamples if the recording is long."""
     for_scans = white_subsample(white, _SAMPLES_FOR_SCANS)
-    for_scores = subsample(white, _SAMPLES_FOR_SCORES)
+    for_scores = subsample(white, _samples_for_scores(white.shape[1]))
     start = fastica.rough_rotation(problem.part(0, 0.1), white)
     rotation = _scan(problem.part(0.1, 0.3), start, for_scans, least_angle=0, least_gain=0)
     estimate = _alternate(problem.part(0.3, 0.8), rotation, white, for_scores)
@@ -86,6 +89,10 @@ def _search(problem: Problem, white: Signals) -> _Estimate:
             break
         estimate = _alternate(problem.part(0.8, 1), rotation, white, for_scores)
     return estimate
+
+
+def _samples_for_scores(n: int) -> int:
+    return min(max(n // 5, 20_000), 200_000, n)
 
 
 def _scan(
@@ -109,24 +116,36 @@ def _scan(
 
 
 def _alternate(problem: Problem, unmixing: Matrix, white: Signals, sample: Signals) -> _Estimate:
-    """Refit the scores and climb, until they stop sharpening and no entry moves by its error."""
-    n, before = sample.shape[1], np.ones(len(white))
+    """Refit scores and climb, until each score stops sharpening and its source stops moving."""
+    k, n = sample.shape
+    fits: dict[int, ScoreFit] = {}
+    unsettled, before = np.ones(k, dtype=bool), np.ones(k)
     for refit in range(_MOST_REFITS):
+        start = np.where(unsettled[:, None], unit_rows(unmixing), unmixing)
+        sources = start[unsettled].astype(sample.dtype) @ sample
         # A score sharper than the present error would fit the leaked sources as real detail.
         blur = max(min(3 / n**0.5, 0.25) / 4**refit, 1 / n)
-        step = problem.part(refit / _MOST_REFITS, (refit + 1) / _MOST_REFITS)
-        start = unit_rows(unmixing)
-        fits = [fit_score(source, blur) for source in start.astype(sample.dtype) @ sample]
-        information = np.array([fit.information for fit in fits])
+        fresh = map_threads(partial(fit_score, blur=blur, n_leaks=k - 1), list(sources))
+        fits.update(zip(np.flatnonzero(unsettled).tolist(), fresh, strict=True))
+        estimate = _Estimate(start, list(fits.values()))
+
+        information = np.array([fit.information for fit in estimate.fits])
         errors = (n * information) ** -0.5
-        steps = likelihood_steps(start, white, _Estimate(start, fits).scores)
-        unmixing, _ = step.iterate(steps, errors.min(), _STEPS_PER_REFIT, "fitting scores")
-        moved = np.abs(unmixing @ np.linalg.inv(start))
-        np.fill_diagonal(moved, 0)
-        if np.all(moved < errors[:, None]) and np.all(information < _SETTLED_GROWTH * before):
-            break
+        tol = float(np.median(errors))
+        steps = likelihood_steps(start, white, estimate.scores, tol, hold_scale=True)
+        unmixing, _ = problem.part(refit / _MOST_REFITS, (refit + 1) / _MOST_REFITS).iterate(
+            steps, tol, _STEPS_PER_REFIT, "fitting scores"
+        )
+        leaks = unmixing @ np.linalg.inv(start)
+        np.fill_diagonal(leaks, 0)
+        moved = np.linalg.norm(leaks, axis=1) > errors * (k - 1) ** 0.5
+        smooth = np.array([not any(fit.edges) for fit in estimate.fits])
+        may_hide_edge = smooth & ((blur - 1 / n) * (information - 1) > _HIDING_BLUR)
+        unsettled = moved | may_hide_edge | (information > _SETTLED_GROWTH * before)
         before = information
-    return _Estimate(unmixing, fits)
+        if not unsettled.any():
+            break
+    return replace(estimate, unmixing=unmixing)
 
 
 def _describe(fits: Sequence[ScoreFit], arrangement: Arrangement) -> Details:
@@ -146,7 +165,7 @@ def cost(options: AutoOptions, n: int, k: int) -> Cost:
     passes = 15 + min(options.max_iter, 5 + 3 * k)
     climb = passes * (n * k * (5e-9 + 1e-10 * k) + 2e-4)
     scans = 3 * k * min(n, _SAMPLES_FOR_SCANS) * 1e-7
-    samples = k * (8 * min(n, _SAMPLES_FOR_SCORES) + 50 * min(n, _SAMPLES_FOR_SCANS))
+    samples = k * (8 * _samples_for_scores(n) + 50 * min(n, _SAMPLES_FOR_SCANS))
     search = Cost(climb + scans + 6e-3 * k, samples + 800 * k * k)
     return search + fastica.cost(fastica.FastIcaOptions(max_iter=5), n, k)
 

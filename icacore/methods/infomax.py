@@ -55,7 +55,7 @@ def solve(problem: Problem, options: InfomaxOptions) -> Solution:
     steps = (
         _extended_steps(start, white, options.tol)
         if options.extended
-        else likelihood_steps(start, white, _logistic_score)
+        else likelihood_steps(start, white, _logistic_score, options.tol)
     )
     unmixing, convergence = problem.part(0.1, 1).iterate(
         steps, options.tol, options.max_iter, "Infomax"
@@ -76,7 +76,7 @@ def _extended_steps(unmixing: Matrix, white: Signals, tol: float) -> Iterator[tu
     """Climb under one choice of densities, and start afresh whenever the choice changes."""
     sub_gaussian = _is_sub_gaussian(unmixing, white)
     while True:
-        steps = likelihood_steps(unmixing, white, _ExtendedScore(sub_gaussian))
+        steps = likelihood_steps(unmixing, white, _ExtendedScore(sub_gaussian), tol)
         for count, (unmixing, change) in enumerate(steps):
             due = change < tol or count % _STEPS_BETWEEN_SIGN_CHECKS == 0
             if due and ((chosen := _is_sub_gaussian(unmixing, white)) != sub_gaussian).any():

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
+S = TypeVar("S")
 T = TypeVar("T")
 Sums = tuple[NDArray[Any], ...]
 
@@ -95,6 +96,12 @@ def blocks_of(signals: NDArray[Any]) -> list[slice]:
 def map_blocks(task: Callable[[slice], T], runs: Sequence[slice]) -> list[T]:
     shares = _each_share(lambda share: [task(run) for run in share], runs)
     return [result for share in shares for result in share]
+
+
+def map_threads(task: Callable[[S], T], items: Sequence[S]) -> list[T]:
+    """For tasks that are each long, and spent mostly outside the interpreter."""
+    pool = _pool.get()
+    return list(map(task, items) if pool is None or len(items) < 2 else pool.map(task, items))
 
 
 def sum_blocks(task: Callable[[slice], Sums], runs: Sequence[slice]) -> Sums:

@@ -17,8 +17,8 @@ _BINS, _REACH = 160, 8.0
 _NOISE_LEVELS = (0.6, 0.3, 0.12)
 # Chance alone gives about 0.6 / noise nats; a finer view must beat that by a wide margin.
 _CHANCE_PENALTY = 2.0
-# About the 98th percentile of `_dependence` for independent sources.
-_DEPENDENT = 40.0
+# About the 99.5th percentile of `_dependence` for independent sources.
+_DEPENDENT = 45.0
 _ALL_PAIRS_UP_TO = 4
 
 

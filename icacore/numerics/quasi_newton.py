@@ -31,6 +31,11 @@ class _Point:
     #: E[φ′(yⱼ) yₗ²]
     curvature: Matrix
 
+    def reach(self, step: Matrix) -> float:
+        """Above 1, a step moves some source further than the width of its score's features."""
+        stiffness = np.maximum(self.curvature, _LONGEST_STEP**-2)
+        return float(np.sqrt(np.sum(stiffness * step**2, axis=1).max()))
+
     def precondition(self, gradient: Matrix) -> Matrix:
         """Solve each block [[hⱼₗ, 1], [1, hₗⱼ]], first raised to be safely positive definite."""
         h = np.abs(self.curvature)
@@ -42,9 +47,13 @@ class _Point:
 
 
 def likelihood_steps(
-    start: Matrix, white: Signals, scores: Scores
+    start: Matrix, white: Signals, scores: Scores, tol: float, *, hold_scale: bool = False
 ) -> Iterator[tuple[Matrix, float]]:
-    """Yield each new unmixing matrix with the largest entry of the full step that led to it."""
+    """Yield each new unmixing matrix with the largest entry of the full step, down to `tol`.
+
+    Use `hold_scale` for scores that were fitted to the sources as they are: those say nothing
+    about the scale, and may well let it run away.
+    """
 
     def evaluate(unmixing: Matrix) -> _Point:
         rows = unmixing.astype(white.dtype)
@@ -55,14 +64,18 @@ def likelihood_steps(
             return score @ y.T, slope @ np.square(y).T
 
         moment, curvature = mean_blocks(sums, white)
-        return _Point(unmixing, moment - np.eye(len(rows)), curvature)
+        np.fill_diagonal(moment, 0 if hold_scale else moment.diagonal() - 1)
+        return _Point(unmixing, moment, curvature)
 
     point = evaluate(start)
     memory: deque[tuple[Matrix, Matrix]] = deque(maxlen=_MEMORY)
     while True:
         direction = _direction(point, memory)
         size = float(np.abs(direction).max())
-        direction *= _LONGEST_STEP / max(np.linalg.norm(direction, axis=1).max(), _LONGEST_STEP)
+        if size < tol:  # So short a step is not worth a pass to check it.
+            yield point.unmixing + direction @ point.unmixing, size
+            return
+        direction /= max(point.reach(direction), 1)
         step, reached = _line_search(point, direction, evaluate)
         change = reached.gradient - point.gradient
         if np.vdot(step, change) > 0:

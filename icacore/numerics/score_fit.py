@@ -19,8 +19,7 @@ _RESOLUTIONS = (0, 4, 8, 16, 32)
 _FINEST_RESOLUTION = 64
 _PRIOR_VARIANCES = np.logspace(-3, 4, 15)[:, None]
 _EDGE_WIDTHS = np.geomspace(1, 64, 13)[:, None]
-_EDGE_LOG_ODDS = 4
-_EDGE_T_SQUARED = 5
+_EDGE_T_SQUARED = 4
 # Binomial weights, two nodes wide. They bound the sharpness of a fit to tied values.
 _BLUR = np.polynomial.polynomial.polypow([0.5, 0.5], 16)
 
@@ -63,7 +62,8 @@ class _Span:
     def __init__(self, basis: _Basis, weights: Vector) -> None:
         self.basis, self.weights = basis, weights
         weighted = basis.values * weights
-        inverse = np.linalg.pinv(weighted @ basis.values.T, rtol=1e-12, hermitian=True)
+        gram = weighted @ basis.values.T
+        inverse = np.linalg.inv(gram + np.diag(1e-12 * gram.diagonal() + 1e-30))
         self._regression = (inverse @ weighted).T
         self.score: Vector = inverse @ (basis.slopes @ weights) @ basis.values
 
@@ -74,9 +74,12 @@ class _Span:
         return values, other.slopes - coefficients @ self.basis.slopes - values * self.score
 
 
-def fit_score(source: Vector, blur: float) -> ScoreFit:
-    """Fit a unit-variance source, seen through Gaussian noise of standard deviation `blur`."""
-    ordered = np.sort(np.sort(source) + blur * _even_noise(len(source)))
+def fit_score(source: Vector, blur: float, n_leaks: int = 1) -> ScoreFit:
+    """Fit a unit-variance source, seen through Gaussian noise of standard deviation `blur`.
+
+    `n_leaks` is the number of other sources whose leakage the score will be used to measure.
+    """
+    ordered = np.sort(np.sort(source) + (blur * _even_noise(len(source))).astype(source.dtype))
     n, grid = len(ordered), Grid.spanning(ordered)
     padded = np.pad(grid.weights(ordered), len(_BLUR) // 2, mode="symmetric")
     weights = np.convolve(padded, _BLUR, mode="valid")
@@ -85,7 +88,7 @@ def fit_score(source: Vector, blur: float) -> ScoreFit:
         np.array([np.ones(NODES), grid.nodes]), np.array([np.zeros(NODES), np.ones(NODES)])
     )
     gaussian = _Span(line, weights)
-    barriers = [_barrier(ordered, grid, gaussian, upper=upper) for upper in (False, True)]
+    barriers = [_barrier(ordered, grid, gaussian, n_leaks, upper=upper) for upper in (False, True)]
     span = _Span(sum(filter(None, barriers), line), weights) if any(barriers) else gaussian
 
     bells = _bell_scores(grid)
@@ -150,28 +153,33 @@ def _sigmoids_by_node(resolution: int) -> _Basis:
     return _Basis(values, gain * (1 - values**2))
 
 
-def _barrier(ordered: Vector, grid: Grid, span: _Span, *, upper: bool) -> _Basis | None:
+def _barrier(
+    ordered: Vector, grid: Grid, span: _Span, n_leaks: int, *, upper: bool
+) -> _Basis | None:
     """A steep wall at one end of the range, if the density has an edge there.
 
     Samples near an edge pin the source down far more tightly than any smooth feature. The narrower
     the wall the more it gains, so the narrowest that enough samples support is taken.
     """
     n = len(ordered)
-    outermost = (ordered[::-1] if upper else ordered)[: min(int(2 * n**0.5), n // 4) + 1]
-    if _edge_log_odds(np.abs(np.diff(outermost))) < _EDGE_LOG_ODDS:
+    outermost = (ordered[::-1] if upper else ordered)[: min(int(3 * n**0.5), n // 3) + 1]
+    if not _is_edge(np.abs(np.diff(outermost.astype(np.float64)))):
         return None
     distances = np.arange(NODES)[::-1] if upper else np.arange(NODES)
     values = np.exp(-distances / _EDGE_WIDTHS)
     walls = _Basis(values, values * grid.density / (_EDGE_WIDTHS if upper else -_EDGE_WIDTHS))
     values, misfit = span.remainder(walls)
-    excess = (misfit @ span.weights) ** 2 - _EDGE_T_SQUARED * misfit**2 @ span.weights / n
+    support = _EDGE_T_SQUARED + n_leaks  # A wall on few samples would be overfitted.
+    excess = (misfit @ span.weights) ** 2 - support * misfit**2 @ span.weights / n
     gains = excess / (values**2 @ span.weights + 1e-30)
     return walls[int(gains.argmax())] if gains.max() > 0 else None
 
 
-def _edge_log_odds(gaps: Vector) -> float:
+def _is_edge(gaps: Vector) -> bool:
     """The gaps between the outermost samples are alike at an edge, and fall as 1/i in a tail."""
     if not gaps.any():
-        return 0.0
+        return False
     ranks = np.arange(1, len(gaps) + 1)
-    return float(len(gaps) * np.log(ranks @ gaps / gaps.sum()) - np.log(ranks).sum())
+    log_odds = len(gaps) * np.log(ranks @ gaps / gaps.sum()) - np.log(ranks).sum()
+    # By simulation, this lets a few light tails in a hundred pass at n = 200, and fewer beyond.
+    return bool(log_odds > 200 / len(gaps))

@@ -56,10 +56,18 @@ class Grid:
     def weights(self, values: Vector) -> Vector:
         """The share of the samples at each node, each split between its two neighbours."""
         places = (np.arcsinh((values - self.centre) / self.width) - self.first) / self.spacing
-        below = np.clip(places.astype(np.intp), 0, NODES - 2)
-        above = np.bincount(below + 1, places - below, NODES)
-        counts = np.bincount(below, minlength=NODES) - np.roll(above, -1) + above
-        return np.maximum(counts, 0) / len(values)
+        counts = np.zeros(NODES)
+        _count(places.astype(np.float64), counts)
+        return counts / len(values)
+
+
+@compiled
+def _count(places: Vector, counts: Vector) -> None:
+    for place in places:
+        within = min(place, NODES - 1.000001) if place > 0 else 0.0
+        below = int(within)
+        counts[below] += 1 - (within - below)
+        counts[below + 1] += within - below
 
 
 @dataclass(frozen=True)
@@ -86,35 +94,45 @@ class TabulatedScores:
 
     def __init__(self, tables: Sequence[ScoreTable]) -> None:
         grids = [table.grid for table in tables]
-        self._centres = np.array([[grid.centre] for grid in grids])
-        self._scales = np.array([[1 / grid.width] for grid in grids])
-        self._axes = np.array([[grid.first, 1 / grid.spacing, 1 / grid.width] for grid in grids])
+        axes = np.array(
+            [[g.centre, 1 / g.width, g.first - g.spacing, 1 / g.spacing] for g in grids]
+        )
         values = np.array([table.values for table in tables])
         # One more node at each end says how to go on. It must rise, or the likelihood has no bound.
         rise = np.abs(values).max(axis=1) / NODES
         before = values[:, 0] - np.maximum(values[:, 1] - values[:, 0], rise)
         after = values[:, -1] + np.maximum(values[:, -1] - values[:, -2], rise)
-        self._values = np.column_stack([before, values, after])
+        values = np.column_stack([before, values, after])
+        segments = np.stack([values[:, :-1], np.diff(values)], axis=-1)
+        self._in_precision = {
+            precision: (axes.astype(precision), segments.astype(precision))
+            for precision in (np.float32, np.float64)
+        }
 
     def __call__(self, sources: Signals) -> tuple[Signals, Signals]:
-        slope = sources - self._centres.astype(sources.dtype)
-        slope *= self._scales.astype(sources.dtype)
+        axes, segments = self._in_precision[sources.dtype.type]
+        slope = np.subtract(sources, axes[:, :1], order="C")
+        slope *= axes[:, 1:2]
         score = np.arcsinh(slope)
-        _look_up(self._values, self._axes, score, slope)
+        _look_up(axes, segments, score, slope)
         return score, slope
 
 
 @compiled
-def _look_up(values: Matrix, axes: Matrix, warped: Signals, scaled: Signals) -> None:
+def _look_up(axes: Matrix, segments: Matrix, warped: Signals, scaled: Signals) -> None:
     """Overwrite u = asinh t with φ, and t with φ′."""
-    for j in range(len(values)):
-        table, us, ts = values[j], warped[j], scaled[j]
-        first, per_u, per_y = axes[j, 0], axes[j, 1], axes[j, 2]
-        for i in range(len(ts)):
-            ts[i] = per_u * per_y / np.sqrt(1 + ts[i] * ts[i])
-        for i in range(len(us)):
-            place = (us[i] - first) * per_u + 1
-            below = np.uint64(min(max(np.int64(place), 0), NODES))
-            rise = table[below + np.uint64(1)] - table[below]
-            us[i] = table[below] + (place - np.int64(below)) * rise
-            ts[i] *= rise
+    # Constants of the narrower type keep the arithmetic in the arrays' own precision.
+    zero, one, last = np.float32(0), np.float32(1), np.float32(NODES)
+    # Unsigned, so that no check for negative indices is compiled.
+    below = np.empty(warped.shape[1], np.uint32)
+    for j in range(len(axes)):
+        table, u, t = segments[j], warped[j], scaled[j]
+        per_y, origin, per_u = axes[j, 1], axes[j, 2], axes[j, 3]
+        for i in range(len(u)):  # Apart from the look-up, so that it runs on SIMD lanes.
+            place = (u[i] - origin) * per_u
+            node = np.floor(min(place, last) if place > zero else zero)
+            below[i], u[i] = np.int32(node), place - node
+            t[i] = per_u * per_y / np.sqrt(one + t[i] * t[i])
+        for i in range(len(u)):
+            value, rise = table[below[i], 0], table[below[i], 1]
+            u[i], t[i] = value + u[i] * rise, t[i] * rise

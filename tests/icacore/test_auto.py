@@ -45,6 +45,14 @@ def test_separates_each_kind_of_density(source, bound):
         assert icacore.amari_error(result.unmixing, mixture.mixing) < bound
 
 
+def test_a_spike_on_a_slab_does_not_run_away():
+    mixture = icacore.simulate(
+        3000, [lambda rng, n: rng.normal(size=n) * (rng.random(n) < 0.7)] * 5
+    )
+
+    assert icacore.amari_error(icacore.separate(mixture.data).unmixing, mixture.mixing) < 0.01
+
+
 def test_escapes_the_optimum_that_holds_fastica():
     mixture = icacore.simulate(4000, [lopsided] * 6 + ["laplace", "gaussian"])
     fastica = icacore.separate(mixture.data, "fastica", variant="symmetric", init="random")
