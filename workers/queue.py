@@ -24,7 +24,7 @@ class Delivery(rq.job.Job):
     def restore(self, raw_data: dict[bytes, bytes]) -> None:
         super().restore({name: raw_data[name] for name in _HARMLESS_FIELDS if name in raw_data})
         # The job's record keeps the clock and the outcome.
-        self.timeout, self.result_ttl, self.failure_ttl = -1, 0, 1
+        self.timeout, self.result_ttl = -1, 0
 
     def get_status(self, refresh: bool = True) -> JobStatus:
         """The ledger deletes an RQ job as soon as its task ends, before RQ has finished with it."""

@@ -21,7 +21,6 @@ from redis import RedisError
 from redis.client import Pipeline
 from rq.exceptions import StopRequested
 from rq.executions import Execution
-from rq.registry import clean_registries
 from rq.serializers import JSONSerializer
 from rq.worker import WorkerStatus
 from rq.worker_registration import clean_worker_registry
@@ -31,7 +30,7 @@ from workers.backend import Backend
 from workers.connection import connect
 from workers.errors import JobsError
 from workers.queue import Delivery, TaskQueue
-from workers.record import Job
+from workers.record import Job, Status
 from workers.roster import new_worker_name
 from workers.tasks import run_task
 from workers.tether import die_with
@@ -50,6 +49,7 @@ class Worker(rq.Worker):
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
+        self._lingering: str | None = None
         self._signed_at = -float(_BEAT_SECONDS)
         # RQ lengthens the timeouts of its connection, so it gets one of its own.
         queue = TaskQueue(connect(backend.settings)).rq
@@ -78,9 +78,12 @@ class Worker(rq.Worker):
         return math.ceil(self._backend.settings.lease_seconds)
 
     def clean_registries(self) -> None:
-        """Only tidy up after dead workers. Finding lost tasks is the janitor's work."""
+        """Only tidy up after dead workers. Finding lost tasks is the janitor's work.
+
+        RQ's own version takes locks, which a killed worker would hold for many minutes.
+        """
         for queue in self.queues:
-            clean_registries(queue)
+            self.connection.zremrangebyscore(queue.started_job_registry.key, 0, time.time())
             clean_worker_registry(queue)
         self.last_cleaned_at = datetime.now(UTC)  # type: ignore[assignment]
 
@@ -104,8 +107,13 @@ class Worker(rq.Worker):
             record = self._backend.ledger.change(
                 lifecycle.job_id_of(job.id), lambda record, now: lifecycle.beat(record, job.id, now)
             )
-            if record is None or job.id not in record.work.tasks:
+            if record is None or record.status in (Status.FAILED, Status.CANCELLED):
                 self.kill_horse()
+            elif job.id not in record.work.tasks:
+                # It was replaced, or it has just finished and gets one beat more to tidy up.
+                if self._lingering == job.id:
+                    self.kill_horse()
+                self._lingering = job.id
             super().maintain_heartbeats(job, execution)
 
     def monitor_work_horse(self, job: rq.job.Job, queue: rq.Queue, execution: Execution) -> None:

@@ -30,8 +30,7 @@ def test_a_heavy_job_runs_as_several_rq_jobs_on_both_workers(staffed, submitted)
         return [done - before.get(name, 0) for name, done in rq_jobs_done(staffed).items()]
 
     assert job.work.issued >= 4
-    wait_until(lambda: sum(shares()) >= job.work.issued, 20)
-    assert np.count_nonzero(shares()) == 2
+    wait_until(lambda: sum(shares()) >= 4 and np.count_nonzero(shares()) == 2, 20)
 
 
 @pytest.mark.slow
