@@ -87,7 +87,11 @@ def _search(problem: Problem, white: Signals) -> _Estimate:
         rotation = _scan(problem.part(0.8, 0.8), start, for_scans, _ESCAPE_ANGLE, _ESCAPE_GAIN)
         if np.array_equal(rotation, start):
             break
+        before = unit_rows(estimate.unmixing)
         estimate = _alternate(problem.part(0.8, 1), rotation, white, for_scores)
+        likeness = np.abs(unit_rows(estimate.unmixing) @ before.T).max(axis=1)
+        if likeness.min() > np.cos(_ESCAPE_ANGLE):  # It came back, and would again.
+            break
     return estimate
 
 
