@@ -4,10 +4,9 @@ import asyncio
 import gzip
 import http.client
 import json
-import statistics
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -17,22 +16,17 @@ import httpx2
 import numpy as np
 
 import icacore
+from benchmarks.measuring import Rows, best_time, print_table
 from benchmarks.problems import speed_problem
-from tests.support.api import ASYNC
+from tests.support.api import ASYNC, client_of
 from tests.support.jobs import npy_bytes
 from tests.support.processes import running_server, wait_until
 from workers.settings import usable_cores
 
-ROUNDS = 200
+ROUNDS = 100
 POLLERS = 50
 POLLING_SECONDS = 8
 MIB = 2**20
-
-
-def seconds(action: Callable[[], object]) -> float:
-    began = time.perf_counter()
-    action()
-    return time.perf_counter() - began
 
 
 def post(connection: http.client.HTTPConnection, body: bytes) -> None:
@@ -44,24 +38,30 @@ def post(connection: http.client.HTTPConnection, body: bytes) -> None:
     reply.read()
 
 
-def light_job(folder: Path) -> Iterator[str]:
-    """Medians of interleaved rounds. The request is JSON, and the reply holds the sources."""
-    data = speed_problem(4, 1000).X
-    body, spec = json.dumps({"data": data.tolist()}).encode(), icacore.Spec.parse({})
+def overhead(connection: http.client.HTTPConnection, method: str) -> tuple[str, str, str]:
+    """The median difference in pairs of runs. The request is JSON; the reply holds the sources."""
+    data, spec = speed_problem(4, 1000).X, icacore.Spec.parse({"method": method})
+    body = json.dumps({"method": method, "data": data.tolist()}).encode()
+    contenders: list[Callable[[], object]] = [
+        partial(post, connection, body),
+        lambda: icacore.Separation(data, spec, threads=1).run().to_dict(),
+    ]
+    pairs = [[best_time(each, repeats=1)[0] for each in contenders] for _ in range(ROUNDS)]
+    served, alone = 1000 * np.transpose(pairs)
+    return (
+        f"A light `{method}` job (4 x 1,000) over HTTP, beyond the fit with its diagnostics",
+        f"{np.median(served - alone):.1f} ms (the fit: {np.median(alone):.1f} ms)",
+        "at most 10 ms",
+    )
+
+
+def light_jobs(folder: Path) -> Rows:
     icacore.warm_up()
     with running_server(folder) as server:
         address = httpx2.URL(server.url)
         with closing(http.client.HTTPConnection(address.host, address.port)) as connection:
-            contenders: list[Callable[[], object]] = [
-                partial(post, connection, body),
-                lambda: icacore.Separation(data, spec, threads=1).run().to_dict(),
-            ]
-            rounds = [[seconds(each) for each in contenders] for _ in range(ROUNDS)]
-    served, alone = (1000 * statistics.median(times) for times in zip(*rounds, strict=True))
-    yield (
-        f"| A light job (4 x 1,000) over HTTP, less the fit and its diagnostics "
-        f"| {served:.1f} ms − {alone:.1f} ms = {served - alone:.1f} ms | at most 10 ms |"
-    )
+            for method in ("fastica", icacore.DEFAULT_METHOD):
+                yield overhead(connection, method)
 
 
 async def poll(url: httpx2.URL, delay: float, pause: float) -> list[float]:
@@ -95,17 +95,17 @@ def start_heavy_job(client: httpx2.Client) -> httpx2.URL:
     return client.base_url.join(path)
 
 
-def polling(folder: Path) -> Iterator[str]:
+def polling(folder: Path) -> Rows:
     cores = usable_cores()
-    with running_server(folder, cores) as server, _client(server.url) as client:
+    with running_server(folder, cores) as server, client_of(server) as client:
         urls = [start_heavy_job(client) for _ in range(cores)]
         for pause, pace in ((0.1, "ten times a second"), (0.0, "without a pause")):
             waits = asyncio.run(poll_together(urls, pause))
             median, slow = 1000 * np.percentile(waits, [50, 99])
             yield (
-                f"| Status, 99th percentile: {cores} cores busy, {POLLERS} clients polling {pace} "
-                f"| {slow:.1f} ms (median {median:.1f} ms, {len(waits):,} requests) "
-                "| under 100 ms |"
+                f"Status, 99th percentile: {cores} cores busy, {POLLERS} clients polling {pace}",
+                f"{slow:.1f} ms (median {median:.1f} ms, {len(waits):,} requests)",
+                "under 100 ms",
             )
 
 
@@ -125,29 +125,24 @@ def _past_each_limit() -> dict[str, dict[str, Any]]:
     }
 
 
-def refusals(folder: Path) -> Iterator[str]:
+def refusals(folder: Path) -> Rows:
     """From the first byte sent to the refusal read."""
     limits = {"UNMIX_MAX_BODY_BYTES": 64 * MIB, "UNMIX_MAX_QUEUE_LENGTH": 1}
     requests = _past_each_limit()
-    with running_server(folder, 0, limits) as server, _client(server.url) as client:
+    with running_server(folder, 0, limits) as server, client_of(server) as client:
         client.post("/v1/jobs", **requests["queue length"]).raise_for_status()
         for limit, request in requests.items():
             reply = client.post("/v1/jobs", **request)
             taken = 1000 * reply.elapsed.total_seconds()
             outcome = f"{taken:.0f} ms ({reply.status_code} `{reply.json()['code']}`)"
-            yield f"| Refusal past the limit on {limit} | {outcome} | under 1 s |"
+            yield f"Refusal past the limit on {limit}", outcome, "under 1 s"
 
 
-def _client(url: str) -> httpx2.Client:
-    return httpx2.Client(base_url=url, timeout=60, trust_env=False)
-
-
-def main() -> None:
-    print("| What | Measured | Target |\n|---|---|---|")
-    for measure in (light_job, polling, refusals):
+def measurements() -> Rows:
+    for measure in (light_jobs, polling, refusals):
         with tempfile.TemporaryDirectory() as folder:
-            print(*measure(Path(folder)), sep="\n", flush=True)
+            yield from measure(Path(folder))
 
 
 if __name__ == "__main__":
-    main()
+    print_table(measurements())

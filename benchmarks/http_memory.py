@@ -15,14 +15,16 @@ import httpx2
 import numpy as np
 
 import icacore
+from benchmarks.measuring import Rows, print_table
 from service import formats
-from tests.support.api import ASYNC
+from tests.support.api import ASYNC, client_of
 from tests.support.jobs import npy_bytes
 from tests.support.processes import descendants, running_server
 
 CHANNELS = 32
 CLIENTS = 4
 QUEUED_ONE_IN = 10
+METHODS = ["auto", *["fastica", "jade", "fobi"] * 10]
 BLOCK = icacore.simulate(31_250, ["laplace", "uniform"] * (CHANNELS // 2))
 
 
@@ -46,10 +48,10 @@ def bytes_in(client: httpx2.Client, method: str, path: str, body: Iterator[bytes
         return sum(map(len, reply.raise_for_status().iter_raw()))
 
 
-def one_large(folder: Path, gigabytes: float) -> Iterator[str]:
+def one_large(folder: Path, gigabytes: float) -> Rows:
     blocks = max(round(gigabytes * 1e9 / BLOCK.data.nbytes), 1)
     size = blocks * BLOCK.data.nbytes
-    with running_server(folder) as server, _client(server.url) as client:
+    with running_server(folder) as server, client_of(server) as client:
         idle, began = megabytes(server.process.pid, "VmRSS"), time.perf_counter()
         job = client.post("/v1/jobs?method=fastica", content=large_npy(blocks)).json()
         while job["status"] in ("queued", "running"):
@@ -59,36 +61,38 @@ def one_large(folder: Path, gigabytes: float) -> Iterator[str]:
         _require(bytes_in(client, "GET", job["links"]["sources"], None) > size, "sources")
         peak, taken = megabytes(server.process.pid, "VmHWM"), time.perf_counter() - began
         yield (
-            f"| Peak through upload, fit and download of a {size / 1e9:.2f} GB .npy "
-            f"| {peak:.0f} MB (idle {idle:.0f} MB; {taken:.0f} s) | under 400 MB |"
+            f"The API's peak through upload, fit and download of a {size / 1e9:.2f} GB `.npy`",
+            f"{peak:.0f} MB (idle: {idle:.0f} MB; {taken:.0f} s)",
+            "under 400 MB",
         )
         path = f"{job['links']['model']}/reconstruct"
         _require(bytes_in(client, "POST", path, large_npy(blocks)) > size, "reconstruction")
         client.get(job["links"]["report"]).raise_for_status()
         peak = megabytes(server.process.pid, "VmHWM")
-        yield f"| The same, after its reconstruction and its report too | {peak:.0f} MB | |"
+        yield "The same, after its reconstruction and its report too", f"{peak:.0f} MB", ""
 
 
-def many_small(folder: Path, count: int) -> Iterator[str]:
+def many_small(folder: Path, count: int) -> Rows:
     """The first fifth of the jobs fills the caches. Redis is apart: it keeps every job's record."""
     bodies = [npy_bytes(icacore.simulate(500, seed=seed).data) for seed in range(50)]
 
     def succeeds(number: int) -> bool:
         headers = ASYNC if number % QUEUED_ONE_IN == 0 else {}
-        reply = client.post("/v1/jobs?wait=60", content=bodies[number % 50], headers=headers)
+        fields = {"method": METHODS[number % len(METHODS)], "wait": "60"}
+        reply = client.post("/v1/jobs", content=bodies[number % 50], params=fields, headers=headers)
         return reply.status_code == 200 and reply.json()["status"] == "succeeded"
 
-    with running_server(folder) as server, _client(server.url) as client:
+    with running_server(folder) as server, client_of(server) as client:
         succeeded, sizes = 0, []
         with ThreadPoolExecutor(CLIENTS) as clients:
             for fifth in np.array_split(range(count), 5):
                 succeeded += sum(clients.map(succeeds, fifth.tolist()))
                 sizes.append(_resident(server.process.pid))
-    yield f"| Failures among {count:,} small jobs, a tenth queued | {count - succeeded} | none |"
+    yield f"Failures among {count:,} small jobs, a tenth queued", str(count - succeeded), "none"
     for part in sizes[0]:
         course = ", ".join(f"{size[part]:.0f}" for size in sizes)
         target = "a record for each job" if part == "Redis" else "flat"
-        yield f"| Memory of {part} after each fifth of them | {course} MB | {target} |"
+        yield f"Memory of {part} after each fifth of them", f"{course} MB", target
 
 
 def _resident(api: int) -> dict[str, float]:
@@ -106,8 +110,12 @@ def _require(condition: bool, what: object) -> None:
         raise RuntimeError(f"The service gave a wrong answer: {what}")
 
 
-def _client(url: str) -> httpx2.Client:
-    return httpx2.Client(base_url=url, timeout=300, trust_env=False)
+def measurements(gigabytes: float, jobs: int) -> Rows:
+    with tempfile.TemporaryDirectory() as folder:
+        if gigabytes:
+            yield from one_large(Path(folder, "large"), gigabytes)
+        if jobs:
+            yield from many_small(Path(folder, "small"), jobs)
 
 
 def main() -> None:
@@ -115,11 +123,7 @@ def main() -> None:
     parser.add_argument("--gigabytes", type=float, default=1.0, help="0 to leave it out")
     parser.add_argument("--jobs", type=int, default=5000, help="0 to leave them out")
     arguments = parser.parse_args()
-    print("| What | Measured | Target |\n|---|---|---|")
-    for measure, amount in ((one_large, arguments.gigabytes), (many_small, arguments.jobs)):
-        if amount:
-            with tempfile.TemporaryDirectory() as folder:
-                print(*measure(Path(folder), amount), sep="\n", flush=True)
+    print_table(measurements(arguments.gigabytes, arguments.jobs))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ import gc
 import logging
 import os
 import socket
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -103,10 +102,3 @@ def check_exposure(address: str, settings: Settings) -> None:
             f"Other machines can reach {address}. Set UNMIX_API_KEYS, or "
             "UNMIX_ALLOW_ANONYMOUS=true if anyone who can reach it may use it.",
         )
-
-
-if __name__ == "__main__":
-    try:
-        serve(Settings())
-    except StartupError as refusal:
-        sys.exit(str(refusal))

@@ -3,6 +3,7 @@
 import io
 from contextlib import contextmanager
 
+import httpx2
 import numpy as np
 from fastapi.testclient import TestClient
 
@@ -22,6 +23,10 @@ def api(settings, **changes):
     """A client of an application that reaches the backend of `settings`."""
     with TestClient(create_app(Settings(**dict(settings) | changes))) as client:
         yield client
+
+
+def client_of(server):
+    return httpx2.Client(base_url=server.url, timeout=200, trust_env=False)
 
 
 def from_npy(content):

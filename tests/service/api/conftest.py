@@ -1,8 +1,7 @@
-import httpx2
 import pytest
 
 import icacore
-from tests.support.api import DATA, NAMES, api, submit, succeeded
+from tests.support.api import DATA, NAMES, api, client_of, submit, succeeded
 from tests.support.processes import running_backend, running_server
 
 
@@ -40,5 +39,5 @@ def server(tmp_path_factory):
 @pytest.fixture(scope="session")
 def remote(server):
     """A client of the real server, which has a worker."""
-    with httpx2.Client(base_url=server.url, timeout=120, trust_env=False) as opened:
+    with client_of(server) as opened:
         yield opened

@@ -10,7 +10,7 @@ import httpx2
 import numpy as np
 import pytest
 
-from tests.support.api import ASYNC, DATA, assert_problem, submit
+from tests.support.api import ASYNC, DATA, assert_problem, client_of, submit
 from tests.support.jobs import npy_bytes
 from tests.support.processes import running_server
 
@@ -45,7 +45,7 @@ def cap_memory(pid):
 
 @pytest.fixture
 def client(capped):
-    with httpx2.Client(base_url=capped.url, timeout=30, trust_env=False) as opened:
+    with client_of(capped) as opened:
         yield opened
         for job in opened.get("/v1/jobs").json()["jobs"]:
             opened.delete(job["links"]["self"])

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from service.server import check_exposure, serve
-from tests.support.api import ASYNC, DATA, assert_same_answer, submit, succeeded
+from tests.support.api import ASYNC, DATA, assert_same_answer, client_of, submit, succeeded
 from tests.support.jobs import npy_bytes
 from tests.support.processes import (
     descendants,
@@ -65,7 +65,7 @@ def test_a_client_that_hangs_up_leaves_no_job(server, remote):
 def test_ctrl_c_answers_every_request_and_stops_everything(tmp_path):
     with (
         running_server(tmp_path, workers=0) as server,
-        httpx2.Client(base_url=server.url, timeout=50, trust_env=False) as client,
+        client_of(server) as client,
         ThreadPoolExecutor() as threads,
         unfinished_upload(server) as upload,
     ):
