@@ -7,7 +7,6 @@ import tempfile
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -40,6 +39,8 @@ CLIENTS = 6
 class Plan:
     jobs: int = 300
     seed: int = 0
+    #: The most times that each kind of process is killed.
+    rounds: int = 1000
     #: The mean time between kills, and between one client's jobs.
     pause_seconds: float = 2.0
     lease_seconds: float = 10
@@ -89,12 +90,13 @@ class Chaos:
 
     def _serve_and_kill(self) -> None:
         rng = random.Random(self._plan.seed)
-        victims = _shuffled_rounds(rng)
+        rounds = (rng.sample(VICTIMS, len(VICTIMS)) for _ in range(self._plan.rounds))
+        victims = itertools.chain.from_iterable(rounds)
         while not self._over.is_set():
             with self._server() as server:
                 while not self._over.wait(rng.uniform(0, 2 * self._plan.pause_seconds)):
-                    victim = next(victims)
-                    self._kill(server, victim, rng)
+                    if victim := next(victims, None):
+                        self._kill(server, victim, rng)
                     if victim in ("api", "all"):
                         break
 
@@ -163,11 +165,6 @@ def _belongs_to_a_job(key: str) -> bool:
     return not key.startswith(
         ("unmix:counters", "unmix:turn", "unmix:workers", "rq:queues", "rq:worker", "rq:clean")
     )
-
-
-def _shuffled_rounds(rng: random.Random) -> Iterator[str]:
-    while True:
-        yield from rng.sample(VICTIMS, len(VICTIMS))
 
 
 def main() -> None:
