@@ -1,10 +1,7 @@
 """PCFICA, EFFICA and LogConICA against their papers, and their speed and growth with the sample."""
 
 import argparse
-import time
-import tracemalloc
 from collections import defaultdict
-from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import geometric_mean
 from typing import Any
@@ -13,12 +10,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import icacore
+from benchmarks.measuring import Rows, best_time, peak_memory, print_table
 from benchmarks.problems import amari, speed_problem, suite
 from icacore.arrays import Matrix
 from icacore.numerics.log_concave_profile import ProfileLikelihood
-
-#: What is measured, the figure, and its target.
-Rows = Iterator[tuple[str, str, str]]
 
 # 1000 × mean Amari error in Chen and Bickel (2006), Table 3, in the order of the suite's cases.
 PUBLISHED = {
@@ -77,32 +72,13 @@ def samworth_yuan(seed: int) -> Rows:
     yield what, f"{np.mean(found):.1%}", "≥ 95%"
 
 
-def _seconds(task: Callable[[], object], repeats: int = 3) -> float:
-    """The least processor time of a few runs."""
-    times = []
-    for _ in range(repeats):
-        started = time.process_time()
-        task()
-        times.append(time.process_time() - started)
-    return min(times)
-
-
-def _peak_bytes(task: Callable[[], object]) -> int:
-    tracemalloc.start()
-    try:
-        task()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
 def speed(seed: int) -> Rows:
     sample = np.random.default_rng(seed).standard_normal(1_000_000)
-    seconds = _seconds(partial(icacore.log_concave_mle, sample))
+    seconds, _ = best_time(partial(icacore.log_concave_mle, sample))
     yield "`log_concave_mle`, a million points", f"{seconds:.2f} s", "< 2 s"
     for method, n, target in [("effica", 1000, "< 0.3 s"), ("logconica", 200, "< 0.2 s")]:
         small, large = (
-            _seconds(partial(icacore.separate, speed_problem(2, size).X, method, seed=seed))
+            best_time(partial(icacore.separate, speed_problem(2, size).X, method, seed=seed))[0]
             for size in (n, 10 * n)
         )
         yield f"`{method}`, 2 × {n:,}", f"{small:.3f} s", target
@@ -115,12 +91,12 @@ def scale(seed: int) -> Rows:
             partial(icacore.separate, speed_problem(4, n).X, method, seed=seed)
             for n in (10_000, 100_000)
         )
-        before, after = _seconds(small, 2), _seconds(large, 1)
+        before, after = best_time(small, 2)[0], best_time(large, 1)[0]
         what = f"`{method}`, 4 × 10,000 to 4 × 100,000"
         yield f"{what}: time", f"{after / before:.1f}-fold, from {before:.2f} s", "≤ 15"
         # Restarts run one after another, so a single one has the same peak.
         options = {"restarts": 1} if method == "logconica" else {}
-        before, after = (_peak_bytes(partial(task, **options)) / 1e6 for task in (small, large))
+        before, after = (peak_memory(partial(task, **options)) / 1e6 for task in (small, large))
         yield f"{what}: memory", f"{after / before:.1f}-fold, from {before:.1f} MB", "≤ 11"
 
 
@@ -136,11 +112,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     icacore.warm_up()
-    print("| What | Measured | Target |\n|---|---|---|")
     with threadpool_limits(1):
-        for name in arguments.parts:
-            for row in PARTS[name](arguments.seed):
-                print(f"| {' | '.join(row)} |", flush=True)
+        print_table(row for name in arguments.parts for row in PARTS[name](arguments.seed))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """PCFICA: the rotation whose sources' characteristic function comes nearest to a product."""
 
+from dataclasses import replace
 from functools import partial
 
 from icacore.arrays import Matrix
@@ -44,7 +45,9 @@ def _descend_from(
 
 
 def fastica_start(problem: Problem) -> Matrix:
-    return nearest_orthogonal(fastica.solve(problem, _ROUGH_FASTICA).unmixing)
+    # The descent needs double precision, so a copy in single precision would only take memory.
+    in_double = replace(problem, whiten=lambda precision: problem.white)
+    return nearest_orthogonal(fastica.solve(in_double, _ROUGH_FASTICA).unmixing)
 
 
 def _start(problem: Problem, index: int) -> Matrix:
