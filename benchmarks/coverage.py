@@ -1,7 +1,7 @@
 """How often 95% intervals cover the true unmixing matrix, and how near `isr_db` is to the truth."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.signal import lfilter
 
 import icacore
+from benchmarks.measuring import print_table
 from benchmarks.problems import Sampler, normal_mixture
 from icacore.arrays import Indices, Matrix
 
@@ -47,9 +48,9 @@ class Calibration:
     #: For each source, the mean predicted interference over the mean observed, in decibels.
     isr_error_db: Matrix
 
-    def __str__(self) -> str:
+    def cells(self) -> tuple[str, str]:
         errors = ", ".join(f"{error:+z.1f}" for error in self.isr_error_db)
-        return f"{self.coverage:.1%} | {errors}"
+        return f"{self.coverage:.1%}", errors
 
 
 def calibrate(laws: Sequence[Law], n: int, runs: int, **fit: Any) -> Calibration:
@@ -106,30 +107,24 @@ def _covers(unmixing: Matrix, errors: Matrix | None, order: Indices) -> Matrix:
     return covered
 
 
-def _print_theory(names: Sequence[str], n: int, runs: int) -> None:
-    print("| Estimator | Smooth: coverage (93% to 97%) | isr_db error (within 1) | Sharp | Error |")
-    print("|---|---|---|---|---|")
+def _theory_rows(names: Sequence[str], n: int, runs: int) -> Iterator[list[str]]:
     for name in names:
-        rows = (calibrate(laws, n, runs, **ESTIMATORS[name]) for laws in SOURCES.values())
-        print(f"| {name} | {' | '.join(map(str, rows))} |", flush=True)
+        results = [calibrate(laws, n, runs, **ESTIMATORS[name]) for laws in SOURCES.values()]
+        yield [name, *(cell for result in results for cell in result.cells())]
 
 
-def _print_bootstrap(n: int, runs: int, refits: int) -> None:
-    print("| Method | AR(1) coefficients | Coverage by theory | By bootstrap |\n|---|---|---|---|")
-    for method, memory in [
-        ("fastica", (0, 0, 0)),
-        ("auto", (0, 0, 0)),
-        ("fastica", (0.8, 0.7, 0.6)),
-        ("sobi", (0.9, 0.5, -0.4)),
+def _bootstrap_rows(n: int, runs: int, refits: int) -> Iterator[list[str]]:
+    for method, sources, memory in [
+        ("fastica", "smooth", (0, 0, 0)),
+        ("auto", "smooth", (0, 0, 0)),
+        ("fastica", "sharp", (0.6, 0.7, 0.8)),
+        ("sobi", "sharp", (0.9, 0.5, -0.4)),
     ]:
-        laws = SOURCES["sharp" if any(memory) else "smooth"][::-1]
-        theory, bootstrap = bootstrap_coverage(
-            laws, n, runs, memory, method=method, bootstrap=refits
+        coverages = bootstrap_coverage(
+            SOURCES[sources], n, runs, memory, method=method, bootstrap=refits
         )
-        shown = "–" if theory is None else f"{theory:.1%}"
-        print(
-            f"| {method} | {', '.join(map(str, memory))} | {shown} | {bootstrap:.1%} |", flush=True
-        )
+        shown = ("–" if each is None else f"{each:.1%}" for each in coverages)
+        yield [method, sources, ", ".join(map(str, memory)), *shown]
 
 
 def main() -> None:
@@ -140,9 +135,21 @@ def main() -> None:
     parser.add_argument("--bootstrap", type=int, help="measure the bootstrap, with so many refits")
     arguments = parser.parse_args()
     if arguments.bootstrap:
-        _print_bootstrap(arguments.samples, arguments.runs, arguments.bootstrap)
+        print_table(
+            _bootstrap_rows(arguments.samples, arguments.runs, arguments.bootstrap),
+            ["Method", "Innovations", "AR(1) coefficients", "Coverage by theory", "By bootstrap"],
+        )
     else:
-        _print_theory(arguments.estimators, arguments.samples, arguments.runs)
+        print_table(
+            _theory_rows(arguments.estimators, arguments.samples, arguments.runs),
+            [
+                "Estimator",
+                "Smooth (93% to 97%)",
+                "isr_db error (within 1)",
+                "Sharp",
+                "isr_db error",
+            ],
+        )
 
 
 if __name__ == "__main__":

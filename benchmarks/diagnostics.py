@@ -1,16 +1,17 @@
 """How often the warnings are raised, rightly and wrongly, and what the diagnostics cost."""
 
 import argparse
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 import icacore
+from benchmarks.measuring import Rows, best_time, print_table
 from benchmarks.problems import BACH_JORDAN, Sampler, mix, speed_problem
 from service.report import render_report
 
+_REPEATS = 7
 _T3, _LAPLACE, _UNIFORM, _T5, _EXPONENTIAL = (BACH_JORDAN[letter] for letter in "abcde")
 _CLEAN = [_LAPLACE, _UNIFORM, _EXPONENTIAL, _T5]
 _TWO_GAUSSIAN = [_LAPLACE, _UNIFORM, *[lambda rng, n: rng.standard_normal(n)] * 2]
@@ -48,43 +49,35 @@ CASES = [
 ]
 
 
-def _seconds(k: int, n: int, repeats: int) -> tuple[float, float]:
-    """The least time of an `auto` fit, and of all its diagnostics."""
-    data, fits, diagnoses = speed_problem(k, n).X, [], []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = icacore.separate(data, "auto")
-        fitted = time.perf_counter()
-        result.diagnostics.to_dict()
-        fits.append(fitted - start)
-        diagnoses.append(time.perf_counter() - fitted)
-    return min(fits), min(diagnoses)
+def _overhead(k: int, n: int) -> str:
+    """Diagnostics are kept once computed, so each timing takes a fresh result."""
+    data, results = speed_problem(k, n).X, []
+    fit, _ = best_time(lambda: results.append(icacore.separate(data, "auto")), _REPEATS)
+    diagnosis, _ = best_time(lambda: results.pop().diagnostics.to_dict(), _REPEATS)
+    return f"{diagnosis * 1e3:.1f} ms, {diagnosis / fit:.0%} of the fit"
 
 
-def _print_costs() -> None:
-    print("| Cost | Measured | Target |\n|---|---|---|")
-    for k, n, target in [(4, 1000, "–"), (32, 100_000, "at most 25%")]:
-        fit, diagnosis = _seconds(k, n, repeats=7)
-        share = f"{diagnosis * 1e3:.1f} ms, {diagnosis / fit:.0%} of the fit"
-        print(f"| Diagnostics of auto, {k} × {n:,} | {share} | {target} |", flush=True)
+def _costs() -> Rows:
+    yield "Diagnostics of auto, 4 × 1,000", _overhead(4, 1000), "–"
+    yield "Diagnostics of auto, 32 × 100,000", _overhead(32, 100_000), "at most 25%"
     result = icacore.separate(speed_problem(32, 1_000_000).X, "fastica")
-    stored, start = result.to_dict(), time.perf_counter()
-    size = len(render_report(stored, result.spec, result.model, result.data).encode())
-    figures = f"{size / 1e6:.1f} MB in {time.perf_counter() - start:.1f} s"
-    print(f"| Report, 32 × 1,000,000 | {figures} | under 5 MB |")
+    stored = result.to_dict()
+    seconds, page = best_time(lambda: render_report(stored, result.spec, result.model, result.data))
+    figures = f"{len(page.encode()) / 1e6:.1f} MB in {seconds:.1f} s"
+    yield "Report, 32 × 1,000,000", figures, "under 5 MB"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200, help="0 measures the costs alone")
     runs = parser.parse_args().runs
-    _print_costs()
+    print_table(_costs())
     if runs:
-        print("\n| Sources, 5,000 samples | Method | Warning | Rate | Target |")
-        print("|---|---|---|---|---|")
-        for case in CASES:
-            setting = f"{case.name} | {case.method} | {case.code or 'any'}"
-            print(f"| {setting} | {case.rate(runs):.1%} | {case.target} |", flush=True)
+        rows = (
+            (case.name, case.method, case.code or "any", f"{case.rate(runs):.1%}", case.target)
+            for case in CASES
+        )
+        print_table(rows, ["Sources, 5,000 samples", "Method", "Warning", "Rate", "Target"])
 
 
 if __name__ == "__main__":

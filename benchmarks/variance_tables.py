@@ -10,6 +10,7 @@ import numpy as np
 
 import icacore
 from benchmarks import published_variances as published
+from benchmarks.measuring import print_table
 from benchmarks.published_variances import DISTRIBUTIONS, cells
 from icacore.arrays import Matrix
 
@@ -129,27 +130,30 @@ TABLES = {
 }
 
 
+def _settled(entry: Entry, n: int, runs: int) -> tuple[str, ...]:
+    simulated = "{:.2f} ± {:.2g}".format(*entry.simulated(n, runs)) if runs else "–"
+    return entry.place, entry.printed, f"{entry.computed():.2f}", simulated
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=50_000)
-    parser.add_argument("--runs", type=int, default=1000, help="0 leaves the simulations out")
+    parser.add_argument("--runs", type=int, default=400, help="0 leaves the simulations out")
     arguments = parser.parse_args()
-    disagreements = []
-    print("| Miettinen et al. | Entries | Within 1% or the printed precision |\n|---|---|---|")
-    for name, table in TABLES.items():
-        entries = list(table())
-        differing = [(name, entry) for entry in entries if not entry.agrees()]
-        disagreements += differing
-        print(f"| {name} | {len(entries)} | {len(entries) - len(differing)} |")
-    print("\n| Table | Entry | Printed | Computed | Simulated |\n|---|---|---|---|---|")
-    for name, entry in disagreements:
-        simulated = "–"
-        if arguments.runs:
-            simulated = "{:.3g} ± {:.2g}".format(
-                *entry.simulated(arguments.samples, arguments.runs)
-            )
-        figures = f"{entry.printed} | {entry.computed():.2f} | {simulated}"
-        print(f"| {name} | {entry.place} | {figures} |", flush=True)
+    entries = {name: list(table()) for name, table in TABLES.items()}
+    differing = {name: [each for each in entries[name] if not each.agrees()] for name in TABLES}
+    print_table(
+        ((name, len(entries[name]), len(differing[name])) for name in TABLES),
+        ["Miettinen et al.", "Entries", "Beyond 1% and the printed precision"],
+    )
+    print_table(
+        (
+            (name, *_settled(entry, arguments.samples, arguments.runs))
+            for name in TABLES
+            for entry in differing[name]
+        ),
+        ["Table", "Entry", "Printed", "Computed", "Simulated"],
+    )
 
 
 if __name__ == "__main__":

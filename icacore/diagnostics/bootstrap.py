@@ -41,7 +41,7 @@ def plan_refits(problem: Problem, spec: Spec) -> Plan[list[Output]]:
 class Bootstrap:
     #: Refits by components by white dimensions, in the order and with the signs of the main fit.
     unmixings: Matrix
-    #: From 0 to 1: a refit's squared correlation with the component, less that with its next best.
+    #: From 0 to 1: each component's share in its refitted self, less the largest other share.
     stability: Vector
     block_length: int
 
@@ -58,11 +58,11 @@ class Bootstrap:
 def _matched(refit: Matrix, unmixing: Matrix) -> tuple[Matrix, Vector]:
     from scipy.optimize import linear_sum_assignment  # Slow to import, and no plain fit needs it.
 
-    correlations = unmixing @ unit_rows(refit).T
-    _, partners = linear_sum_assignment(correlations**2, maximize=True)
-    correlations = correlations[:, partners]
-    own = correlations.diagonal()
-    rival = np.square(correlations - np.diag(own)).max(axis=1)
+    # Sources need not be uncorrelated, so a refit's are written as blends of the main fit's.
+    blends = unit_rows(np.linalg.solve(unmixing.T, refit.T).T)
+    _, partners = linear_sum_assignment(blends.T**2, maximize=True)
+    own = blends[partners].diagonal()
+    rival = np.square(blends[partners] - np.diag(own)).max(axis=1)
     return np.copysign(1, own)[:, None] * refit[partners], np.clip(own**2 - rival, 0, 1)
 
 

@@ -17,6 +17,8 @@ _SHORTEST_EXCERPT, _LONGEST_EXCERPT, _LONGEST_FINE_EXCERPT = 8, 512, 8192
 _NOTABLE_OVERLAP = 1.6
 #: Loudness is judged from as few as 16 excerpts, so chance alone reaches further.
 NOTABLE_LOUDNESS_INFLATION = 3.0
+# Over whole cycles a tone is steadier than noise, whose figure is 1.
+_STEADY_LOUDNESS = 0.5
 # A nearly two-valued source has hardly any scale error, so the swings of its square do not count.
 _NEGLIGIBLE_SQUARE_VARIANCE = 0.25
 
@@ -54,12 +56,15 @@ def estimate_spectra(read: Reader, k: int, n_samples: int) -> Spectra:
 def variance_inflation(spectra: Spectra, read: Reader, n_samples: int) -> Matrix:
     """How many times too small each asymptotic variance is; 1 where it is near enough."""
     is_diagonal = np.eye(len(spectra.power), dtype=bool)
-    overlap = np.where(is_diagonal, 1, spectra.overlap)
+    overlap, loudness = np.where(is_diagonal, 1, spectra.overlap), spectra.loudness_inflation
+    # Tones of different pitch do no harm, but it takes long excerpts to see that they are tones.
+    longest = min(n_samples, _LONGEST_FINE_EXCERPT) // 8 * 8
     if overlap.max() > _NOTABLE_OVERLAP:
-        # Tones of different pitch do no harm, but it takes long excerpts to see them apart.
-        fine = _from_excerpts(read, n_samples, min(n_samples // 8 * 8, _LONGEST_FINE_EXCERPT))
-        overlap = np.minimum(overlap, fine.overlap)
-    inflation = np.where(is_diagonal, spectra.loudness_inflation, overlap)
+        overlap = np.minimum(overlap, _from_excerpts(read, n_samples, longest).overlap)
+    if loudness.max() > NOTABLE_LOUDNESS_INFLATION:
+        finer = _from_excerpts(read, n_samples, longest // 4)
+        loudness = np.where(finer.loudness_inflation < _STEADY_LOUDNESS, 1, loudness)
+    inflation = np.where(is_diagonal, loudness, overlap)
     limits = np.where(is_diagonal, NOTABLE_LOUDNESS_INFLATION, _NOTABLE_OVERLAP)
     return np.where(inflation > limits, inflation, 1)
 

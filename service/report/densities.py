@@ -8,7 +8,7 @@ from icacore.arrays import Vector
 from service.report.findings import Json
 
 _TAIL = 0.005
-_MOST_MISPLACED_MASS = 0.2
+_MOST_MISPLACED_MASS = 0.1
 
 
 def fitted_density(details: Json, j: int, values: Vector, grid: Vector) -> Vector | None:
@@ -27,8 +27,8 @@ def _from_score(
 ) -> Vector | None:
     """The density whose log has minus the score for its slope.
 
-    A score is arbitrary where there are no samples, so the tails are left out. It may also be so
-    between modes: then its integral does not resemble the data, and there is nothing to draw.
+    A score is arbitrary where there are no samples, so the tails are left out. Between modes or
+    sharp edges it can separate well and yet integrate to nothing like the data; that is not drawn.
     """
     low, high = np.quantile(values, [_TAIL, 1 - _TAIL])
     inside, step = (low <= grid) & (grid <= high), grid[1] - grid[0]

@@ -39,7 +39,8 @@ _DEPENDENT = Grade("caution", "dependent")
 _IMPRECISE = Grade("caution", "imprecise")
 _IN_DOUBT = Grade("caution", "in doubt")
 _SEPARATED = Grade("good", "well separated")
-_UNCHALLENGED = Grade("good", "free of warnings")
+#: No fault was found, but nothing reliable measures its precision.
+_PLAUSIBLE = Grade("good", "plausible")
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,10 @@ def grade(diagnostics: Json, j: int) -> Grade:
         (bool(_doubts(diagnostics)), _IN_DOUBT),
         (isr_db is not None and isr_db > _HIGHEST_ISR_DB, _IMPRECISE),
         ("dependence_remains" in codes, _DEPENDENT),
-        (isr_db is not None or stability is not None, _SEPARATED),
+        (stability is not None, _SEPARATED),
+        (isr_db is not None and "autocorrelation" not in codes, _SEPARATED),
     ]
-    return next((grade for applies, grade in ladder if applies), _UNCHALLENGED)
+    return next((grade for applies, grade in ladder if applies), _PLAUSIBLE)
 
 
 def verdict(diagnostics: Json, grades: Sequence[Grade]) -> Verdict:
@@ -79,9 +81,10 @@ def verdict(diagnostics: Json, grades: Sequence[Grade]) -> Verdict:
         explanation = f"{_joined(doubts).capitalize()}. The warnings say what to do."
         return Verdict("bad", "Do not rely on this fit yet", explanation)
     good = [grade for grade in grades if grade.tone == "good"]
+    praise = (_PLAUSIBLE if _PLAUSIBLE in good else _SEPARATED).label
     if len(good) == len(grades):
         subject = "The component is" if len(good) == 1 else f"All {len(good)} components are"
-        return Verdict("good", f"{subject} {good[0].label}", _precision(diagnostics["components"]))
+        return Verdict("good", f"{subject} {praise}", _precision(diagnostics["components"], good))
     faults = Counter(grade.label for grade in grades if grade.tone != "good")
     rest = _joined([f"{count} {_are(count)} {label}" for label, count in faults.most_common()])
     if dependent := faults[_DEPENDENT.label]:
@@ -91,7 +94,7 @@ def verdict(diagnostics: Json, grades: Sequence[Grade]) -> Verdict:
     if not good:
         tone: Tone = "bad" if all(grade.tone == "bad" for grade in grades) else "caution"
         return Verdict(tone, "No component stands on its own", f"Of the {len(grades)}, {rest}.")
-    headline = f"{len(good)} of {len(grades)} components {_are(len(good))} {good[0].label}"
+    headline = f"{len(good)} of {len(grades)} components {_are(len(good))} {praise}"
     return Verdict("caution", headline, f"Of the rest, {rest}.")
 
 
@@ -99,16 +102,16 @@ def _doubts(diagnostics: Json) -> list[str]:
     return [_DOUBTS[each["code"]] for each in diagnostics["warnings"] if each["code"] in _DOUBTS]
 
 
-def _precision(components: Sequence[Json]) -> str:
+def _precision(components: Sequence[Json], grades: Sequence[Grade]) -> str:
     if len(components) == 1:
         return "With one component there is nothing to separate."
-    if all(each["stability"] is not None for each in components):
+    if _PLAUSIBLE in grades:
+        return "No fault was found, but no theory gives their precision here: set `bootstrap`."
+    if components[0]["stability"] is not None:
         least = min(each["stability"] for each in components)
         return f"They come back in the bootstrap's refits, with a stability of {least:.2f} or more."
-    if all(each["isr_db"] is not None for each in components):
-        share = 10 ** (max(each["isr_db"] for each in components) / 10)
-        return f"By theory, the others leak at most {100 * share:.2g}% of the power into any one."
-    return "No standard errors come with this method: set `bootstrap` to measure their precision."
+    share = 10 ** (max(each["isr_db"] for each in components) / 10)
+    return f"By theory, the others leak at most {100 * share:.2g}% of the power into any one."
 
 
 def _are(count: int) -> str:

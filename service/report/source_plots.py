@@ -49,7 +49,7 @@ class SourcePlots:
                 frame.band("extremes", times, low, high),
                 frame.band("core", times, *envelope.core(j)),
             ]
-            note += "; extremes, and mean ± standard deviation"
+            note += "; range, and mean ± deviation"
         return Plot("Trace", note, shapes, frame.x.ticks(7), frame.y.ticks(5))
 
     def close_up(self, j: int) -> Plot | None:

@@ -10,6 +10,7 @@ from service.report import findings, render_report
 from service.report.densities import fitted_density
 from service.report.digest import digest
 from tests.support.browser import page  # noqa: F401
+from tests.support.signals import autoregressive
 
 THREE = ["laplace", "uniform", "exponential"]
 
@@ -126,6 +127,7 @@ def test_a_long_recording_makes_a_small_page_in_little_memory():
         (THREE, {}, "good", "All 3 components are well separated"),
         (THREE, {"max_iter": 1, "tol": 1e-12}, "bad", "Do not rely on this fit yet"),
         (["laplace", "gaussian", "gaussian"], {}, "caution", "1 of 3 components is well separated"),
+        ([autoregressive(0.6, "exponential")] * 2, {}, "good", "All 2 components are plausible"),
         (["gaussian", "gaussian"], {}, "bad", "No component stands on its own"),
     ],
 )
