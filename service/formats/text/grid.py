@@ -42,7 +42,7 @@ class Grid:
         self.width = max(self.shape.width, len(self.headings.names or ()))
         self._selection = selection
         self._limits = limits
-        self._blocks: list[Matrix] = []
+        self._values = np.empty((0, self.width))
         self._n_rows = 0
         self._faults: dict[int, InputError] = {}
         self._row_names: list[str] = []
@@ -65,15 +65,17 @@ class Grid:
         self._footers.clear()  # what every row looks like is no footer
         return 0
 
+    def reserve(self, most_rows: int) -> None:
+        """Make room once: joining blocks afterwards would take twice the memory."""
+        allowed = self._limits.max_bytes // (8 * self.width)
+        self._values = np.empty((min(most_rows, allowed), self.width))
+
     def add_numbers(self, block: Matrix) -> None:
         """Take rows that are known to be sound."""
-        self._n_rows += len(block)
+        start, self._n_rows = self._n_rows, self._n_rows + len(block)
         self._limits.check_size(8 * self._n_rows * self.width, "The table's numbers")
-        if block.shape[1] < self.width:
-            block = np.pad(
-                block, [(0, 0), (0, self.width - block.shape[1])], constant_values=np.nan
-            )
-        self._blocks.append(block)
+        self._values[start : self._n_rows, : block.shape[1]] = block
+        self._values[start : self._n_rows, block.shape[1] :] = np.nan
 
     def add_rows(self, rows: Iterable[Row]) -> None:
         """Take rows cell by cell."""
@@ -115,8 +117,7 @@ class Grid:
     def table(self) -> Table:
         if self._n_rows == 0:
             raise empty("The table has no rows of numbers under its header")
-        values = np.concatenate(self._blocks)
-        self._blocks.clear()
+        values = self._values[: self._n_rows]
         names = self.headings.names
         names = [*names, *[""] * (self.width - len(names))] if names else None
         ignored = self._ignored(values)
@@ -170,5 +171,6 @@ def table_of_rows(rows: Sequence[Row], selection: Selection, limits: Limits) -> 
     top, rest = rows[:_TOP_ROWS], rows[_TOP_ROWS:]
     grid = Grid(top, rest[:: max(1, len(rest) // SAMPLED_ROWS)], ".", selection, limits)
     data = rows[grid.headings.start :]
+    grid.reserve(len(data))
     grid.add_rows(data[: len(data) - grid.count_footers(data[-MOST_FOOTER_ROWS:])])
     return grid.table()

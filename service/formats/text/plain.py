@@ -27,15 +27,15 @@ class PlainParser:
     def __init__(self, separator: str, notation: Notation, shape: Shape) -> None:
         self._separator = separator.encode()
         self._decimal_comma = notation.decimal == ","
-        self._is_signal = np.ones(shape.width, bool)
-        self._is_signal[list(shape.labels)] = False
+        self._width = shape.width
+        self._labels = list(shape.labels)
         self._json = simdjson.Parser()
 
     def parse(self, block: bytes) -> Matrix | None:
         """A row for each line that is not empty, with NaN for labels and empty cells."""
         rows = self._parse_full_lines(block)
         if rows is None and (full := _EMPTY_LINES.sub(b"", block)) != block:
-            return self._parse_full_lines(full) if full else np.empty((0, len(self._is_signal)))
+            return self._parse_full_lines(full) if full else np.empty((0, self._width))
         return rows
 
     def _parse_full_lines(self, block: bytes) -> Matrix | None:
@@ -63,21 +63,24 @@ class PlainParser:
     def _cell_ends(self, codes: Codes) -> Indices | None:
         """The position just after each cell, if every line has the right number of them."""
         is_newline = codes == _NEWLINE
-        if self._separator == BLANKS.encode():
-            is_blank = is_newline | (codes == _SPACE) | (codes == _TAB) | (codes == _RETURN)
-            ends = np.flatnonzero(is_blank[1:] > is_blank[:-1]) + 1
-        else:
+        if self._separator != BLANKS.encode():
             ends = np.flatnonzero(is_newline | (codes == self._separator[0]))
+            is_full = len(ends) == self._width * np.count_nonzero(is_newline)
+            line_ends = ends[self._width - 1 :: self._width]
+            return ends if is_full and is_newline.take(line_ends).all() else None
+        is_blank = is_newline | (codes == _SPACE) | (codes == _TAB) | (codes == _RETURN)
+        ends = np.flatnonzero(is_blank[1:] > is_blank[:-1]) + 1
         counts = np.diff(np.searchsorted(ends, np.flatnonzero(is_newline), "right"), prepend=0)
-        return ends if np.all(counts == len(self._is_signal)) else None
+        return ends if np.all(counts == self._width) else None
 
     def _keep_numbers(self, codes: Codes, ends: Indices) -> Mask | None:
         """Put a comma after each number, and blank out the labels and the empty cells."""
-        width = len(self._is_signal)
+        width = self._width
         lengths = np.diff(ends, prepend=-1)
-        kept = (lengths > 1).reshape(-1, width) & self._is_signal
+        kept = (lengths > 1).reshape(-1, width)
+        kept[:, self._labels] = False
         line_ends = ends[width - 1 :: width]
-        kept[:, -1] &= (lengths[width - 1 :: width] > 2) | (codes[line_ends - 1] != _RETURN)
+        kept[:, -1] &= (lengths[width - 1 :: width] > 2) | (codes.take(line_ends - 1) != _RETURN)
         codes[ends] = _COMMA
         if kept.all():
             codes[ends[-1]] = ord("]")

@@ -67,11 +67,16 @@ def _check_width(content: Content, line: str, separator: str, limits: Limits) ->
     """Refuse a table that is plainly too wide before its cells are looked at."""
     width = len(split(line, separator))
     if width > max(2 * limits.max_channels, _SAMPLED_BYTES):
-        check_count(sum(map(count_lines, chunks(content))) or 1, width, limits)
+        check_count(_count_all_lines(content) or 1, width, limits)
+
+
+def _count_all_lines(content: Content) -> int:
+    return sum(map(count_lines, chunks(content)))
 
 
 def _fill(grid: Grid, content: Content, span: range, separator: str) -> None:
     parser = PlainParser(separator, grid.notation, grid.shape)
+    grid.reserve(1 + min(_count_all_lines(content), len(span) // grid.shape.needed))
     number = content[: span.start].count(b"\n") + 1
     for start, block in blocks(content, span.start, span.stop):
         numbers = None if grid.needs_cells else parser.parse(block)

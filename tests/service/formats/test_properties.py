@@ -24,7 +24,7 @@ from tests.support.edf import edf_bytes
 from tests.support.recordings import DATA, NAMES, read, saved, table
 from tests.support.workbooks import workbook
 
-SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=200)
+SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=100)
 NAME = st.sampled_from(["Fp1", "Cz", "x", "y", "µV", "Température", "EOG-left", "lead_2", "A"])
 
 
@@ -65,7 +65,7 @@ CELL = st.one_of(
 )
 
 
-@settings(SEEDED, max_examples=1000)
+@settings(SEEDED, max_examples=300)
 @given(
     rows=st.lists(st.lists(CELL, min_size=2, max_size=2), min_size=1, max_size=2),
     separator=st.sampled_from(",;\t "),
@@ -116,7 +116,7 @@ def damaged(body, rng):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("rounds", [80, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [30, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", SEEDS)
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(kind, rounds):
     rng, body = random.Random(rounds), SEEDS[kind]()

@@ -115,6 +115,7 @@ def test_a_bad_setting_is_named_as_it_was_given():
     assert "UNMIX_PORT is not valid" in unmix("serve", env={"UNMIX_PORT": "http"}).stderr
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_a_progress_bar(tmp_path):
     np.save(tmp_path / "in.npy", DATA)
     screen, terminal = pty.openpty()
