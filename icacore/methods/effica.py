@@ -74,9 +74,9 @@ def solve(problem: Problem, options: EfficaOptions) -> Plan[Solution]:
         newton_steps(start, white, bases), options.tol, options.max_iter, "Newton steps"
     )
     scores = [basis.fit(row @ white) for row, basis in zip(unmixing, bases, strict=True)]
-    return Solution(
-        unmixing, convergence, partial(_describe, scores, curves), partial(_variances, scores)
-    )
+    optimism = [score.optimism(row @ white) for row, score in zip(unmixing, scores, strict=True)]
+    variances = partial(_variances, scores, np.array(optimism))
+    return Solution(unmixing, convergence, partial(_describe, scores, curves), variances)
 
 
 def _initial_estimate(problem: Problem, name: str) -> Plan[Matrix]:
@@ -124,10 +124,10 @@ def _most_splines(n: int) -> int:
     return min(FEWEST_SPLINES + n // _SAMPLES_PER_SPLINE, _MOST_SPLINES)
 
 
-def _variances(scores: Sequence[SplineScore], sources: Marginals) -> Matrix:
+def _variances(scores: Sequence[SplineScore], optimism: Vector, sources: Marginals) -> Matrix:
     pairs = [score.with_slope(values) for score, values in zip(scores, sources.values, strict=True)]
     values, slopes = np.stack(pairs, axis=1)
-    return sandwich(sources, Moments.of(sources, values, slopes))
+    return sandwich(sources, Moments.of(sources, values, slopes - optimism[:, None]))
 
 
 def _describe(

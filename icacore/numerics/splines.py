@@ -46,7 +46,10 @@ class ScoreMoments:
     slopes: Vector
 
     def best_coefficients(self) -> Vector:
-        return np.linalg.solve(self.gram + _RIDGE * np.eye(len(self.gram)), self.slopes)
+        return self.solve(self.slopes)
+
+    def solve(self, vector: Vector) -> Vector:
+        return np.linalg.solve(self.gram + _RIDGE * np.eye(len(self.gram)), vector)
 
     def loss(self, coefficients: Vector) -> float:
         return float(coefficients @ (self.gram @ coefficients - 2 * self.slopes))
@@ -62,6 +65,15 @@ class SplineScore:
         padded = np.concatenate([np.zeros(3), self.coefficients, np.zeros(3)])
         points = np.ascontiguousarray(points, np.float64)
         return _evaluate(points, self.basis.lower, self.basis.spacing, padded)
+
+    def optimism(self, sample: Vector) -> float:
+        """The mean squared error of sampling; the mean slope is about so much too high.
+
+        It is rᵀE[BBᵀ]⁻¹r for the sampling error r of E[B′ − Bφ], which two halves reveal.
+        """
+        even, odd = (self.basis.moments(sample[first::2].copy()) for first in (0, 1))
+        error = (even.slopes - odd.slopes - (even.gram - odd.gram) @ self.coefficients) / 2
+        return float(error @ self.basis.moments(sample).solve(error))
 
 
 def working_interval(source: Vector) -> tuple[float, float]:

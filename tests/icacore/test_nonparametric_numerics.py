@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy.interpolate import BSpline
-from scipy.stats import differential_entropy
+from scipy.stats import differential_entropy, norm
 
 import icacore
 from icacore.numerics.characteristic import pairwise_dependence
@@ -62,6 +62,16 @@ def test_the_fitted_score_approaches_the_true_one():
     sample, points = np.random.default_rng(0).logistic(size=200_000), np.linspace(-4, 4, 9)
     score = SplineBasis(*working_interval(sample), 14).fit(sample)
     assert score.with_slope(points)[0] == pytest.approx(np.tanh(points / 2), abs=0.05)
+
+
+def test_optimism_is_the_squared_sampling_error_of_the_score():
+    basis, grid = SplineBasis(-2.0, 2.0, 5), norm.ppf((np.arange(200_000) + 0.5) / 200_000)
+    truth, errors, estimates = basis.moments(grid), [], []
+    for sample in np.random.default_rng(0).standard_normal((400, 5000)):
+        score = basis.fit(sample)
+        errors.append(truth.loss(score.coefficients) - truth.loss(truth.best_coefficients()))
+        estimates.append(score.optimism(sample))
+    assert np.mean(estimates) == pytest.approx(np.mean(errors), rel=0.3)
 
 
 @pytest.mark.parametrize("n", [1, 2, 5000])
