@@ -80,7 +80,7 @@ def many_small(folder: Path, count: int) -> Rows:
         headers = ASYNC if number % QUEUED_ONE_IN == 0 else {}
         fields = {"method": METHODS[number % len(METHODS)], "wait": "60"}
         reply = client.post("/v1/jobs", content=bodies[number % 50], params=fields, headers=headers)
-        return reply.status_code == 200 and reply.json()["status"] == "succeeded"
+        return bool(reply.status_code == 200 and reply.json()["status"] == "succeeded")
 
     with running_server(folder) as server, client_of(server) as client:
         succeeded, sizes = 0, []
