@@ -67,7 +67,7 @@ def measure(method: str, name: str, runs: int, seed: int) -> dict[str, float]:
         warnings.filterwarnings("ignore", ".*did not converge")
         for problem in problems:
             errors[problem.case].append(1000 * amari(ESTIMATORS[method](problem.X), problem.A))
-    return {case: round(mean(each), 2) for case, each in errors.items()}
+    return {case: float(f"{mean(each):.5g}") for case, each in errors.items()}
 
 
 def _load() -> Scores:

@@ -72,7 +72,11 @@ def write_docs(scores: Scores) -> None:
 
 def _ranked(scores: Scores) -> list[str]:
     def overall(method: str) -> float:
-        return geometric_mean(geometric_mean(cases.values()) for cases in scores[method].values())
+        """Relative to one peer, so that a missing suite is no advantage."""
+        return geometric_mean(
+            geometric_mean(cases.values()) / PEERS["geometric_means"][name]["prodenica"]
+            for name, cases in scores[method].items()
+        )
 
     return sorted(scores, key=overall)
 
@@ -94,7 +98,8 @@ def _draw_suite(axes: Axes, name: str, errors: dict[str, dict[str, float]]) -> N
             axes.plot(geometric_mean(values), row, "o", color=colour)
     axes.set(title=name, xscale="log", ylim=(len(errors) - 0.5, -0.5))
     low, high = axes.get_xlim()
-    ticks = [tick for tick in (1, 3, 10, 30, 100, 300, 1000, 3000) if low <= tick <= high]
+    rounds = (10, 30, 100, 300, 1000, 3000) if high < 300 * low else (0.01, 0.1, 1, 10, 100, 1000)
+    ticks = [tick for tick in rounds if low <= tick <= high]
     axes.set_xticks(ticks, map(str, ticks))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_yticks(range(len(errors)), [_PEER_NAMES.get(method, method) for method in errors])
