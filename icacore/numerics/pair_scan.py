@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from icacore.arrays import Matrix, Signals, Vector
+from icacore.arrays import Mask, Matrix, Signals, Vector
 from icacore.numerics.compiled import compiled
 
 _ANGLES = 24
@@ -17,6 +17,7 @@ _BINS, _REACH = 160, 8.0
 _NOISE_LEVELS = (0.6, 0.3, 0.12)
 # Chance alone gives about 0.6 / noise nats; a finer view must beat that by a wide margin.
 _CHANCE_PENALTY = 2.0
+_CHANCE_NATS = 3.0
 # About the 99.5th percentile of `_dependence` for independent sources.
 _DEPENDENT = 45.0
 _ALL_PAIRS_UP_TO = 4
@@ -38,12 +39,26 @@ def best_angle(pair: Signals) -> tuple[float, float]:
     n = pair.shape[1]
     counts = np.zeros((2 * _ANGLES, _BINS))
     _project_and_count(np.ascontiguousarray(pair, dtype=np.float64), counts)
-    by_direction = np.max([_evidence(counts / n, n, noise) for noise in _NOISE_LEVELS], axis=0)
-    contrast = by_direction[:_ANGLES] + by_direction[_ANGLES:]
-    best = int(contrast.argmax())
+    views = np.array([_evidence(counts / n, n, noise) for noise in _NOISE_LEVELS])
+    views = views.reshape(len(_NOISE_LEVELS), 2, _ANGLES)
+    contrast = views.max(axis=0).sum(axis=0)
+    best = int(np.where(_plausible(views.sum(axis=1)), contrast, -np.inf).argmax())
     before, peak, after = contrast[[best - 1, best, (best + 1) % _ANGLES]]
-    vertex = best + (before - after) / min(2 * (before - 2 * peak + after), -1e-12)
+    offset = (before - after) / min(2 * (before - 2 * peak + after), -1e-12)
+    vertex = best + np.clip(offset, -0.5, 0.5)
     return float(((vertex / _ANGLES + 0.5) % 1 - 0.5) * np.pi / 2), float(peak - contrast[0])
+
+
+def _plausible(contrasts: Matrix) -> Mask:
+    """The angles that no coarser view rules out by more than chance.
+
+    Periodic sources trace lines in their plane, which a fine view alone takes for discrete sources.
+    """
+    plausible = np.ones(_ANGLES, dtype=bool)
+    for contrast in contrasts[:-1]:
+        shortfall = contrast[plausible].max() - contrast
+        plausible &= shortfall <= _CHANCE_NATS + 3 * np.ptp(contrast) ** 0.5
+    return plausible
 
 
 def _evidence(histograms: Matrix, n: int, noise: float) -> Vector:
