@@ -96,7 +96,8 @@ def _is_sub_gaussian(unmixing: Matrix, white: Signals) -> Mask:
         return np.vecdot(score, score), np.vecdot(score, y)
 
     square, product = mean_blocks(sums, white)
-    return np.less((1 - square) * np.vecdot(unmixing, unmixing), product)
+    unstable: Mask = (1 - square) * np.vecdot(unmixing, unmixing) < product
+    return unstable
 
 
 def theory(options: InfomaxOptions, sources: Marginals) -> Matrix:

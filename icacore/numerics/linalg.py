@@ -8,7 +8,8 @@ from icacore.arrays import Matrix
 def nearest_orthogonal(matrix: Matrix) -> Matrix:
     """(M Mᵀ)^(−1/2) M, through the SVD so that it exists for a singular M too."""
     left, _, right = np.linalg.svd(matrix, full_matrices=False)
-    return left @ right
+    rotation: Matrix = left @ right
+    return rotation
 
 
 def inverse_square_root(covariance: Matrix, floor: float = 1e-12) -> Matrix:

@@ -81,7 +81,8 @@ class _Tanh(Nonlinearity):
 
     def contrast(self, y: Signals, g: Signals) -> Signals:
         # log cosh x = |x| − log(1 + |tanh x|), which cannot overflow.
-        return np.abs(y) - np.log(1 + np.abs(g)) / self.a
+        log_cosh: Signals = np.abs(y) - np.log(1 + np.abs(g)) / self.a
+        return log_cosh
 
 
 class _Gauss(Nonlinearity):
@@ -116,7 +117,7 @@ class _Tail(Nonlinearity):
 
 class _LeftTail(_Tail):
     def _excess(self, y: Signals) -> Signals:
-        return np.minimum(y + self.a, 0)
+        return (y + self.a).clip(max=0)
 
     def mirrored(self) -> Nonlinearity:
         return nonlinearity(self.name.replace("lt", "rt"))
@@ -124,7 +125,7 @@ class _LeftTail(_Tail):
 
 class _RightTail(_Tail):
     def _excess(self, y: Signals) -> Signals:
-        return np.maximum(y - self.a, 0)
+        return (y - self.a).clip(min=0)
 
     def mirrored(self) -> Nonlinearity:
         return nonlinearity(self.name.replace("rt", "lt"))

@@ -104,7 +104,7 @@ class TabulatedScores:
         after = values[:, -1] + np.maximum(values[:, -1] - values[:, -2], rise)
         values = np.column_stack([before, values, after])
         segments = np.stack([values[:, :-1], np.diff(values)], axis=-1)
-        self._in_precision = {
+        self._in_precision: dict[type, tuple[Matrix, Matrix]] = {
             precision: (axes.astype(precision), segments.astype(precision))
             for precision in (np.float32, np.float64)
         }

@@ -4,6 +4,7 @@ from functools import cache
 from typing import Any
 
 from fastapi import FastAPI
+from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 import icacore
@@ -42,7 +43,7 @@ def complete_document(app: FastAPI) -> None:
 
 def _request_schemas() -> dict[str, Schema]:
     options = [method.options for method in icacore.METHODS.values()]
-    models = [*_WITH_DATA, FromJob, Comparison, *options]
+    models: list[type[BaseModel]] = [*_WITH_DATA, FromJob, Comparison, *options]
     _, generated = models_json_schema(
         [(model, "validation") for model in models], ref_template="#/components/schemas/{model}"
     )
