@@ -2,13 +2,16 @@
 
 import time
 import tracemalloc
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 T = TypeVar("T")
 
 #: What is measured, the figure, and its target.
 Rows = Iterable[tuple[str, str, str]]
+
+# Idle OpenBLAS threads spin for a while, and would take a core from whatever is timed next.
+SETTLING_SECONDS = 0.3
 
 
 def best_time(task: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
@@ -19,6 +22,18 @@ def best_time(task: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
         answer = task()
         times.append(time.perf_counter() - started)
     return min(times), answer
+
+
+def race(tasks: Mapping[str, Callable[[], T]], rounds: int) -> dict[str, tuple[float, T]]:
+    """`best_time` of each task, run in turns so that a slow spell of the machine hits them all."""
+    best: dict[str, tuple[float, T]] = {}
+    for _ in range(rounds):
+        for name, task in tasks.items():
+            time.sleep(SETTLING_SECONDS)
+            seconds, answer = best_time(task, 2)
+            if name not in best or seconds < best[name][0]:
+                best[name] = seconds, answer
+    return best
 
 
 def peak_memory(task: Callable[[], object]) -> int:

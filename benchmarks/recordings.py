@@ -1,7 +1,6 @@
 """Real recordings, which are not shipped: name the files that you have."""
 
 import argparse
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -12,9 +11,8 @@ from picard import picard
 from sklearn.decomposition import FastICA
 
 import icacore
-from benchmarks.measuring import Rows, best_time, print_table
+from benchmarks.measuring import Rows, print_table, race
 from benchmarks.problems import eeg_halves, information_reduction
-from benchmarks.speed import SETTLING_SECONDS
 from icacore.arrays import Matrix, Vector
 
 
@@ -42,9 +40,8 @@ EEG_FITS: dict[str, Callable[[Matrix], Matrix]] = {
 
 def eeg(path: Path) -> Iterator[list[str]]:
     fitted, held_out = eeg_halves(path)
-    for name, fit in EEG_FITS.items():
-        time.sleep(SETTLING_SECONDS)
-        seconds, unmixing = best_time(partial(fit, fitted))
+    fits = {name: partial(fit, fitted) for name, fit in EEG_FITS.items()}
+    for name, (seconds, unmixing) in race(fits, rounds=2).items():
         yield [name, f"{information_reduction(unmixing, held_out):.3f}", f"{seconds:.2f}"]
 
 

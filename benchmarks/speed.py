@@ -10,7 +10,7 @@ from sklearn.decomposition import FastICA
 from threadpoolctl import threadpool_info
 
 import icacore
-from benchmarks.measuring import Rows, best_time, print_table
+from benchmarks.measuring import SETTLING_SECONDS, Rows, best_time, print_table, race
 from benchmarks.problems import amari, speed_problem
 from icacore.arrays import Matrix
 from icacore.numerics.blocks import using_threads
@@ -18,8 +18,6 @@ from icacore.numerics.fixed_point import symmetric_steps
 from icacore.numerics.nonlinearities import nonlinearity
 
 SIZES = ["2x1000", "8x10000", "32x100000", "64x300000"]
-# Idle OpenBLAS threads spin for a while, and would take a core from whatever is timed next.
-SETTLING_SECONDS = 0.3
 
 
 def solvers(data: Matrix) -> dict[str, Callable[[], Matrix]]:
@@ -37,11 +35,9 @@ def solvers(data: Matrix) -> dict[str, Callable[[], Matrix]]:
     }
 
 
-def fits(size: str, repeats: int) -> Iterator[list[str]]:
+def fits(size: str, rounds: int) -> Iterator[list[str]]:
     problem, peers = speed_problem(*map(int, size.split("x"))), []
-    for name, solve in solvers(problem.X).items():
-        time.sleep(SETTLING_SECONDS)
-        seconds, unmixing = best_time(solve, repeats)
+    for name, (seconds, unmixing) in race(solvers(problem.X), rounds).items():
         is_peer = name.startswith("scikit-learn")
         peers += [seconds] if is_peer else []
         ratios = ["", ""] if is_peer else [f"{peer / seconds:.1f}" for peer in peers]
@@ -65,13 +61,13 @@ def iteration(size: str) -> Rows:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", nargs="+", default=SIZES, help="channels x samples")
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     icacore.warm_up()
     blas = next(each for each in threadpool_info() if each["user_api"] == "blas")
     print(f"BLAS: {blas.get('architecture')} kernels, {blas['num_threads']} threads\n")
     print_table(
-        (row for size in arguments.sizes for row in fits(size, arguments.repeats)),
+        (row for size in arguments.sizes for row in fits(size, arguments.rounds)),
         ["Size", "Fit", "ms", "1000 × Amari", "Times faster than default", "than float32"],
     )
     print_table(row for size in arguments.sizes[-2:] for row in iteration(size))

@@ -1,5 +1,6 @@
 """The samples that a fit uses, read block by block and brought to a safe scale."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from icacore import checks
 from icacore.arrays import Indices, Mask, Matrix, RawData, Vector
 from icacore.errors import InputError, Notice
-from icacore.numerics.blocks import blocks, map_blocks
+from icacore.numerics.blocks import long_blocks, map_blocks
 from icacore.numerics.sampling import spread_indices
 from icacore.spec import Spec
 
@@ -28,7 +29,7 @@ class Samples:
 
     @property
     def runs(self) -> list[slice]:
-        return blocks(len(self), self.data.shape[1])
+        return long_blocks(len(self), self.data.shape[1])
 
     def raw(self, which: slice | Indices) -> Matrix:
         """Some of the samples in the input's units. It may be a view of the input."""
@@ -95,9 +96,14 @@ def _keep(data: RawData, mask: Mask | None) -> Samples:
 
 def _peaks(samples: Samples) -> Vector:
     """Each channel's largest magnitude, which is NaN or infinite if any value is."""
-    peaks: Vector = np.max(
-        map_blocks(lambda run: np.abs(samples.raw(run)).max(axis=0), samples.runs), axis=0
-    )
+
+    def of_block(run: slice) -> Matrix:
+        sizes = np.abs(samples.raw(run), order="C")
+        # NumPy reduces a few long rows much faster than many short ones.
+        folded: Vector = sizes.reshape(-1, sizes.shape[1] * math.gcd(len(sizes), 16)).max(axis=0)
+        return folded.reshape(-1, sizes.shape[1])
+
+    peaks: Vector = np.concatenate(map_blocks(of_block, samples.runs)).max(axis=0)
     return peaks
 
 

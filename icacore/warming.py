@@ -5,6 +5,7 @@ import numpy as np
 from icacore.methods import METHODS
 from icacore.numerics.score_fit import fit_score
 from icacore.numerics.score_table import TabulatedScores
+from icacore.numerics.tanh_pass import tanh_moments
 from icacore.separation import separate
 from icacore.simulation import simulate
 
@@ -18,3 +19,4 @@ def warm_up() -> None:
     # Large fits run in single precision, for which loops are compiled apart.
     source = data[:, 0].astype(np.float32)
     TabulatedScores([fit_score(source, blur=0.1).table])(source[None])
+    tanh_moments(np.eye(1), source[None])

@@ -4,7 +4,7 @@ From a FastICA start, pairs caught in a wrong optimum are turned out of it. Then
 alternates with Newton steps, which are not held to rotations. See docs/auto.md.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -23,10 +23,9 @@ from icacore.methods.base import (
     Solution,
 )
 from icacore.numerics import variances
-from icacore.numerics.blocks import map_threads
 from icacore.numerics.linalg import nearest_orthogonal, unit_rows
 from icacore.numerics.pair_scan import best_angle, suspect_pairs
-from icacore.numerics.quasi_newton import likelihood_steps
+from icacore.numerics.quasi_newton import likelihood_steps, score_moments
 from icacore.numerics.sampling import subsample, white_subsample
 from icacore.numerics.score_fit import ScoreFit, fit_score
 from icacore.numerics.score_table import TabulatedScores
@@ -58,18 +57,21 @@ class _Estimate:
     def scores(self) -> TabulatedScores:
         return TabulatedScores([fit.table for fit in self.fits])
 
+    def climb(self, white: Signals, tol: float) -> Iterator[tuple[Matrix, float]]:
+        moments = partial(score_moments, white=white, scores=self.scores)
+        return likelihood_steps(self.unmixing, moments, tol, hold_scale=True)
+
 
 def solve(problem: Problem, options: AutoOptions) -> Solution:
     white = problem.white_for(options.tol)
     estimate = _search(problem.part(0, 0.7), white)
-    scores = estimate.scores
-    steps = likelihood_steps(estimate.unmixing, white, scores, options.tol, hold_scale=True)
+    steps = estimate.climb(white, options.tol)
     unmixing, convergence = problem.part(0.7, 1).iterate(
         steps, options.tol, options.max_iter, "Newton steps"
     )
 
     def sandwich(sources: Marginals) -> Matrix:
-        return variances.sandwich(sources, Moments.of(sources, *scores(sources.values)))
+        return variances.sandwich(sources, Moments.of(sources, *estimate.scores(sources.values)))
 
     return Solution(unmixing, convergence, partial(_describe, estimate.fits), sandwich)
 
@@ -123,20 +125,20 @@ def _alternate(problem: Problem, unmixing: Matrix, white: Signals, sample: Signa
     """Refit scores and climb, until each score stops sharpening and its source stops moving."""
     k, n = sample.shape
     fits: dict[int, ScoreFit] = {}
-    unsettled, before = np.ones(k, dtype=bool), np.ones(k)
+    unsettled, before = np.ones(k, dtype=bool), np.zeros(k)
     for refit in range(_MOST_REFITS):
         start = np.where(unsettled[:, None], unit_rows(unmixing), unmixing)
         sources = start[unsettled].astype(sample.dtype) @ sample
         # A score sharper than the present error would fit the leaked sources as real detail.
         blur = max(min(3 / n**0.5, 0.25) / 4**refit, 1 / n)
-        fresh = map_threads(partial(fit_score, blur=blur, n_leaks=k - 1), list(sources))
+        fresh = [fit_score(source, blur, n_leaks=k - 1) for source in sources]
         fits.update(zip(np.flatnonzero(unsettled).tolist(), fresh, strict=True))
         estimate = _Estimate(start, list(fits.values()))
 
         information = np.array([fit.information for fit in estimate.fits])
         errors = (n * information) ** -0.5
         tol = float(np.median(errors))
-        steps = likelihood_steps(start, white, estimate.scores, tol, hold_scale=True)
+        steps = estimate.climb(white, tol)
         unmixing, _ = problem.part(refit / _MOST_REFITS, (refit + 1) / _MOST_REFITS).iterate(
             steps, tol, _STEPS_PER_REFIT, "fitting scores"
         )
@@ -145,7 +147,8 @@ def _alternate(problem: Problem, unmixing: Matrix, white: Signals, sample: Signa
         moved = np.linalg.norm(leaks, axis=1) > errors * (k - 1) ** 0.5
         smooth = np.array([not any(fit.edges) for fit in estimate.fits])
         may_hide_edge = smooth & ((blur - 1 / n) * (information - 1) > _HIDING_BLUR)
-        unsettled = moved | may_hide_edge | (information > _SETTLED_GROWTH * before)
+        sharpening = (information > _SETTLED_GROWTH * before) & (~smooth | (refit > 0))
+        unsettled = moved | may_hide_edge | sharpening
         before = information
         if not unsettled.any():
             break

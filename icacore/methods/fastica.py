@@ -76,8 +76,12 @@ def solve(problem: Problem, options: FastIcaOptions) -> Solution:
 def rough_rotation(problem: Problem, white: Signals) -> Matrix:
     """A cheap equivariant estimate, from which other methods start."""
     sample = white_subsample(white, _rough_size(*white.shape))
-    steps = symmetric_steps(_start(problem, sample, FastIcaOptions()), sample, nonlinearity("tanh"))
-    return problem.iterate(steps, _ROUGH_TOL, _MOST_ROUGH_ITERATIONS, "FastICA start")[0]
+    rotation = _start(problem, sample, FastIcaOptions())
+    for data in [white] if sample is white else [sample, white]:
+        steps = symmetric_steps(rotation, data, nonlinearity("tanh"))
+        limit = _MOST_ROUGH_ITERATIONS if data is sample else 2
+        rotation, _ = problem.iterate(steps, _ROUGH_TOL, limit, "FastICA start")
+    return rotation
 
 
 def _rough_size(k: int, n: int) -> int:

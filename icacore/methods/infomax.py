@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from pydantic import Field
@@ -18,8 +19,8 @@ from icacore.methods.base import (
     Solution,
 )
 from icacore.numerics import variances
-from icacore.numerics.blocks import Sums, mean_blocks
 from icacore.numerics.quasi_newton import likelihood_steps
+from icacore.numerics.tanh_pass import tanh_moments
 from icacore.numerics.variances import Marginals, Moments
 
 _STEPS_BETWEEN_SIGN_CHECKS = 10
@@ -55,7 +56,7 @@ def solve(problem: Problem, options: InfomaxOptions) -> Solution:
     steps = (
         _extended_steps(start, white, options.tol)
         if options.extended
-        else likelihood_steps(start, white, _logistic_score, options.tol)
+        else likelihood_steps(start, partial(_moments, white=white, sub_gaussian=None), options.tol)
     )
     unmixing, convergence = problem.part(0.1, 1).iterate(
         steps, options.tol, options.max_iter, "Infomax"
@@ -76,7 +77,8 @@ def _extended_steps(unmixing: Matrix, white: Signals, tol: float) -> Iterator[tu
     """Climb under one choice of densities, and start afresh whenever the choice changes."""
     sub_gaussian = _is_sub_gaussian(unmixing, white)
     while True:
-        steps = likelihood_steps(unmixing, white, _ExtendedScore(sub_gaussian), tol)
+        moments = partial(_moments, white=white, sub_gaussian=sub_gaussian)
+        steps = likelihood_steps(unmixing, moments, tol)
         for count, (unmixing, change) in enumerate(steps):
             due = change < tol or count % _STEPS_BETWEEN_SIGN_CHECKS == 0
             if due and ((chosen := _is_sub_gaussian(unmixing, white)) != sub_gaussian).any():
@@ -86,17 +88,19 @@ def _extended_steps(unmixing: Matrix, white: Signals, tol: float) -> Iterator[tu
             yield unmixing, change
 
 
+def _moments(unmixing: Matrix, white: Signals, sub_gaussian: Mask | None) -> tuple[Matrix, Matrix]:
+    """Under the logistic score, or under the extended one if `sub_gaussian` is given."""
+    tanh = tanh_moments(unmixing, white, curvature=True)
+    if sub_gaussian is None:
+        return tanh.cross, tanh.curvature
+    covariance, signs = unmixing @ unmixing.T, np.where(sub_gaussian, -1, 1)[:, None]
+    return covariance + signs * tanh.cross, covariance.diagonal() + signs * tanh.curvature
+
+
 def _is_sub_gaussian(unmixing: Matrix, white: Signals) -> Mask:
-    """The stability criterion of Lee, Girolami and Sejnowski (1999, equation 2.31)."""
-    rows = unmixing.astype(white.dtype)
-
-    def sums(z: Signals) -> Sums:
-        y = rows @ z
-        score = np.tanh(y)
-        return np.vecdot(score, score), np.vecdot(score, y)
-
-    square, product = mean_blocks(sums, white)
-    unstable: Mask = (1 - square) * np.vecdot(unmixing, unmixing) < product
+    """The stability criterion of Lee, Girolami and Sejnowski (1999)."""
+    tanh = tanh_moments(unmixing, white)
+    unstable: Mask = tanh.slope * np.vecdot(unmixing, unmixing) < tanh.cross.diagonal()
     return unstable
 
 

@@ -65,7 +65,7 @@ def cost(options: JadeOptions, n: int, k: int) -> Cost:
     pairs, kept = _pair_count(k, k), _pair_count(k, _band(options, k))
     sweeps = min(options.max_iter, 10 + k)
     seconds = n * pairs * (2e-9 + 4e-11 * kept) + sweeps * k**3 * (kept + 50) * 4e-10
-    return Cost(seconds, 8 * (n * k + pairs * (6 * kept + 1024)))
+    return Cost(seconds, 8 * (n * k + pairs * (10 * kept + 1024)))
 
 
 def _band(options: JadeOptions, size: int) -> int:

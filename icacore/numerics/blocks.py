@@ -6,6 +6,7 @@ bit on any number of threads.
 """
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -28,9 +29,36 @@ _LEAST_BLOCK_LENGTH = 256
 _SMALL_PRODUCT = 1_000_000
 _LEAST_SMALL_PRODUCT_LENGTH = 512
 _BLOCKS_PER_SHARE = 4
-_MOST_SHARES = 16
+_MOST_SHARES = 8
 
-_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+
+class _Team(ThreadPoolExecutor):
+    """Threads that work beside the calling one, which so never waits for a core to wake."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size - 1)
+        self._size = size
+
+    def share_out(self, task: Callable[[S], T], items: Sequence[S]) -> list[T]:
+        waiting, done = deque(enumerate(items)), {}
+
+        def work() -> None:
+            while True:
+                try:
+                    index, item = waiting.popleft()
+                except IndexError:
+                    return
+                done[index] = task(item)
+
+        others = [self.submit(work) for _ in range(min(self._size, len(items)) - 1)]
+        work()
+        for other in others:
+            if not other.cancel():
+                other.result()
+        return [done[index] for index in range(len(items))]
+
+
+_team: ContextVar[_Team | None] = ContextVar("team", default=None)
 
 
 class _SerialBlas:
@@ -61,6 +89,8 @@ class _SerialBlas:
 
 @cache
 def _blas() -> Any:
+    import scipy.linalg.cython_blas  # noqa: F401  Compiled code calls SciPy's copy of BLAS.
+
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -73,8 +103,8 @@ def using_threads(count: int | None = None) -> Iterator[None]:
     with ExitStack() as stack:
         allowed = stack.enter_context(_serial_blas.hold())
         count = count or allowed
-        pool = stack.enter_context(ThreadPoolExecutor(count)) if count > 1 else None
-        stack.callback(_pool.reset, _pool.set(pool))
+        team = stack.enter_context(_Team(count)) if count > 1 else None
+        stack.callback(_team.reset, _team.set(team))
         yield
 
 
@@ -88,6 +118,12 @@ def blocks(n_samples: int, width: int, itemsize: int = 8) -> list[slice]:
     return [slice(start, min(start + length, n_samples)) for start in range(0, n_samples, length)]
 
 
+def long_blocks(n_samples: int, width: int) -> list[slice]:
+    """For work bound by memory, where fewer calls mean less waiting for the interpreter's lock."""
+    short = blocks(n_samples, width)
+    return [_joined(short[i : i + 4]) for i in range(0, len(short), 4)]
+
+
 def blocks_of(signals: NDArray[Any]) -> list[slice]:
     """The blocks of an array whose last axis is time."""
     return blocks(signals.shape[1], len(signals), signals.itemsize)
@@ -96,12 +132,6 @@ def blocks_of(signals: NDArray[Any]) -> list[slice]:
 def map_blocks(task: Callable[[slice], T], runs: Sequence[slice]) -> list[T]:
     shares = _each_share(lambda share: [task(run) for run in share], runs)
     return [result for share in shares for result in share]
-
-
-def map_threads(task: Callable[[S], T], items: Sequence[S]) -> list[T]:
-    """For tasks that are each long, and spent mostly outside the interpreter."""
-    pool = _pool.get()
-    return list(map(task, items) if pool is None or len(items) < 2 else pool.map(task, items))
 
 
 def sum_blocks(task: Callable[[slice], Sums], runs: Sequence[slice]) -> Sums:
@@ -115,11 +145,21 @@ def mean_blocks(task: Callable[[NDArray[Any]], Sums], signals: NDArray[Any]) -> 
     return tuple(total / signals.shape[1] for total in totals)
 
 
-def _each_share(task: Callable[[Sequence[slice]], T], runs: Sequence[slice]) -> Iterator[T]:
+def mean_stretches(task: Callable[[slice], Sums], signals: NDArray[Any]) -> Sums:
+    """Sample means, from a compiled task that goes through a long stretch block by block."""
+    sums = _each_share(lambda share: task(_joined(share)), blocks_of(signals))
+    return tuple(total / signals.shape[1] for total in _total(sums))
+
+
+def _joined(runs: Sequence[slice]) -> slice:
+    return slice(runs[0].start, runs[-1].stop)
+
+
+def _each_share(task: Callable[[Sequence[slice]], T], runs: Sequence[slice]) -> Iterable[T]:
     count = min(len(runs) // (2 * _BLOCKS_PER_SHARE) * 2, _MOST_SHARES) or 1
     shares = [runs[len(runs) * i // count : len(runs) * (i + 1) // count] for i in range(count)]
-    pool = _pool.get()
-    return map(task, shares) if pool is None or count == 1 else pool.map(task, shares)
+    team = _team.get()
+    return map(task, shares) if team is None else team.share_out(task, shares)
 
 
 def _total(terms: Iterable[Sums]) -> Sums:

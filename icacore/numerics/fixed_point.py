@@ -9,6 +9,7 @@ from icacore.arrays import Matrix, Signals, Vector
 from icacore.numerics.blocks import Sums, mean_blocks
 from icacore.numerics.linalg import nearest_orthogonal, unit_rows
 from icacore.numerics.nonlinearities import Nonlinearity
+from icacore.numerics.tanh_pass import tanh_moments
 
 Steps = Iterator[tuple[Matrix, float]]
 
@@ -28,6 +29,10 @@ def newton_step(
 ) -> NewtonStep:
     """One pass over the data."""
     projector = rows.astype(white.dtype)
+    if function.name == "tanh" and white.dtype == np.float32 and len(rows) == len(white):
+        moments = tanh_moments(rows, white, contrast=contrast)  # For a rotation U, z = Uᵀy.
+        direction = (moments.cross - np.diag(moments.slope)) @ rows
+        return NewtonStep(direction, moments.contrast - function.gaussian_contrast)
 
     def sums(z: Signals) -> Sums:
         y = projector @ z

@@ -16,6 +16,8 @@ from icacore.numerics.blocks import Sums, mean_blocks
 
 #: From a block of sources y to φ(y) and φ′(y), row by row.
 Scores = Callable[[Signals], tuple[Signals, Signals]]
+#: From an unmixing matrix to E[φ(y) yᵀ] and E[φ′(yⱼ) yₗ²].
+ScoreMoments = Callable[[Matrix], tuple[Matrix, Matrix]]
 
 _MEMORY = 10
 _LEAST_CURVATURE = 1e-2
@@ -46,8 +48,20 @@ class _Point:
         return solved
 
 
+def score_moments(unmixing: Matrix, white: Signals, scores: Scores) -> tuple[Matrix, Matrix]:
+    rows = unmixing.astype(white.dtype)
+
+    def sums(z: Signals) -> Sums:
+        y = rows @ z
+        score, slope = scores(y)
+        return score @ y.T, slope @ np.square(y).T
+
+    cross, curvature = mean_blocks(sums, white)
+    return cross, curvature
+
+
 def likelihood_steps(
-    start: Matrix, white: Signals, scores: Scores, tol: float, *, hold_scale: bool = False
+    start: Matrix, moments: ScoreMoments, tol: float, *, hold_scale: bool = False
 ) -> Iterator[tuple[Matrix, float]]:
     """Yield each new unmixing matrix with the largest entry of the full step, down to `tol`.
 
@@ -56,16 +70,9 @@ def likelihood_steps(
     """
 
     def evaluate(unmixing: Matrix) -> _Point:
-        rows = unmixing.astype(white.dtype)
-
-        def sums(z: Signals) -> Sums:
-            y = rows @ z
-            score, slope = scores(y)
-            return score @ y.T, slope @ np.square(y).T
-
-        moment, curvature = mean_blocks(sums, white)
-        np.fill_diagonal(moment, 0 if hold_scale else moment.diagonal() - 1)
-        return _Point(unmixing, moment, curvature)
+        gradient, curvature = moments(unmixing)
+        np.fill_diagonal(gradient, 0 if hold_scale else gradient.diagonal() - 1)
+        return _Point(unmixing, gradient, curvature)
 
     point = evaluate(start)
     memory: deque[tuple[Matrix, Matrix]] = deque(maxlen=_MEMORY)

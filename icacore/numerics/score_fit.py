@@ -79,7 +79,9 @@ def fit_score(source: Vector, blur: float, n_leaks: int = 1) -> ScoreFit:
 
     `n_leaks` is the number of other sources whose leakage the score will be used to measure.
     """
-    ordered = np.sort(np.sort(source) + (blur * _even_noise(len(source))).astype(source.dtype))
+    # In a short source the noise is spread evenly along the values; in a long one it averages out.
+    values = np.sort(source) if len(source) < 20_000 else source
+    ordered = np.sort(values + (blur * _even_noise(len(source))).astype(source.dtype))
     n, grid = len(ordered), Grid.spanning(ordered)
     padded = np.pad(grid.weights(ordered), len(_BLUR) // 2, mode="symmetric")
     weights = np.convolve(padded, _BLUR, mode="valid")

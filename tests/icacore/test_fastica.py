@@ -4,6 +4,7 @@ from scipy import integrate, stats
 
 import icacore
 from icacore.numerics.nonlinearities import nonlinearity
+from icacore.numerics.tanh_pass import tanh_moments
 from tests.support.mixtures import VARIANTS, distance
 
 NAMES = ["pow3", "skew", "tanh", "tanh1.5", "gaus", "gaus0.5", "lt0.6", "rt0.6", "bt0", "bt1.2"]
@@ -72,3 +73,21 @@ def test_many_components_need_no_jade_start(variant):
     mixture = icacore.simulate(32_000, ["laplace", "uniform", "exponential", "t5"] * 5)
 
     assert distance(icacore.separate(mixture.data, "fastica", variant=variant), mixture) < 0.05
+
+
+@pytest.mark.parametrize("n", [5, 976, 20_001])
+def test_the_compiled_pass_agrees_with_numpy(n):
+    rng = np.random.default_rng(0)
+    white, unmixing = rng.standard_t(3, (5, n)).astype(np.float32), rng.standard_normal((5, 5))
+    single = tanh_moments(unmixing, white, contrast=True, curvature=True)
+    double = tanh_moments(unmixing, white.astype(np.float64), contrast=True, curvature=True)
+
+    for name, expected in vars(double).items():
+        assert getattr(single, name) == pytest.approx(expected, rel=2e-5, abs=2e-5), name
+
+
+def test_the_compiled_tanh_is_accurate_everywhere():
+    for y in np.linspace(0.01, 30, 300, dtype=np.float32):
+        cross = tanh_moments(np.eye(1), np.array([[y]])).cross
+
+        assert cross[0, 0] / y == pytest.approx(np.tanh(float(y)), abs=4e-7)
