@@ -36,9 +36,8 @@ _MOST_ESCAPES = 3
 _MOST_SWEEPS = 6
 _MOST_REFITS = 8
 _STEPS_PER_REFIT = 10
-_SETTLED_GROWTH = 1.3
-# An edge of width w gives an information of about 1 / w.
-_HIDING_BLUR = 0.03
+# In widths of the sharpest feature, about 1 / information. An edge not yet seen may be hiding.
+_HARMLESS_BLUR, _HARMLESS_BLUR_AT_EDGE = 0.03, 0.3
 _SHOWN_EVERY = 7  # It divides the 511 gaps between the nodes, so both ends are shown.
 # A smaller turn stays in the same optimum, where Newton steps do better; a smaller gain is chance.
 _ESCAPE_ANGLE, _ESCAPE_GAIN = 0.2, 3.0
@@ -122,10 +121,10 @@ def _scan(
 
 
 def _alternate(problem: Problem, unmixing: Matrix, white: Signals, sample: Signals) -> _Estimate:
-    """Refit scores and climb, until each score stops sharpening and its source stops moving."""
+    """Refit scores and climb, until the blur hides nothing and each source stops moving."""
     k, n = sample.shape
     fits: dict[int, ScoreFit] = {}
-    unsettled, before = np.ones(k, dtype=bool), np.zeros(k)
+    unsettled = np.ones(k, dtype=bool)
     for refit in range(_MOST_REFITS):
         start = np.where(unsettled[:, None], unit_rows(unmixing), unmixing)
         sources = start[unsettled].astype(sample.dtype) @ sample
@@ -145,11 +144,9 @@ def _alternate(problem: Problem, unmixing: Matrix, white: Signals, sample: Signa
         leaks = unmixing @ np.linalg.inv(start)
         np.fill_diagonal(leaks, 0)
         moved = np.linalg.norm(leaks, axis=1) > errors * (k - 1) ** 0.5
-        smooth = np.array([not any(fit.edges) for fit in estimate.fits])
-        may_hide_edge = smooth & ((blur - 1 / n) * (information - 1) > _HIDING_BLUR)
-        sharpening = (information > _SETTLED_GROWTH * before) & (~smooth | (refit > 0))
-        unsettled = moved | may_hide_edge | sharpening
-        before = information
+        has_edge = np.array([any(fit.edges) for fit in estimate.fits])
+        harmless = np.where(has_edge, _HARMLESS_BLUR_AT_EDGE, _HARMLESS_BLUR)
+        unsettled = moved | ((blur - 1 / n) * (information - 1) > harmless)
         if not unsettled.any():
             break
     return replace(estimate, unmixing=unmixing)
