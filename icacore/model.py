@@ -103,7 +103,7 @@ class Model:
 
     def _components(self, exclude: Iterable[int]) -> list[int]:
         chosen = set()
-        for component in exclude:
+        for component in exclude if isinstance(exclude, Iterable) else [exclude]:
             is_index = isinstance(component, int | np.integer) and not isinstance(component, bool)
             if not (is_index and 0 <= component < self.n_components):
                 raise InputError(

@@ -1,7 +1,7 @@
 """A separation from end to end: prepare, solve, put in canonical form, diagnose."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -148,7 +148,8 @@ def separate(
     standardize: bool = True,
     bootstrap: int = 0,
     monitor: Monitor | None = None,
-    **options: Any,
+    options: Mapping[str, Any] | None = None,
+    **more_options: Any,
 ) -> Result:
     """Find independent sources in `data`, which has a row for each sample.
 
@@ -167,7 +168,8 @@ def separate(
         standardize: Give each channel unit variance before components are dropped.
         bootstrap: The number of refits on resampled data.
         monitor: Called with a `Progress` about once an iteration; it may raise to stop the fit.
-        **options: The method's own options.
+        options: The method's own options, as the HTTP API has them.
+        **more_options: The same, as keywords.
 
     Raises:
         InputError: If the data or an argument cannot be used.
@@ -175,7 +177,7 @@ def separate(
     spec = Spec.parse(
         {
             "method": method,
-            "options": options,
+            "options": {**(options or {}), **more_options},
             "n_components": n_components,
             "explained_variance": explained_variance,
             "seed": seed,

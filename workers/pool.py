@@ -24,6 +24,7 @@ from workers.worker import Worker
 log = logging.getLogger("workers.pool")
 
 _RESPAWN_PAUSE_SECONDS = 0.5
+_NO_REDIS_PAUSE_SECONDS = 2
 
 
 def main() -> None:
@@ -59,7 +60,12 @@ def _work(backend: Backend, pool: int) -> NoReturn:
         log.info("worker started", extra={"worker": worker.name})
         worker.work(logging_level="ERROR")
     except RedisError as error:
-        log.warning("Redis cannot be used", extra={"reason": str(error)})
+        log.warning(
+            "Redis cannot be used. Start it, set UNMIX_REDIS_URL, or run `unmix serve` with this "
+            "data folder",
+            extra={"reason": str(error)},
+        )
+        time.sleep(_NO_REDIS_PAUSE_SECONDS)
     except Exception:
         log.exception("worker failed")
     finally:

@@ -16,6 +16,7 @@ from icacore.errors import Notice
 
 _SAMPLES_PER_WEIGHT = 20
 _MOST_RANGES, _MOST_RANGES_IN_TEXT, _MOST_NUMBERS_IN_TEXT = 10_000, 8, 12
+_MOST_PAIRS_IN_TEXT = 6
 _AUTOCORRELATED = 2.0
 
 
@@ -125,14 +126,17 @@ class _Review:
         )
         if not (components := _members(pairs)):
             return None
-        first, second = np.unravel_index(np.argmax(dependence.strength * pairs), pairs.shape)
+        ranked = sorted(np.argwhere(np.triu(pairs)), key=lambda pair: -dependence.strength[*pair])
+        shown = [f"{j} and {m} ({dependence.strength[j, m]:.2f})" for j, m in ranked]
+        if len(shown) > _MOST_PAIRS_IN_TEXT:
+            shown[_MOST_PAIRS_IN_TEXT:] = [f"{len(shown) - _MOST_PAIRS_IN_TEXT} weaker pairs"]
         retry = "" if self.evidence.spec.method == "auto" else "Try the method auto. "
         return Notice(
             "dependence_remains",
-            f"Components {_listed(components)} are dependent, {first} and {second} the most, "
-            f"with a dependence of {dependence.strength[first, second]:.2f}. {retry}They may be "
-            "parts of one source with several dimensions, as a heartbeat is, or the mixing may not "
-            "be instantaneous. Keep or remove dependent components together.",
+            f"Dependence remains between components {', '.join(shown)}; 1 would be a copy. {retry}"
+            "A strongly dependent pair may be parts of one source with several dimensions, as a "
+            "heartbeat is, or the mixing may not be instantaneous. A weakly dependent pair may "
+            "well be two sources. Look at both of a pair before removing either.",
             components=components,
         )
 
@@ -149,9 +153,10 @@ class _Review:
         )
         return Notice(
             "autocorrelation",
-            f"Component(s) {_listed(components)} are autocorrelated, but `standard_errors` and "
-            "`isr_db` assume independent samples: the true errors may be up to "
-            f"{inflation.max() ** 0.5:.1f} times as large. The separation itself holds. {remedy}",
+            f"There is autocorrelation in component(s) {_listed(components)}, but "
+            "`standard_errors` and `isr_db` assume independent samples: the true errors may be "
+            f"up to {inflation.max() ** 0.5:.1f} times as large. The separation itself holds. "
+            f"{remedy}",
             components=components,
         )
 

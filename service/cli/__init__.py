@@ -1,5 +1,7 @@
 """The `unmix` command. Commands import what they need when they run, so `--help` is instant."""
 
+from typing import Annotated
+
 import typer
 
 from service.cli.processes import serve, worker
@@ -16,6 +18,23 @@ app = typer.Typer(
 app.command()(separate)
 app.command()(serve)
 app.command()(worker)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"unmix {version('unmix')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -135,8 +135,9 @@ class Client:
     def download_report(self, job_id: str, path: str | os.PathLike[str]) -> None:
         self._download(Request("GET", f"{_job(job_id)}/report"), Path(path))
 
-    def save_model(self, name: str, model: str | Model) -> None:
-        """Keep a job's model, given by the job's id, or a `Model`. It never expires."""
+    def save_model(self, name: str, model: str | Model | Fit) -> None:
+        """Keep a `Model`, a fit's, or a job's given by its id. It never expires."""
+        model = model.model if isinstance(model, Fit) else model
         body = to_json({"job_id": model} if isinstance(model, str) else model.to_dict())
         headers = {"Content-Type": "application/json"}
         self._transport.json(Request("PUT", _model(name), {}, lambda: body, headers))
@@ -188,4 +189,8 @@ def _model(name: str) -> str:
 
 def _segment(text: str) -> str:
     """One segment of a path, whatever slashes or dots the text holds."""
+    if not isinstance(text, str):
+        raise TypeError(
+            f"An id or a name is needed, such as `job.id`, not a {type(text).__name__}."
+        )
     return quote(text, safe="").replace(".", "%2E") or "%20"

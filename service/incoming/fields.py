@@ -55,7 +55,11 @@ def _decode_list(name: str, texts: list[str], limits: formats.Limits) -> Any:
     joined = ",".join(texts)
     if name == "columns":
         return joined  # Only the file can tell whether `1-8` is a range or a name.
-    return [item.strip() for item in joined.split(",")] if joined else []
+    items = [item.strip() for item in joined.split(",")] if joined else []
+    if name == "exclude" and (ranges := [item for item in items if "-" in item[1:]]):
+        detail = f"`exclude` takes no range such as {quoted(ranges[0])}. List them, as in 0,1,2."
+        raise Refusal(422, "invalid_exclude", detail)
+    return items
 
 
 def _given_twice(name: str, one: object, other: object) -> Refusal:

@@ -42,3 +42,9 @@ def test_kjade_with_every_matrix_is_jade():
         distance(icacore.separate(BASE.data, "kjade", k=9), icacore.separate(BASE.data, "jade"))
         < 1e-9
     )
+
+
+def test_options_may_be_given_as_the_api_has_them():
+    result = icacore.separate(BASE.data, "kjade", options={"k": 2}, tol=1e-5)
+
+    assert (result.spec.options["k"], result.spec.options["tol"]) == (2, 1e-5)

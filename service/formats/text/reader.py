@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from icacore import InputError
 from service.formats.columns import check_count
 from service.formats.limits import Limits
 from service.formats.recording import Selection
@@ -31,6 +32,8 @@ _LINE_EXPANSION = 64
 _LONGEST_PREAMBLE = 300
 _MOST_TOP_ROWS = 5000
 _STARTS_LIKE_DATA = re.compile(r'[\s"]*[-+.]?\d')
+_FILE_NAME = re.compile(r"[\w./~-]{1,255}\.(csv|tsv|txt|dat|json|np[yz]|mat|xlsx|wav|flac|[eb]df)")
+_RUN_TOGETHER = re.compile(r"\d\.\d{1,20}-\d{1,20}\.\d")
 
 
 def read_table(content: Content, selection: Selection, limits: Limits) -> Table:
@@ -42,6 +45,7 @@ def read_table(content: Content, selection: Selection, limits: Limits) -> Table:
     filled = [line.text for line in (*top, *sample) if line.text.strip()]
     if not filled:
         raise empty("The input is empty")
+    _check_not_mangled(filled)
     separator = find_separator(filled)
     if selection.columns is None and not selection.transposed:
         _check_width(content, filled[-1], separator, limits)
@@ -61,6 +65,20 @@ def _check_line_lengths(content: Content, limits: Limits) -> None:
         end = line_end(content, start)
         limits.check_size(_LINE_EXPANSION * (end - start), "The cells of one line")
         start = end + _SAMPLED_BYTES
+
+
+def _check_not_mangled(lines: list[str]) -> None:
+    """Two slips with curl leave a single line, which other errors would describe misleadingly."""
+    if len(lines) > 1:
+        return
+    if _FILE_NAME.fullmatch(lines[0]):
+        raise empty("The input is only a file's name; curl needs @ before it to send the file")
+    if _RUN_TOGETHER.search(lines[0]):
+        raise InputError(
+            "not_numeric",
+            "The input is one line, in which numbers run together. Its line ends were lost, as "
+            "with `curl -d`; send the file with `--data-binary`.",
+        )
 
 
 def _check_width(content: Content, line: str, separator: str, limits: Limits) -> None:

@@ -92,6 +92,12 @@ def test_reconstruction_takes_data_as_a_job_does(client, model, expected, way):
     np.testing.assert_allclose(cleaned, expected.model.reconstruct(BATCH, [0, 2]), atol=1e-8)
 
 
+@pytest.mark.parametrize("exclude", ["0-0", "0-2", "1-2"])
+def test_a_range_in_exclude_is_not_misread(client, model, exclude):
+    reply = client.post(f"{model}/reconstruct?exclude={exclude}", content=npy_bytes(BATCH))
+    assert_problem(reply, 422, "invalid_exclude", "0,1,2")
+
+
 def test_with_nothing_excluded_the_data_comes_back(client, model):
     reply = client.post(f"{model}/reconstruct", json={"data": BATCH.tolist()})
     assert reply.json() == {"data": BATCH.tolist()}

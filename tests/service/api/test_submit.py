@@ -262,3 +262,14 @@ def test_a_job_past_its_time_fails_with_a_problem(client):
 )
 def test_prefer_header(headers, respond_async, wait):
     assert Preferences.parse(headers) == Preferences(respond_async, wait)
+
+
+@pytest.mark.parametrize(
+    ("body", "code", "phrase"),
+    [
+        (b"left,right0.25,-1.5-0.75,2.01.5,0.5", "not_numeric", "--data-binary"),
+        (b"examples/mixture.csv", "empty_data", "needs @"),
+    ],
+)
+def test_slips_with_curl_are_named(client, body, code, phrase):
+    assert_problem(client.post(JADE, content=body, headers=AS_CURL), 422, code, phrase)
