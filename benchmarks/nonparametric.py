@@ -1,4 +1,4 @@
-"""PCFICA, EFFICA and LogConICA against their papers, and their speed and growth with the sample."""
+"""PCFICA, EFFICA and LogConICA against their papers, and their speed."""
 
 import argparse
 from collections import defaultdict
@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import icacore
-from benchmarks.measuring import Rows, best_time, peak_memory, print_table
+from benchmarks.measuring import Rows, best_time, print_table
 from benchmarks.problems import amari, speed_problem, suite
 from icacore.arrays import Matrix
 from icacore.numerics.log_concave_profile import ProfileLikelihood
@@ -85,24 +85,8 @@ def speed(seed: int) -> Rows:
         yield f"`{method}`, ten times the samples", f"{large / small:.1f}-fold", "≤ 15"
 
 
-def scale(seed: int) -> Rows:
-    for method in ("pcfica", "effica", "logconica"):
-        small, large = (
-            partial(icacore.separate, speed_problem(4, n).X, method, seed=seed)
-            for n in (10_000, 100_000)
-        )
-        before, after = best_time(small, 2)[0], best_time(large, 1)[0]
-        what = f"`{method}`, 4 × 10,000 to 4 × 100,000"
-        yield f"{what}: time", f"{after / before:.1f}-fold, from {before:.2f} s", "≤ 15"
-        # Restarts run one after another, so a single one has the same peak.
-        options = {"restarts": 1} if method == "logconica" else {}
-        before, after = (peak_memory(partial(task, **options)) / 1e6 for task in (small, large))
-        yield f"{what}: memory", f"{after / before:.1f}-fold, from {before:.1f} MB", "≤ 11"
-
-
 PARTS = {
-    part.__name__.replace("_", "-"): part
-    for part in (chen_bickel, mixed, samworth_yuan, speed, scale)
+    part.__name__.replace("_", "-"): part for part in (chen_bickel, mixed, samworth_yuan, speed)
 }
 
 

@@ -170,7 +170,7 @@ def cost(options: AutoOptions, n: int, k: int) -> Cost:
     climb = passes * (n * k * (5e-9 + 1e-10 * k) + 2e-4)
     scans = 3 * k * min(n, _SAMPLES_FOR_SCANS) * 1e-7
     samples = k * (8 * _samples_for_scores(n) + 50 * min(n, _SAMPLES_FOR_SCANS))
-    search = Cost(climb + scans + 6e-3 * k, samples + 800 * k * k)
+    search = Cost(climb + scans + 1.5e-2 * k, samples + 800 * k * k)
     return search + fastica.cost(fastica.FastIcaOptions(max_iter=5), n, k)
 
 

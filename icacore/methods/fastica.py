@@ -86,7 +86,7 @@ def rough_rotation(problem: Problem, white: Signals) -> Matrix:
 
 def _rough_size(k: int, n: int) -> int:
     """Samples enough to come near the answer; all of them unless that saves real work."""
-    size = max(400 * k, 10_000)
+    size = max(300 * k, 10_000)
     return size if n > 3 * size else n
 
 
