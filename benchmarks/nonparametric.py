@@ -13,7 +13,7 @@ import icacore
 from benchmarks.measuring import Rows, best_time, print_table
 from benchmarks.problems import amari, speed_problem, suite
 from icacore.arrays import Matrix
-from icacore.numerics.log_concave_profile import ProfileLikelihood
+from icacore.solvers.profile_likelihood import ProfileLikelihood
 
 # 1000 × mean Amari error in Chen and Bickel (2006), Table 3, in the order of the suite's cases.
 PUBLISHED = {

@@ -13,9 +13,9 @@ import icacore
 from benchmarks.measuring import SETTLING_SECONDS, Rows, best_time, print_table, race
 from benchmarks.problems import amari, speed_problem
 from icacore.arrays import Matrix
+from icacore.densities.nonlinearities import nonlinearity
 from icacore.numerics.blocks import using_threads
-from icacore.numerics.fixed_point import symmetric_steps
-from icacore.numerics.nonlinearities import nonlinearity
+from icacore.solvers.fixed_point import symmetric_steps
 
 SIZES = ["2x1000", "8x10000", "32x100000", "64x300000"]
 

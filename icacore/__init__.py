@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 from icacore.asymptotics import asymptotic_variances
 from icacore.checks import as_samples, check_shape
 from icacore.cost import check_memory, estimate_cost
+from icacore.densities.log_concave.estimate import LogConcaveFit, log_concave_mle
 from icacore.diagnostics import Diagnostics
 from icacore.errors import InputError, Notice
 from icacore.methods import DEFAULT_METHOD, METHODS
 from icacore.methods.base import Cost
 from icacore.metrics import amari_error, minimum_distance
-from icacore.model import Model
-from icacore.numerics.log_concave import LogConcaveFit, log_concave_mle
+from icacore.model.instantaneous import Model
 from icacore.separation import Result, Separation, separate
 from icacore.simulation import Mixture, simulate
 from icacore.spec import Spec

@@ -8,9 +8,9 @@ import numpy as np
 from icacore.arrays import Matrix, Vector
 from icacore.errors import InputError
 from icacore.methods import METHODS
-from icacore.numerics.quadrature import Nodes, Rule, standardised_nodes
-from icacore.numerics.variances import Marginals
 from icacore.spec import Spec
+from icacore.theory.quadrature import Nodes, Rule, standardised_nodes
+from icacore.theory.variances import Marginals
 
 # A figure on which the two rules disagree comes from a moment that does not exist, or from a
 # division by what should be zero.

@@ -7,8 +7,8 @@ import numpy as np
 from icacore.arrays import Matrix, Vector
 from icacore.errors import InputError
 from icacore.methods.base import Arrangement
-from icacore.model import Model
-from icacore.prepare import Prepared
+from icacore.model.instantaneous import Model
+from icacore.prepare.whitening import Prepared
 from icacore.spec import Spec
 
 

@@ -16,9 +16,9 @@ from icacore.diagnostics import Diagnostics, Evidence, plan_refits
 from icacore.errors import Notice
 from icacore.methods import DEFAULT_METHOD, METHODS
 from icacore.methods.base import Problem
-from icacore.model import Model
+from icacore.model.instantaneous import Model
 from icacore.numerics.blocks import using_threads
-from icacore.prepare import prepare
+from icacore.prepare.whitening import prepare
 from icacore.spec import Missing, Orientation, Spec
 from icacore.stages import Monitor, Output, Plan, Runner, Stage
 

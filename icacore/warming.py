@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from icacore.densities.score_fit import fit_score
+from icacore.densities.score_table import TabulatedScores
+from icacore.densities.tanh import tanh_moments
 from icacore.methods import METHODS
-from icacore.numerics.score_fit import fit_score
-from icacore.numerics.score_table import TabulatedScores
-from icacore.numerics.tanh_pass import tanh_moments
 from icacore.separation import separate
 from icacore.simulation import simulate
 

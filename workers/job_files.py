@@ -15,8 +15,8 @@ import orjson
 from numpy.typing import NDArray
 
 import icacore
+from icacore.numerics import large_arrays
 from icacore.stages import Output
-from workers import arrays
 from workers.record import FORMAT_VERSION, check_format, is_job_id
 from workers.store import Store, reaching_store
 
@@ -40,12 +40,14 @@ class JobFiles:
     @reaching_store()
     def save_input(self, job_id: str, data: NDArray[Any], *, durable: bool = True) -> None:
         self._store.check_room(data.nbytes)
-        self._store.write(f"jobs/{job_id}/input.npy", arrays.npy_chunks(data), durable=durable)
+        self._store.write(
+            f"jobs/{job_id}/input.npy", large_arrays.npy_chunks(data), durable=durable
+        )
 
     @reaching_store()
     def input(self, job_id: str) -> NDArray[Any]:
         with self._store.open_local(f"jobs/{job_id}/input.npy") as file:
-            return arrays.map_file(file)
+            return large_arrays.map_file(file)
 
     @reaching_store()
     def input_blocks(self, job_id: str) -> Iterator[NDArray[Any]]:
@@ -115,4 +117,4 @@ class JobFiles:
 
 def _blocks_of(file: IO[bytes]) -> Iterator[NDArray[Any]]:
     with file, reaching_store():
-        yield from arrays.read_blocks(file)
+        yield from large_arrays.read_blocks(file)

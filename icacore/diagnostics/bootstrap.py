@@ -8,7 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from icacore.arrays import Indices, Matrix, Vector
-from icacore.diagnostics.evidence import lags_of
+from icacore.diagnostics.finished_fit import lags_of
 from icacore.diagnostics.spectra import NOTABLE_LOUDNESS_INFLATION, estimate_spectra
 from icacore.errors import InputError
 from icacore.methods import METHODS

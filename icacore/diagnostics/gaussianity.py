@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from icacore.arrays import Indices, Matrix, Vector
-from icacore.diagnostics.census import BIN_EDGES
+from icacore.diagnostics.moments import BIN_EDGES
 
 # Sines and cosines up to this frequency see skew, tails and up to four modes.
 _HIGHEST_FREQUENCY = 6

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from icacore.arrays import Indices, Matrix, Signals, Vector
-from icacore.diagnostics.census import Census, take_census
 from icacore.diagnostics.dependence import Dependence, measure_dependence
-from icacore.diagnostics.evidence import Evidence
+from icacore.diagnostics.finished_fit import Evidence
+from icacore.diagnostics.moments import Census, take_census
 from icacore.diagnostics.spectra import Spectra, estimate_spectra, variance_inflation
 from icacore.numerics.blocks import using_threads
-from icacore.numerics.variances import Marginals
+from icacore.theory.variances import Marginals
 
 _SUBSAMPLE_VALUES = 2**18
 _LEAST_SUBSAMPLE = 8192

@@ -3,7 +3,7 @@
 import numpy as np
 
 from icacore.arrays import Indices, Vector
-from icacore.diagnostics.census import Census
+from icacore.diagnostics.moments import Census
 
 # Distances are in units of their own upper quartile. Among 20,000 values, a source with the tails
 # of Student's t(5) passes the limit about once in 400 recordings; it grows as those tails do.

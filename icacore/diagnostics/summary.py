@@ -9,7 +9,7 @@ import numpy as np
 
 from icacore.arrays import Matrix, Vector
 from icacore.diagnostics.bootstrap import Bootstrap
-from icacore.diagnostics.evidence import Evidence
+from icacore.diagnostics.finished_fit import Evidence
 from icacore.diagnostics.measurements import Measurements, measure
 from icacore.diagnostics.warnings import find_warnings
 from icacore.errors import Notice

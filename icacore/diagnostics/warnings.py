@@ -8,7 +8,7 @@ import numpy as np
 
 from icacore.arrays import Indices, Mask
 from icacore.diagnostics import identifiability
-from icacore.diagnostics.evidence import Evidence
+from icacore.diagnostics.finished_fit import Evidence
 from icacore.diagnostics.gaussianity import gaussian_sources
 from icacore.diagnostics.measurements import Measurements
 from icacore.diagnostics.outliers import outlying_ranges

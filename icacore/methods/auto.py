@@ -12,6 +12,8 @@ from itertools import compress
 import numpy as np
 
 from icacore.arrays import Matrix, Signals
+from icacore.densities.score_fit import ScoreFit, fit_score
+from icacore.densities.score_table import TabulatedScores
 from icacore.methods import fastica
 from icacore.methods.base import (
     Arrangement,
@@ -22,14 +24,12 @@ from icacore.methods.base import (
     Problem,
     Solution,
 )
-from icacore.numerics import variances
 from icacore.numerics.linalg import nearest_orthogonal, unit_rows
-from icacore.numerics.pair_scan import best_angle, suspect_pairs
-from icacore.numerics.quasi_newton import likelihood_steps, score_moments
 from icacore.numerics.sampling import subsample, white_subsample
-from icacore.numerics.score_fit import ScoreFit, fit_score
-from icacore.numerics.score_table import TabulatedScores
-from icacore.numerics.variances import Marginals, Moments
+from icacore.solvers.likelihood import likelihood_steps, score_moments
+from icacore.solvers.pair_scan import best_angle, suspect_pairs
+from icacore.theory import variances
+from icacore.theory.variances import Marginals, Moments
 
 _SAMPLES_FOR_SCANS = 10_000
 _MOST_ESCAPES = 3

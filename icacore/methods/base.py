@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from icacore.arrays import Indices, Matrix, Signals, Vector
-from icacore.numerics.convergence import Convergence
-from icacore.numerics.variances import Marginals
+from icacore.solvers.convergence import Convergence
 from icacore.stages import Plan
+from icacore.theory.variances import Marginals
 
 T = TypeVar("T")
 Details = dict[str, Any]

@@ -8,6 +8,14 @@ import numpy as np
 from pydantic import Field
 
 from icacore.arrays import Matrix, Vector
+from icacore.densities.entropy import spacing_entropy
+from icacore.densities.splines import (
+    FEWEST_SPLINES,
+    SplineBasis,
+    SplineScore,
+    two_fold_loss,
+    working_interval,
+)
 from icacore.methods import fastica, fobi, jade, pcfica
 from icacore.methods.base import (
     Arrangement,
@@ -21,17 +29,9 @@ from icacore.methods.base import (
     Solution,
     Tolerance,
 )
-from icacore.numerics.efficient_score import newton_steps
-from icacore.numerics.entropy import spacing_entropy
-from icacore.numerics.splines import (
-    FEWEST_SPLINES,
-    SplineBasis,
-    SplineScore,
-    two_fold_loss,
-    working_interval,
-)
-from icacore.numerics.variances import Marginals, Moments, information_bound, sandwich
+from icacore.solvers.efficient_score import newton_steps
 from icacore.stages import Output, Plan, Stage
+from icacore.theory.variances import Marginals, Moments, information_bound, sandwich
 
 SplineCount = Annotated[int, Field(ge=FEWEST_SPLINES, le=200), NotBoolean]
 

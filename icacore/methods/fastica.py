@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from icacore.arrays import Indices, Matrix, Signals
+from icacore.densities.nonlinearities import NAME_PATTERN, Nonlinearity, nonlinearity
 from icacore.methods import jade
 from icacore.methods.base import (
     Arrangement,
@@ -19,13 +20,12 @@ from icacore.methods.base import (
     Solution,
 )
 from icacore.methods.fobi import equivariant_frame, skew_positive
-from icacore.numerics import variances
-from icacore.numerics.convergence import Convergence
-from icacore.numerics.fixed_point import deflation_steps, symmetric_steps
 from icacore.numerics.linalg import haar_rotation
-from icacore.numerics.nonlinearities import NAME_PATTERN, Nonlinearity, nonlinearity
 from icacore.numerics.sampling import subsample, white_subsample
-from icacore.numerics.variances import Marginals, Moments
+from icacore.solvers.convergence import Convergence
+from icacore.solvers.fixed_point import deflation_steps, symmetric_steps
+from icacore.theory import variances
+from icacore.theory.variances import Marginals, Moments
 
 NonlinearityName = Annotated[
     str,

@@ -4,8 +4,8 @@ import numpy as np
 
 from icacore.arrays import Matrix, Signals, Vector
 from icacore.methods.base import Cost, Method, Options, Problem, Solution
-from icacore.numerics import variances
 from icacore.numerics.blocks import Sums, mean_blocks
+from icacore.theory import variances
 
 
 class FobiOptions(Options):

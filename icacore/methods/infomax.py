@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from icacore.arrays import Mask, Matrix, Signals
+from icacore.densities.tanh import tanh_moments
 from icacore.methods import fastica
 from icacore.methods.base import (
     Arrangement,
@@ -18,10 +19,9 @@ from icacore.methods.base import (
     Problem,
     Solution,
 )
-from icacore.numerics import variances
-from icacore.numerics.quasi_newton import likelihood_steps
-from icacore.numerics.tanh_pass import tanh_moments
-from icacore.numerics.variances import Marginals, Moments
+from icacore.solvers.likelihood import likelihood_steps
+from icacore.theory import variances
+from icacore.theory.variances import Marginals, Moments
 
 _STEPS_BETWEEN_SIGN_CHECKS = 10
 

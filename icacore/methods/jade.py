@@ -6,10 +6,10 @@ from pydantic import Field
 from icacore.arrays import Matrix, Signals
 from icacore.methods.base import Cost, Count, IterativeOptions, Method, Problem, Solution, Tolerance
 from icacore.methods.fobi import equivariant_frame
-from icacore.numerics import variances
 from icacore.numerics.blocks import Sums, blocks, sum_blocks
-from icacore.numerics.convergence import Convergence
-from icacore.numerics.jacobi import jacobi_sweeps
+from icacore.solvers.convergence import Convergence
+from icacore.solvers.jacobi import jacobi_sweeps
+from icacore.theory import variances
 
 
 class JadeOptions(IterativeOptions):

@@ -5,12 +5,12 @@ from functools import partial
 
 from pydantic import Field
 
+from icacore.densities.log_concave.estimate import LogConcaveFit, log_concave_mle
 from icacore.methods.base import Arrangement, Cost, Details, Method, Problem, Solution
 from icacore.methods.restarts import RestartOptions, Restarts, best_of, random_start
-from icacore.numerics.convergence import Convergence
-from icacore.numerics.descent import Point, descend, rotate, shear
-from icacore.numerics.log_concave import LogConcaveFit, log_concave_mle
-from icacore.numerics.log_concave_profile import ProfileLikelihood
+from icacore.solvers.convergence import Convergence
+from icacore.solvers.nonsmooth import Point, descend, rotate, shear
+from icacore.solvers.profile_likelihood import ProfileLikelihood
 from icacore.stages import Plan
 
 #: In total log-likelihood for each angle. An error of one standard deviation costs 0.5.

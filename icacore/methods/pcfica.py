@@ -4,15 +4,15 @@ from dataclasses import replace
 from functools import partial
 
 from icacore.arrays import Matrix
+from icacore.densities.nonlinearities import nonlinearity
 from icacore.methods import fastica
 from icacore.methods.base import Cost, Method, Problem, Solution
 from icacore.methods.restarts import RestartOptions, Restarts, best_of, random_start
-from icacore.numerics.characteristic import WAVES, pairwise_dependence
-from icacore.numerics.convergence import Convergence
-from icacore.numerics.descent import Point, descend, rotate
-from icacore.numerics.fixed_point import symmetric_steps
 from icacore.numerics.linalg import nearest_orthogonal
-from icacore.numerics.nonlinearities import nonlinearity
+from icacore.solvers.characteristic import WAVES, pairwise_dependence
+from icacore.solvers.convergence import Convergence
+from icacore.solvers.fixed_point import symmetric_steps
+from icacore.solvers.nonsmooth import Point, descend, rotate
 from icacore.stages import Plan
 
 _ROUGH_FASTICA = fastica.FastIcaOptions(variant="adaptive", tol=1e-4, max_iter=50)

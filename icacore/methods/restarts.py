@@ -11,9 +11,9 @@ from pydantic import Field
 from icacore.arrays import Matrix
 from icacore.methods.base import Count, IterativeOptions, Problem, Tolerance
 from icacore.methods.fobi import equivariant_frame
-from icacore.numerics.convergence import Convergence
-from icacore.numerics.descent import Point
 from icacore.numerics.linalg import haar_rotation
+from icacore.solvers.convergence import Convergence
+from icacore.solvers.nonsmooth import Point
 from icacore.stages import Output, Plan, Stage
 
 Restarts = Annotated[Count, Field(description="How many starts to try; the best wins.")]

@@ -18,8 +18,8 @@ from icacore.methods.base import (
     Tolerance,
 )
 from icacore.numerics.blocks import blocks_of, sum_blocks
-from icacore.numerics.convergence import Convergence
-from icacore.numerics.jacobi import jacobi_sweeps
+from icacore.solvers.convergence import Convergence
+from icacore.solvers.jacobi import jacobi_sweeps
 
 
 class AmuseOptions(Options):

@@ -1,1 +1,1 @@
-"""Numerical building blocks that know nothing of any one method."""
+"""Numerical tools that know nothing of source separation."""

@@ -10,8 +10,8 @@ import orjson
 from numpy.typing import ArrayLike
 
 from icacore import checks
+from icacore.numerics.large_arrays import npy_chunks
 from icacore.spec import Missing, Orientation
-from workers.arrays import npy_chunks
 
 #: An array, a data frame or a list of rows; or a file of any format, as its path or its bytes.
 Data = ArrayLike | str | os.PathLike[str] | bytes

@@ -11,8 +11,8 @@ import orjson
 
 from icacore import InputError
 from icacore.arrays import Matrix, RawData
+from icacore.numerics.large_arrays import row_blocks
 from service.formats.signals import Signals
-from workers.arrays import row_blocks
 
 OutputFormat = Literal["json", "npy", "csv", "wav"]
 Blocks = Iterable[Matrix]

@@ -14,9 +14,9 @@ from typing import IO, Any
 import numpy as np
 
 from icacore.arrays import RawData
+from icacore.numerics.large_arrays import row_blocks
 from service.formats.limits import Limits
 from service.formats.wording import refusing_damage
-from workers.arrays import row_blocks
 
 Body = bytes | Path | IO[bytes]
 Content = bytes | mmap.mmap

@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import orjson
 
 import icacore
+from icacore.numerics.large_arrays import npy_chunks
 from service import formats
 from service.incoming.body import Body
 from service.incoming.fields import decode_fields, merge_fields
 from service.schemas.fields import JobFields, TransformFields
-from workers.arrays import npy_chunks
 from workers.jobs import Submission
 from workers.record import Idempotency
 

@@ -6,8 +6,8 @@ import numpy as np
 
 import icacore
 from icacore.arrays import Indices, Matrix, RawData, Vector
+from icacore.numerics.large_arrays import row_blocks
 from icacore.numerics.sampling import spread_indices
-from workers.arrays import row_blocks
 
 _MOST_POINTS_IN_A_LINE, _ENVELOPE_COLUMNS = 3000, 800
 _SPREAD_SAMPLES = 20_000

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icacore.arrays import Indices, Vector
-from icacore.samples import true_ranges
+from icacore.prepare.samples import true_ranges
 
 WIDTH, HEIGHT = 4000, 400
 

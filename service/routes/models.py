@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Path, Request, Response
 
 import icacore
-from icacore.export import Export
+from icacore.model.export import Export
 from service.auth import Owner
 from service.incoming.documents import check_channels, with_document
 from service.replies import json_reply

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field
 
-from icacore.export import Number
+from icacore.model.export import Number
 from service.schemas.fields import Checked
 
 Row = Annotated[list[Number], Field(min_length=1, fail_fast=True)]

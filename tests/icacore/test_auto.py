@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import icacore
-from icacore.numerics.pair_scan import best_angle, suspect_pairs
-from icacore.numerics.score_fit import fit_score
-from icacore.numerics.score_table import TabulatedScores
+from icacore.densities.score_fit import fit_score
+from icacore.densities.score_table import TabulatedScores
+from icacore.solvers.pair_scan import best_angle, suspect_pairs
 from tests.support.mixtures import correlations
 
 

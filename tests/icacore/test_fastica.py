@@ -3,8 +3,8 @@ import pytest
 from scipy import integrate, stats
 
 import icacore
-from icacore.numerics.nonlinearities import nonlinearity
-from icacore.numerics.tanh_pass import tanh_moments
+from icacore.densities.nonlinearities import nonlinearity
+from icacore.densities.tanh import tanh_moments
 from tests.support.mixtures import VARIANTS, distance
 
 NAMES = ["pow3", "skew", "tanh", "tanh1.5", "gaus", "gaus0.5", "lt0.6", "rt0.6", "bt0", "bt1.2"]

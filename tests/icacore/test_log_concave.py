@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
+from icacore.densities.log_concave.estimate import log_concave_mle
+from icacore.densities.log_concave.knots import fit_sorted, flat_start, likelihood_gradient
+from icacore.densities.log_concave.newton import segment_moments
 from icacore.errors import InputError
-from icacore.numerics.log_concave import log_concave_mle
-from icacore.numerics.log_concave_knots import fit_sorted, flat_start, likelihood_gradient
-from icacore.numerics.log_concave_newton import segment_moments
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data/log_concave.json").read_text())
 DRAWS = [

@@ -8,13 +8,13 @@ from scipy.interpolate import BSpline
 from scipy.stats import differential_entropy, norm
 
 import icacore
-from icacore.numerics.characteristic import pairwise_dependence
-from icacore.numerics.descent import rotate, shear
-from icacore.numerics.entropy import spacing_entropy
+from icacore.densities.entropy import spacing_entropy
+from icacore.densities.splines import SplineBasis, working_interval
 from icacore.numerics.linalg import haar_rotation, inverse_square_root
-from icacore.numerics.log_concave_profile import ProfileLikelihood
 from icacore.numerics.sorting import sort_standardised
-from icacore.numerics.splines import SplineBasis, working_interval
+from icacore.solvers.characteristic import pairwise_dependence
+from icacore.solvers.nonsmooth import rotate, shear
+from icacore.solvers.profile_likelihood import ProfileLikelihood
 
 SOURCES = icacore.simulate(300, ["uniform", "bimodal", "sawtooth"]).sources.T
 WHITE = inverse_square_root(np.cov(SOURCES, bias=True)) @ SOURCES

@@ -6,7 +6,7 @@ from scipy import stats
 
 import icacore
 from benchmarks.coverage import ESTIMATORS, SOURCES, calibrate
-from icacore.numerics import variances
+from icacore.theory import variances
 
 THREE = ["laplace", "uniform", "exponential"]
 

@@ -13,7 +13,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from icacore.arrays import Matrix, Vector
-from icacore.numerics.score_table import NODES, Grid, ScoreTable
+from icacore.densities.score_table import NODES, Grid, ScoreTable
 
 _RESOLUTIONS = (0, 4, 8, 16, 32)
 _FINEST_RESOLUTION = 64

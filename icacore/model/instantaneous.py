@@ -11,7 +11,7 @@ import numpy as np
 from icacore import checks
 from icacore.arrays import Indices, Matrix, RawData, Vector
 from icacore.errors import InputError
-from icacore.export import FORMAT_VERSION, Export
+from icacore.model.export import FORMAT_VERSION, Export
 from icacore.numerics.blocks import blocks
 from icacore.spec import Missing
 

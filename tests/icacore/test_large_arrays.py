@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from workers import arrays
+from icacore.numerics import large_arrays
 
 MATRIX = np.arange(60).reshape(20, 3)
 
 
 @pytest.fixture
 def _small_blocks(monkeypatch):
-    monkeypatch.setattr(arrays, "BLOCK_BYTES", 7 * 3 * 8)
+    monkeypatch.setattr(large_arrays, "BLOCK_BYTES", 7 * 3 * 8)
 
 
 @pytest.mark.usefixtures("_small_blocks")
@@ -20,19 +20,21 @@ def _small_blocks(monkeypatch):
 @pytest.mark.parametrize("view", [lambda a: a, np.asfortranarray, lambda a: a[::-1, 1:]])
 def test_any_layout_round_trips_with_its_type(tmp_path, dtype, view):
     matrix = view(MATRIX.astype(dtype))
-    stored = b"".join(arrays.npy_chunks(matrix))
+    stored = b"".join(large_arrays.npy_chunks(matrix))
     np.testing.assert_array_equal(np.load(io.BytesIO(stored)), matrix, strict=True)
-    np.testing.assert_array_equal(np.vstack(list(arrays.read_blocks(io.BytesIO(stored)))), matrix)
+    np.testing.assert_array_equal(
+        np.vstack(list(large_arrays.read_blocks(io.BytesIO(stored)))), matrix
+    )
     (tmp_path / "a.npy").write_bytes(stored)
     with (tmp_path / "a.npy").open("rb") as file:
-        mapped = arrays.map_file(file)
+        mapped = large_arrays.map_file(file)
     np.testing.assert_array_equal(mapped, matrix, strict=True)
 
 
 def test_a_truncated_file_is_not_read_short():
-    stored = b"".join(arrays.npy_chunks(MATRIX))
+    stored = b"".join(large_arrays.npy_chunks(MATRIX))
     with pytest.raises(ValueError, match="reshape"):
-        list(arrays.read_blocks(io.BytesIO(stored[:-24])))
+        list(large_arrays.read_blocks(io.BytesIO(stored[:-24])))
 
 
 @pytest.mark.usefixtures("_small_blocks")
@@ -40,7 +42,7 @@ def test_changes_to_a_private_mapping_survive(tmp_path):
     np.save(tmp_path / "a.npy", MATRIX)
     private = np.load(tmp_path / "a.npy", mmap_mode="c")
     private += 1
-    np.testing.assert_array_equal(np.vstack(list(arrays.row_blocks(private))), MATRIX + 1)
+    np.testing.assert_array_equal(np.vstack(list(large_arrays.row_blocks(private))), MATRIX + 1)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -60,7 +62,7 @@ def test_a_mapped_file_does_not_stay_resident(tmp_path, shape, view):
     np.save(tmp_path / "a.npy", matrix)
     mapped = view(np.asarray(np.load(tmp_path / "a.npy", mmap_mode="r")))
     before, blocks = resident_file_kib(), []
-    for block in arrays.row_blocks(mapped):
+    for block in large_arrays.row_blocks(mapped):
         blocks.append(block.copy())
         assert resident_file_kib() - before < 24 * 1024
     assert np.array_equal(np.vstack(blocks), view(matrix))

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from icacore.arrays import Matrix, Signals, Vector
+from icacore.densities.nonlinearities import Nonlinearity
+from icacore.densities.tanh import tanh_moments
 from icacore.numerics.blocks import Sums, mean_blocks
 from icacore.numerics.linalg import nearest_orthogonal, unit_rows
-from icacore.numerics.nonlinearities import Nonlinearity
-from icacore.numerics.tanh_pass import tanh_moments
 
 Steps = Iterator[tuple[Matrix, float]]
 

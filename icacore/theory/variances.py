@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from icacore.arrays import Indices, Matrix, Signals, Vector
-from icacore.numerics.nonlinearities import Nonlinearity
+from icacore.densities.nonlinearities import Nonlinearity
 
 _RESCALINGS = 40
 

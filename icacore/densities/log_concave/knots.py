@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from icacore.arrays import Indices, Vector
+from icacore.densities.log_concave.newton import maximise_on_knots, segment_moments
 from icacore.numerics.compiled import compiled, vectorised
-from icacore.numerics.log_concave_newton import maximise_on_knots, segment_moments
 
 _MAX_ROUNDS = 200
 #: A new knot must promise this much likelihood for each unit of bend.

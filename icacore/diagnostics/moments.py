@@ -7,7 +7,7 @@ import numpy as np
 from icacore.arrays import Matrix, Vector
 from icacore.numerics.blocks import Sums, sum_blocks
 from icacore.numerics.compiled import vectorised
-from icacore.prepare import Prepared
+from icacore.prepare.whitening import Prepared
 
 _BINS, _REACH = 128, 8.0
 #: The outer bins also count what lies beyond them.

@@ -11,8 +11,8 @@ from icacore.checks import channel_list
 from icacore.errors import InputError, Notice
 from icacore.numerics.blocks import Sums, map_blocks, sum_blocks
 from icacore.numerics.linalg import inverse_square_root
-from icacore.precision import rounding_noise
-from icacore.samples import Samples, select_samples
+from icacore.prepare.rounding import rounding_noise
+from icacore.prepare.samples import Samples, select_samples
 from icacore.spec import Spec
 
 # Variances here are those of standardised channels.

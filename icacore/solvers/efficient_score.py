@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from icacore.arrays import Matrix, Signals, Vector
-from icacore.numerics.descent import shear
-from icacore.numerics.splines import SplineBasis
+from icacore.densities.splines import SplineBasis
+from icacore.solvers.nonsmooth import shear
 
 _LEAST_EIGENVALUE = 0.05
 _LONGEST_STEP = 0.1

@@ -12,7 +12,7 @@ import numpy as np
 from icacore.arrays import Matrix, Signals, Vector
 from icacore.numerics.blocks import Sums, blocks, sum_blocks
 from icacore.numerics.compiled import compiled
-from icacore.numerics.descent import Point
+from icacore.solvers.nonsmooth import Point
 
 #: With these the kernel is right to 1e-3 for points up to 6.5 standard deviations apart.
 _SPACING = 0.6

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from icacore.arrays import Matrix
-from icacore.numerics.convergence import Convergence
 from icacore.numerics.linalg import unit_rows
+from icacore.solvers.convergence import Convergence
 
 _LONGEST_STEP = 0.5
 _MAX_TRIALS = 60

@@ -7,7 +7,7 @@ from functools import cached_property
 from icacore.canonical import Canonical
 from icacore.errors import Notice
 from icacore.methods.base import Details, Solution
-from icacore.prepare import Prepared
+from icacore.prepare.whitening import Prepared
 from icacore.spec import Spec
 from icacore.stages import Output
 

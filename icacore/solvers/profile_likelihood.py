@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from icacore.arrays import Indices, Matrix, Signals, Vector
-from icacore.numerics.descent import Point
-from icacore.numerics.efficient_score import solve_pairs
-from icacore.numerics.log_concave_knots import fit_sorted, flat_start, likelihood_gradient
+from icacore.densities.log_concave.knots import fit_sorted, flat_start, likelihood_gradient
 from icacore.numerics.sorting import sort_standardised
+from icacore.solvers.efficient_score import solve_pairs
+from icacore.solvers.nonsmooth import Point
 
 _LEAST_CURVATURE = 0.1
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icacore.arrays import Indices, Vector
+from icacore.densities.log_concave.knots import fit_sorted, flat_start
 from icacore.errors import InputError
-from icacore.numerics.log_concave_knots import fit_sorted, flat_start
 
 
 @dataclass(frozen=True, eq=False)

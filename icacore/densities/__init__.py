@@ -1,0 +1,1 @@
+"""Models of one source's distribution: scores, contrasts and entropies."""

@@ -1,0 +1,1 @@
+"""The log-concave maximum-likelihood estimate of a density."""

@@ -1,0 +1,1 @@
+"""From a recording to the white data that a method fits."""

@@ -1,0 +1,1 @@
+"""Iterations that find an unmixing matrix, each usable by several methods."""

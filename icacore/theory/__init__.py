@@ -1,0 +1,1 @@
+"""What the papers prove about each method's precision on many samples."""
