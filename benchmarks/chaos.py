@@ -19,8 +19,8 @@ import icacore
 from benchmarks.measuring import print_table
 from tests.support import processes
 from tests.support.jobs import is_same_answer, mixture, stored_files
-from workers.connection import connect
-from workers.keys import EXPIRY
+from workers.storage.connection import connect
+from workers.storage.keys import EXPIRY
 
 #: The fields of a request, its channels and its samples.
 KINDS: list[tuple[dict[str, Any], int, int]] = [

@@ -18,7 +18,7 @@ import icacore
 from benchmarks.measuring import Rows, best_time, print_table
 from tests.support.jobs import mixture, npy_bytes
 from tests.support.processes import local_settings, running, running_server, wait_for_workers
-from workers.connection import connect, redis_url
+from workers.storage.connection import connect, redis_url
 
 ROUNDS = 60
 JOB_SECONDS = 20

@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from workers.errors import Unavailable
 from workers.metrics import JobCollector
-from workers.record import is_job_id
+from workers.record.job import is_job_id
 
 log = logging.getLogger("service.requests")
 

@@ -14,7 +14,7 @@ from starlette.routing import Match
 
 from icacore import InputError
 from workers import errors
-from workers.record import Failure
+from workers.record.job import Failure
 
 log = logging.getLogger(__name__)
 

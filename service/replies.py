@@ -12,7 +12,7 @@ from service import formats
 from service.resources import Resources
 from service.schemas.jobs import JobSummary
 from workers.jobs import Jobs, Outcome
-from workers.record import Job, Status
+from workers.record.job import Job, Status
 
 _MOST_INLINE_SOURCE_VALUES = 1_000_000
 

@@ -11,7 +11,7 @@ from fastapi import Depends, Request
 from service import formats
 from workers.jobs import Jobs
 from workers.settings import Settings, usable_cores
-from workers.waiter import Waiter
+from workers.storage.waiter import Waiter
 
 Value = TypeVar("Value")
 Arguments = TypeVarTuple("Arguments")

@@ -14,8 +14,8 @@ import uvicorn
 
 from workers.errors import StartupError
 from workers.logs import configure_logging
+from workers.processes.supervisor import Supervisor
 from workers.settings import Settings
-from workers.supervisor import Supervisor
 
 log = logging.getLogger("service.server")
 
@@ -30,7 +30,7 @@ def serve(settings: Settings) -> None:
     with _leaving_on_signal(), _bound_socket(settings) as listener, Supervisor(settings):
         # Imported late, so that the workers load their libraries while this process does.
         from service.app import create_app
-        from workers.warmup import warm_up
+        from workers.processes.warmup import warm_up
 
         config = uvicorn.Config(
             create_app(settings),

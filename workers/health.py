@@ -2,10 +2,10 @@
 
 import sys
 
-from workers.connection import connect
 from workers.errors import Unavailable
-from workers.roster import Roster, is_on_this_host
 from workers.settings import Settings
+from workers.storage.connection import connect
+from workers.storage.heartbeats import Roster, is_on_this_host
 
 
 def main() -> None:

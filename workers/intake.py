@@ -10,15 +10,16 @@ from numpy.typing import NDArray
 
 import icacore
 from icacore.stages import Progress
-from workers import keys, lifecycle
-from workers.backend import Backend
-from workers.connection import reaching_redis
 from workers.errors import QueueFull, Unavailable
-from workers.fitting import separation
-from workers.job_files import Outcome
+from workers.execution.fitting import separation
 from workers.limits import check_limits
-from workers.record import Idempotency, Job, Request, Status, creation_time, new_job_id
+from workers.record import lifecycle
+from workers.record.job import Idempotency, Job, Request, Status, creation_time, new_job_id
 from workers.settings import Settings
+from workers.storage import keys
+from workers.storage.backend import Backend
+from workers.storage.connection import reaching_redis
+from workers.storage.job_files import Outcome
 
 _LIGHT_BYTES = 128 * 2**20
 #: A light job that takes this many times the threshold was misjudged, and moves to the queue.

@@ -13,14 +13,16 @@ from numpy.typing import NDArray
 
 import icacore
 from icacore.arrays import Matrix
-from workers import intake, keys, lifecycle
-from workers.backend import Backend
+from workers import intake
 from workers.errors import Conflict, NotFound, Unavailable
 from workers.intake import Submission
-from workers.job_files import Outcome
-from workers.models import Models, no_such_model
-from workers.record import Job, Status, is_job_id, visible
+from workers.record import lifecycle
+from workers.record.job import Job, Status, is_job_id, visible
 from workers.settings import Settings
+from workers.storage import keys
+from workers.storage.backend import Backend
+from workers.storage.job_files import Outcome
+from workers.storage.saved_models import Models, no_such_model
 
 __all__ = ["Jobs", "Outcome", "Readiness", "Submission"]
 

@@ -12,9 +12,9 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
-from workers.counters import BUCKET_SECONDS
 from workers.jobs import Jobs
-from workers.record import Status
+from workers.record.job import Status
+from workers.storage.counters import BUCKET_SECONDS
 
 ByMethod = dict[str, dict[str, float]]
 

@@ -38,7 +38,7 @@ def serve(
 
 def worker(workers: Workers = None, data_dir: DataDir = None) -> None:
     """Run workers alone, for the Redis at UNMIX_REDIS_URL."""
-    from workers import supervisor
+    from workers.processes import supervisor
 
     _run(supervisor.run_workers, workers=workers, data_dir=data_dir)
 

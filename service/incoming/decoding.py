@@ -13,7 +13,7 @@ from service.incoming.body import Body
 from service.incoming.fields import decode_fields, merge_fields
 from service.schemas.fields import JobFields, TransformFields
 from workers.jobs import Submission
-from workers.record import Idempotency
+from workers.record.job import Idempotency
 
 Pairs = Iterable[tuple[str, str]]
 Fields = TypeVar("Fields", bound=TransformFields)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from icacore import InputError
-from workers.store import FolderStore
+from workers.storage.store import FolderStore
 
 IN_MEMORY_BYTES = 2 * 2**20
 

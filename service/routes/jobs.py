@@ -12,7 +12,7 @@ from service.resources import Shared
 from service.routes.parameters import JobId, WithSources
 from service.schemas import describe
 from service.schemas.jobs import Job, JobPage, JobSummary
-from workers.record import Status
+from workers.record.job import Status
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=describe.errors(409, 422, 503))
 

@@ -13,7 +13,7 @@ from service.resources import Shared
 from service.routes.parameters import ModelId
 from service.schemas import describe, examples
 from service.schemas.models import FromJob, ModelList, SavedModel
-from workers import models
+from workers.storage import saved_models
 
 router = APIRouter(prefix="/v1", tags=["models"], responses=describe.errors(422, 503))
 
@@ -21,7 +21,7 @@ Name = Annotated[
     str,
     Path(
         description="Up to 128 letters, digits, dots, hyphens and underscores.",
-        json_schema_extra={"pattern": models.NAME_PATTERN},
+        json_schema_extra={"pattern": saved_models.NAME_PATTERN},
     ),
 ]
 
@@ -58,7 +58,7 @@ async def save_model(
 ) -> SavedModel:
     """From a job or from an export. A saved model never expires."""
 
-    def save(document: dict[str, Any]) -> tuple[models.SavedModel, bool]:
+    def save(document: dict[str, Any]) -> tuple[saved_models.SavedModel, bool]:
         if "job_id" in document:
             job = shared.jobs.get(owner, FromJob.parse(document).job_id)
             model = shared.jobs.outcome(job).model

@@ -16,7 +16,7 @@ from service.schemas import describe
 from service.schemas.fields import SourcesFields
 from service.schemas.results import Sources
 from workers.jobs import Jobs
-from workers.record import Job
+from workers.record.job import Job
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=describe.errors(404, 409, 422, 503))
 

@@ -15,8 +15,8 @@ from service.routes.parameters import WithSources
 from service.schemas import describe, examples
 from service.schemas.fields import JobFields
 from service.schemas.jobs import Job, job_path
-from workers import record
 from workers.jobs import Outcome, Submission
+from workers.record import job
 
 router = APIRouter(prefix="/v1", tags=["jobs"])
 
@@ -89,7 +89,7 @@ async def submit_job(
 
 async def _accept(
     request: Request, shared: Resources, owner: str, key: str | None, preferences: Preferences
-) -> tuple[record.Job, Outcome | None]:
+) -> tuple[job.Job, Outcome | None]:
     """The data is let go on return, so a request that then waits holds none of it."""
     query = [
         pair for pair in request.query_params.multi_items() if pair[0] not in _REPLY_PARAMETERS

@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import BaseModel, Field
 
 from service.schemas.fields import Checked
-from workers import models
+from workers.storage import saved_models
 
 
 class FromJob(Checked):
@@ -20,7 +20,7 @@ class SavedModel(BaseModel):
     n_channels: int
 
     @classmethod
-    def of(cls, saved: models.SavedModel) -> Self:
+    def of(cls, saved: saved_models.SavedModel) -> Self:
         return cls(**saved.model_dump() | {"saved_at": datetime.fromtimestamp(saved.saved_at, UTC)})
 
 

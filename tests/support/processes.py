@@ -13,8 +13,8 @@ from pathlib import Path
 import httpx2
 
 from workers.jobs import Jobs
+from workers.processes.supervisor import Supervisor
 from workers.settings import Settings
-from workers.supervisor import Supervisor
 
 UNMIX = [sys.executable, "-c", "from service.cli import main; main()"]
 
@@ -97,7 +97,7 @@ class Server:
     def parts(self):
         """The ids of the server's processes, by kind. A "task" is a worker's child."""
         own = children(self.process.pid)
-        pools = [pid for pid in own if "workers.pool" in command_of(pid)]
+        pools = [pid for pid in own if "workers.processes.pool" in command_of(pid)]
         workers = [pid for pool in pools for pid in children(pool)]
         return {
             "task": [pid for worker in workers for pid in children(worker)],

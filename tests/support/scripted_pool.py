@@ -19,8 +19,9 @@ import numpy as np
 import icacore
 from tests.support.jobs import submission
 from tests.support.processes import clean_environment, wait_for_workers
-from workers import fitting, pool
-from workers.tether import tethered
+from workers.execution import fitting
+from workers.processes import pool
+from workers.processes.die_with_parent import tethered
 
 PIECES = 6
 

@@ -13,7 +13,7 @@ import icacore
 from tests.support.jobs import mixture
 from tests.support.processes import running_backend
 from workers.jobs import Jobs, Submission
-from workers.record import Idempotency
+from workers.record.job import Idempotency
 from workers.settings import YEAR
 
 OWNER = ""

@@ -2,7 +2,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from icacore import Stage
-from workers.fitting import count_groups, pieces_of
+from workers.execution.fitting import count_groups, pieces_of
 
 
 def stage_of(pieces):

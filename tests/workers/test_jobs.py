@@ -17,9 +17,10 @@ from tests.support.jobs import (
     submission,
 )
 from tests.support.processes import local_settings, wait_until
-from workers import errors, intake, lifecycle
+from workers import errors, intake
 from workers.jobs import Jobs, Readiness
-from workers.record import Idempotency, Status, new_job_id
+from workers.record import lifecycle
+from workers.record.job import Idempotency, Status, new_job_id
 
 KEY = Idempotency(key="batch 7", fingerprint="abc")
 

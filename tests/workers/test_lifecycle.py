@@ -1,7 +1,7 @@
 import pytest
 
-from workers import lifecycle
-from workers.record import Job, Request, Status
+from workers.record import lifecycle
+from workers.record.job import Job, Request, Status
 
 
 @pytest.fixture

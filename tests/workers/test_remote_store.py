@@ -8,9 +8,9 @@ from s3fs import S3FileSystem
 
 from tests.support.services import running_s3
 from workers import errors
-from workers.job_files import JobFiles
-from workers.record import new_job_id
-from workers.store import RemoteStore
+from workers.record.job import new_job_id
+from workers.storage.job_files import JobFiles
+from workers.storage.store import RemoteStore
 
 pytestmark = pytest.mark.slow
 

@@ -20,11 +20,11 @@ from tests.support.processes import (
     running_server,
     wait_until,
 )
-from workers import embedded_redis, tether
-from workers.connection import embedded_socket
 from workers.errors import StartupError
 from workers.jobs import Jobs
-from workers.supervisor import Supervisor
+from workers.processes import die_with_parent, embedded_redis
+from workers.processes.supervisor import Supervisor
+from workers.storage.connection import embedded_socket
 
 
 def post_job(server):
@@ -82,7 +82,7 @@ def test_a_redis_that_cannot_load_its_files_is_reported(tmp_path):
 def test_a_tethered_process_dies_with_its_parent(without_prctl):
     program = f"""
 import os, runpy, time
-die_with = runpy.run_path({tether.__file__!r})["die_with"]
+die_with = runpy.run_path({die_with_parent.__file__!r})["die_with"]
 if {without_prctl}:
     die_with.__globals__["_prctl"] = None
 parent = os.getpid()

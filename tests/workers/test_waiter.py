@@ -4,8 +4,9 @@ import pytest
 
 from tests.support.jobs import submission
 from tests.support.processes import local_settings
-from workers import errors, waiter
-from workers.waiter import Waiter
+from workers import errors
+from workers.storage import waiter
+from workers.storage.waiter import Waiter
 
 WAITERS = 100
 

@@ -1,11 +1,11 @@
 """The two things that all processes share, Redis and the store, behind their interfaces."""
 
-from workers.connection import connect
-from workers.job_files import JobFiles
-from workers.ledger import Ledger
-from workers.roster import Roster
 from workers.settings import Settings
-from workers.store import open_store
+from workers.storage.connection import connect
+from workers.storage.heartbeats import Roster
+from workers.storage.job_files import JobFiles
+from workers.storage.ledger import Ledger
+from workers.storage.store import open_store
 
 
 class Backend:

@@ -2,7 +2,7 @@
 
 import hashlib
 
-from workers.record import Status
+from workers.record.job import Status
 
 #: Job ids, scored by the time at which they expire.
 EXPIRY = "unmix:expiry"

@@ -4,7 +4,7 @@ The ledger applies these functions atomically, and makes RQ's queue follow `job.
 A task that is no longer there has been replaced or called off, and can change nothing.
 """
 
-from workers.record import Failure, Job, Status, Task
+from workers.record.job import Failure, Job, Status, Task
 
 
 def accept(job: Job) -> None:

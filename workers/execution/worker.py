@@ -25,15 +25,15 @@ from rq.serializers import JSONSerializer
 from rq.worker import WorkerStatus
 from rq.worker_registration import clean_worker_registry
 
-from workers import lifecycle
-from workers.backend import Backend
-from workers.connection import connect
 from workers.errors import JobsError
-from workers.queue import Delivery, TaskQueue
-from workers.record import Job, Status
-from workers.roster import new_worker_name
-from workers.tasks import run_task
-from workers.tether import die_with
+from workers.execution.tasks import run_task
+from workers.processes.die_with_parent import die_with
+from workers.record import lifecycle
+from workers.record.job import Job, Status
+from workers.storage.backend import Backend
+from workers.storage.connection import connect
+from workers.storage.heartbeats import new_worker_name
+from workers.storage.queue import Delivery, TaskQueue
 
 log = logging.getLogger(__name__)
 

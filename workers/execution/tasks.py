@@ -13,13 +13,14 @@ from typing import TypeVar
 
 import icacore
 from icacore.stages import Output, Progress, Stage
-from workers import fitting, lifecycle
-from workers.backend import Backend
 from workers.errors import JobsError, Unavailable
-from workers.job_files import Outcome
-from workers.ledger import Change
-from workers.record import Failure, Job, Status
+from workers.execution import fitting
+from workers.record import lifecycle
+from workers.record.job import Failure, Job, Status
 from workers.settings import usable_cores
+from workers.storage.backend import Backend
+from workers.storage.job_files import Outcome
+from workers.storage.ledger import Change
 
 log = logging.getLogger(__name__)
 

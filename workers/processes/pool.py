@@ -1,6 +1,6 @@
 """The process that loads the compiled code once, forks the workers, and replaces those that die.
 
-The supervisor starts it as `python -m workers.pool`, with the settings as JSON on its input.
+The supervisor starts it as `python -m workers.processes.pool`, with the settings as JSON on its input.
 """
 
 import gc
@@ -14,14 +14,14 @@ from typing import NoReturn
 
 from redis import RedisError
 
-from workers.backend import Backend
+from workers.execution.worker import Worker
 from workers.logs import configure_logging
+from workers.processes.die_with_parent import die_with
+from workers.processes.warmup import warm_up
 from workers.settings import Settings
-from workers.tether import die_with
-from workers.warmup import warm_up
-from workers.worker import Worker
+from workers.storage.backend import Backend
 
-log = logging.getLogger("workers.pool")
+log = logging.getLogger("workers.processes.pool")
 
 _RESPAWN_PAUSE_SECONDS = 0.5
 _NO_REDIS_PAUSE_SECONDS = 2

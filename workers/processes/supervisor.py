@@ -11,12 +11,12 @@ from functools import partial
 from types import FrameType
 from typing import NoReturn, Self
 
-from workers.children import Child, Process
-from workers.embedded_redis import embedded_redis
 from workers.errors import StartupError
 from workers.logs import configure_logging
+from workers.processes.child import Child, Process
+from workers.processes.die_with_parent import tethered
+from workers.processes.embedded_redis import embedded_redis
 from workers.settings import Settings
-from workers.tether import tethered
 
 # A fit shares its blocks among threads itself. BLAS would start a pool on every core for each job.
 _ONE_BLAS_THREAD = dict.fromkeys(
@@ -69,7 +69,7 @@ def run_workers(settings: Settings) -> None:
 def _launch_pool(settings: Settings) -> Process:
     """The settings go by pipe, because a command line is public and a URL may hold a password."""
     pool = subprocess.Popen(
-        tethered([sys.executable, "-P", "-m", "workers.pool"]),
+        tethered([sys.executable, "-P", "-m", "workers.processes.pool"]),
         stdin=subprocess.PIPE,
         env=os.environ | _ONE_BLAS_THREAD,
         process_group=0,  # Not a session: Linux weighs niceness only within one.
@@ -83,8 +83,8 @@ def _launch_pool(settings: Settings) -> Process:
 @contextmanager
 def _janitor(settings: Settings) -> Iterator[None]:
     # Imported late, so that the pool loads the numerical libraries while this process does.
-    from workers.backend import Backend
-    from workers.janitor import start_chores
+    from workers.execution.janitor import start_chores
+    from workers.storage.backend import Backend
 
     stop = threading.Event()
     start_chores(Backend(settings), stop)

@@ -10,10 +10,10 @@ from redis import Redis
 from redis.client import Pipeline
 
 import icacore
-from workers import keys
-from workers.connection import reaching_redis, transact
 from workers.errors import LimitExceeded, NotFound
-from workers.record import FORMAT_VERSION, check_format, is_job_id
+from workers.record.job import FORMAT_VERSION, check_format, is_job_id
+from workers.storage import keys
+from workers.storage.connection import reaching_redis, transact
 
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
 

@@ -5,8 +5,8 @@ import socket
 
 from redis import Redis
 
-from workers import keys
-from workers.connection import reaching_redis, server_time, texts
+from workers.storage import keys
+from workers.storage.connection import reaching_redis, server_time, texts
 
 SILENCE_SECONDS = 8
 

@@ -7,10 +7,10 @@ from typing import Self, cast
 
 from redis import RedisError
 
-from workers import keys
-from workers.connection import connect_async, reaching_redis
-from workers.record import Job, Status, is_job_id, no_such_job, visible
+from workers.record.job import Job, Status, is_job_id, no_such_job, visible
 from workers.settings import Settings
+from workers.storage import keys
+from workers.storage.connection import connect_async, reaching_redis
 
 #: Redis does not keep a message for a subscriber that is away, so look now and then regardless.
 _LOOK_AGAIN_SECONDS = 2.0

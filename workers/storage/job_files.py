@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 import icacore
 from icacore.numerics import large_arrays
 from icacore.stages import Output
-from workers.record import FORMAT_VERSION, check_format, is_job_id
-from workers.store import Store, reaching_store
+from workers.record.job import FORMAT_VERSION, check_format, is_job_id
+from workers.storage.store import Store, reaching_store
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,12 @@ from functools import partial
 
 from redis import RedisError
 
-from workers import keys, lifecycle
-from workers.backend import Backend
-from workers.connection import reaching_redis
 from workers.errors import NewerFormat, Unavailable
-from workers.record import Job, Status, creation_time
+from workers.record import lifecycle
+from workers.record.job import Job, Status, creation_time
+from workers.storage import keys
+from workers.storage.backend import Backend
+from workers.storage.connection import reaching_redis
 
 log = logging.getLogger(__name__)
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from redis.client import Pipeline
 
-from workers import keys
-from workers.record import Job
+from workers.record.job import Job
+from workers.storage import keys
 
 BUCKET_SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000, 10_000, math.inf)
 

@@ -45,7 +45,7 @@ class TaskQueue:
         )
 
     def add(self, pipe: Pipeline, task_id: str, *, urgent: bool) -> None:
-        delivery = self.rq.create_job("workers.tasks.run_task", job_id=task_id)
+        delivery = self.rq.create_job("workers.execution.tasks.run_task", job_id=task_id)
         self.rq.enqueue_job(delivery, pipeline=pipe, at_front=urgent)
 
     def withdraw(self, pipe: Pipeline, task_id: str, *, started: bool) -> None:

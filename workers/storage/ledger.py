@@ -13,13 +13,14 @@ from typing import Any, cast
 from redis import Redis
 from redis.client import Pipeline
 
-from workers import counters, keys, lifecycle
-from workers.connection import reaching_redis, server_time, texts, transact
 from workers.errors import IdempotencyMismatch, NewerFormat, QueueFull
-from workers.queue import TaskQueue
-from workers.record import Idempotency, Job, Status, is_job_id
-from workers.roster import Roster
+from workers.record import lifecycle
+from workers.record.job import Idempotency, Job, Status, is_job_id
 from workers.settings import Settings
+from workers.storage import counters, keys
+from workers.storage.connection import reaching_redis, server_time, texts, transact
+from workers.storage.heartbeats import Roster
+from workers.storage.queue import TaskQueue
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 import icacore
 from icacore.stages import Monitor, Stage
-from workers.record import Job
+from workers.record.job import Job
 
 #: About how long a task should hold a worker: the wait of the jobs behind it, and a crash's cost.
 TASK_SECONDS = 1.0

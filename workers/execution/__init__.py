@@ -1,0 +1,1 @@
+"""What a worker does: take a task, run it, and tidy up."""
