@@ -3,6 +3,7 @@ RUN python -m venv /opt/unmix
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY icacore icacore
+COPY unmix unmix
 COPY workers workers
 COPY service service
 RUN /opt/unmix/bin/pip install --no-cache-dir -c constraints.txt ".[s3]"

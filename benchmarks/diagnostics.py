@@ -9,7 +9,7 @@ import numpy as np
 import icacore
 from benchmarks.measuring import Rows, best_time, print_table
 from benchmarks.problems import BACH_JORDAN, Sampler, mix, speed_problem
-from service.report import render_report
+from unmix.report import render_report
 
 _REPEATS = 7
 _T3, _LAPLACE, _UNIFORM, _T5, _EXPONENTIAL = (BACH_JORDAN[letter] for letter in "abcde")

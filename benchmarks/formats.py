@@ -17,7 +17,7 @@ from pydantic import BaseModel
 
 from benchmarks.measuring import best_time, print_table
 from icacore.arrays import Matrix
-from service import formats
+from unmix import formats
 
 CHANNELS = 32
 ROUNDS = 3

@@ -16,10 +16,10 @@ import numpy as np
 
 import icacore
 from benchmarks.measuring import Rows, print_table
-from service import formats
 from tests.support.api import ASYNC, client_of
 from tests.support.jobs import npy_bytes
 from tests.support.processes import descendants, running_server
+from unmix import formats
 
 CHANNELS = 32
 CLIENTS = 4

@@ -8,9 +8,9 @@ from fastapi import Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
-from service import formats
 from service.resources import Resources
 from service.schemas.jobs import JobSummary
+from unmix import formats
 from workers.jobs import Jobs, Outcome
 from workers.record.job import Job, Status
 

@@ -8,7 +8,7 @@ from typing import Annotated, TypeVar, TypeVarTuple
 from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
-from service import formats
+from unmix import formats
 from workers.jobs import Jobs
 from workers.settings import Settings, usable_cores
 from workers.storage.waiter import Waiter

@@ -12,11 +12,11 @@ from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
-from service import formats
 from service.incoming.multipart import is_form, split_form
 from service.incoming.spool import IN_MEMORY_BYTES, Spool, check_size
 from service.problems import Refusal, quoted
 from service.resources import Pool, Resources
+from unmix import formats
 
 _SILENCE_SECONDS = 60
 _CHUNK_BYTES = 2**20
@@ -25,7 +25,7 @@ _GZIP = ("gzip", "x-gzip")
 
 @dataclass(frozen=True)
 class Body:
-    """`data` may still be compressed: `service.formats` sees that from the content."""
+    """`data` may still be compressed: `unmix.formats` sees that from the content."""
 
     data: Spool
     limits: formats.Limits

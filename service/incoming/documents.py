@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 from fastapi import Request
 
 from icacore import InputError
-from service import formats
 from service.incoming.body import Body, receive
 from service.resources import Resources
+from unmix import formats
 
 Value = TypeVar("Value")
 

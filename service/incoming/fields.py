@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 from icacore import InputError
-from service import formats
 from service.problems import Refusal, quoted
+from unmix import formats
 
 _NAMES = ("method", "variable")
 _LISTS = ("channel_names", "columns", "exclude")

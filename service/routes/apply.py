@@ -9,7 +9,6 @@ from fastapi.concurrency import run_in_threadpool
 import icacore
 from icacore.arrays import Matrix, RawData
 from icacore.numerics.large_arrays import row_blocks
-from service import formats
 from service.auth import Owner
 from service.incoming.body import receive
 from service.incoming.decoding import Fields, read_batch
@@ -19,6 +18,7 @@ from service.routes.parameters import ModelId
 from service.schemas import describe, examples
 from service.schemas.fields import ReconstructFields, TransformFields
 from service.schemas.results import Reconstruction, Sources
+from unmix import formats
 
 router = APIRouter(
     prefix="/v1", tags=["models"], responses=describe.errors(*describe.BODY_ERRORS, 404, 409, 503)

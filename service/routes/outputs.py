@@ -4,17 +4,17 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
 
 import icacore
-from service import formats
 from service.auth import Owner
 from service.incoming.fields import decode_fields
 from service.problems import Refusal
 from service.replies import download
-from service.report import render_report
 from service.resources import Shared
 from service.routes.parameters import JobId
 from service.schemas import describe
 from service.schemas.fields import SourcesFields
 from service.schemas.results import Sources
+from unmix import formats
+from unmix.report import render_report
 from workers.jobs import Jobs
 from workers.record.job import Job
 

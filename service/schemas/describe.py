@@ -4,7 +4,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from service import formats, problems
+from service import problems
+from unmix import formats
 
 Responses = dict[int | str, dict[str, Any]]
 

@@ -8,8 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, StrictInt, ValidationError, W
 from icacore import DEFAULT_METHOD, METHODS, InputError
 from icacore.methods.base import NotBoolean
 from icacore.spec import Index, Missing, Orientation, Positive, Spec
-from service.formats import OutputFormat
 from service.problems import invalid_fields
+from unmix.formats import OutputFormat
 
 
 def _as_one_error(columns: object, validate: Callable[[object], object]) -> object:

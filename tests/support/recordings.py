@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from icacore import InputError
-from service import formats
+from unmix import formats
 
 NAMES = ("Fp1", "Cz", "Pz", "Oz")
 DATA = np.round(np.random.default_rng(0).laplace(size=(300, 4)) * [1, 30, 2000, 1], 4)

@@ -1,0 +1,25 @@
+"""The client under its other name. These are the same objects as in `unmix`."""
+
+from unmix.client import (
+    Client,
+    ClientError,
+    Fit,
+    Job,
+    JobFailed,
+    Result,
+    ServiceError,
+    Unreachable,
+    WaitTimeout,
+)
+
+__all__ = [
+    "Client",
+    "ClientError",
+    "Fit",
+    "Job",
+    "JobFailed",
+    "Result",
+    "ServiceError",
+    "Unreachable",
+    "WaitTimeout",
+]

@@ -1,5 +1,0 @@
-"""The report: one self-contained HTML page, with inline SVG plots and no script."""
-
-from service.report.page import render_report
-
-__all__ = ["render_report"]

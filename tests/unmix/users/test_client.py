@@ -1,0 +1,115 @@
+"""The client, against a real server."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import icacore
+from tests.support.recordings import table
+from unmix.client import JobFailed, ServiceError, WaitTimeout
+
+DATA = icacore.simulate(1000, ("laplace", "uniform", "sine"), seed=1).data
+FRAME = pd.DataFrame(DATA, columns=["Fz", "a,b", "µ & ?"])
+ENDLESS = {"method": "fastica", "bootstrap": 2000, "options": {"tol": 1e-300, "max_iter": 1000}}
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return icacore.separate(DATA, method="jade")
+
+
+@pytest.mark.parametrize("kind", ["array", "rows", "frame", "path", "bytes", "transposed"])
+def test_any_data_gives_the_answer_of_the_library(client, expected, tmp_path, kind):
+    (tmp_path / "data.csv").write_text(table(DATA, None))
+    data = {
+        "array": DATA,
+        "rows": DATA.tolist(),
+        "frame": FRAME,
+        "path": tmp_path / "data.csv",
+        "bytes": table(DATA, None).encode(),
+        "transposed": DATA.T,
+    }[kind]
+    orientation = "channels_by_samples" if kind == "transposed" else "samples_by_channels"
+    result = client.separate(data, method="jade", orientation=orientation)
+    for name in ("unmixing", "mixing", "mean", "sources"):
+        assert_allclose(getattr(result, name), getattr(expected, name), atol=1e-8)
+    assert result.model.channel_names == (tuple(FRAME) if kind == "frame" else None)
+
+
+def test_fields_reach_the_server(client):
+    data = np.column_stack([DATA, np.ones(len(DATA))])
+    data[5, 0] = np.nan
+    result = client.separate(
+        data,
+        method="fastica",
+        options={"max_iter": np.int64(1)},
+        columns=range(3),
+        missing="skip",
+        exclude_samples=np.array([[0, 3]]),
+        standardize=False,
+        sample_rate=250,
+    )
+    assert "not_converged" in [warning.code for warning in result.warnings]
+    assert np.isnan(result.sources).any(axis=1).nonzero()[0].tolist() == [5]
+    assert (result.model.n_channels, result.model.sample_rate) == (3, 250)
+
+
+def test_a_queued_job_is_waited_for_listed_downloaded_and_deleted(client, expected, tmp_path):
+    job = client.submit(DATA, method="jade", queue=True)
+    assert_allclose(client.wait(job.id).unmixing, expected.unmixing, atol=1e-8)
+    listed = next(client.jobs("succeeded"))
+    assert client.wait(listed).job_id == job.id
+    client.download_sources(job.id, tmp_path / "one.json", component=1)
+    one = json.loads((tmp_path / "one.json").read_text())["sources"]
+    assert_allclose(one, expected.sources[:, 1:2], atol=1e-8)
+    client.delete(job.id)
+    with pytest.raises(ServiceError) as caught:
+        client.download_sources(job.id, tmp_path / "one.json")
+    assert caught.value.status == 404
+    assert [path.name for path in tmp_path.iterdir()] == ["one.json"]
+    assert json.loads((tmp_path / "one.json").read_text())["sources"] == one
+
+
+def test_a_wait_can_time_out_and_a_job_can_be_cancelled(client):
+    job, seen = client.submit(DATA, queue=True, **ENDLESS), []
+    with pytest.raises(WaitTimeout):
+        client.wait(job, timeout=0.1, on_progress=seen.append)
+    assert client.cancel(job.id).status == "cancelled"
+    assert seen[0].id == job.id
+    with pytest.raises(JobFailed, match="cancelled"):
+        client.wait(job.id)
+
+
+@pytest.mark.parametrize(("queue", "exception"), [(False, ServiceError), (True, JobFailed)])
+def test_an_error_carries_the_problems_code(client, queue, exception):
+    with pytest.raises(exception) as caught:
+        client.wait(client.submit(np.where(DATA > 1, np.nan, DATA), method="jade", queue=queue))
+    assert (caught.value.code, caught.value.status) == ("missing_values", 422)
+
+
+def test_an_imaginary_part_is_never_dropped_on_the_way(client):
+    with pytest.raises(icacore.InputError, match="complex"):
+        client.submit(DATA + 1j)
+
+
+def test_models_are_saved_applied_and_deleted(client, expected):
+    fit = client.wait(client.submit(FRAME, method="jade"))
+    client.save_model("v1.0", fit.job_id)
+    client.save_model("copy", client.model("v1.0"))
+    assert {"v1.0", "copy"} <= set(client.models())
+    reordered = FRAME.iloc[:5, ::-1]
+    assert_allclose(client.transform("copy", reordered), expected.sources[:5], atol=1e-8)
+    cleaned = client.reconstruct("v1.0", DATA[:1], exclude=np.array([0, 2]))
+    assert_allclose(cleaned, expected.model.reconstruct(DATA[:1], [0, 2]), atol=1e-8)
+    client.delete_model("copy")
+    assert "copy" not in client.models()
+
+
+@pytest.mark.parametrize("name", ["..", "../jobs", "", "a?b"])
+def test_a_name_cannot_reach_another_route(client, name):
+    with pytest.raises(ServiceError) as caught:
+        client.model(name)
+    assert caught.value.status in (404, 422)

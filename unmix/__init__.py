@@ -1,0 +1,1 @@
+"""Blind source separation: what a user imports."""

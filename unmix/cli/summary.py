@@ -1,0 +1,53 @@
+"""A job's result, for people."""
+
+import textwrap
+from typing import Any
+
+from unmix.cli.failure import one_line
+from unmix.cli.outputs import Outputs
+
+_WIDTH = 100
+#: A component's key, its heading and its format.
+_FIGURES = (
+    ("explained_variance", "variance", ".1%"),
+    ("kurtosis", "kurtosis", ".2f"),
+    ("skewness", "skewness", ".2f"),
+    ("isr_db", "ISR (dB)", ".1f"),
+    ("stability", "stability", ".2f"),
+)
+
+
+def summarize(job: dict[str, Any], outputs: Outputs) -> str:
+    diagnostics = job["result"]["diagnostics"]
+    notes = [f"Warning ({each['code']}): {each['message']}" for each in diagnostics["warnings"]]
+    wrapped = [textwrap.fill(one_line(note), _WIDTH, subsequent_indent="  ") for note in notes]
+    written = [f"Wrote {path}" for path in (outputs.sources, outputs.report) if path]
+    parts = (_headline(job), _table(diagnostics["components"]), wrapped, written)
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def _headline(job: dict[str, Any]) -> list[str]:
+    shape, result = job["shape"], job["result"]
+    diagnostics = result["diagnostics"]
+    rate = f" at {result['sample_rate']:g} Hz" if result["sample_rate"] else ""
+    outcome = "converged" if diagnostics["converged"] else "did not converge"
+    return [
+        f"{_counted(len(diagnostics['components']), 'component')} from "
+        f"{_counted(shape['channels'], 'channel')} and {shape['samples']:,} samples{rate}",
+        f"{job['method']} {outcome} in {_counted(diagnostics['iterations'], 'iteration')} "
+        f"({diagnostics['seconds']:.2f} s)",
+        *([f"Job {job['id']}"] if "id" in job else []),
+    ]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _table(components: list[dict[str, Any]]) -> list[str]:
+    shown = [figure for figure in _FIGURES if any(c.get(figure[0]) is not None for c in components)]
+    rows = [["component", *(heading for _, heading, _ in shown)]]
+    for index, component in enumerate(components):
+        figures = ((component.get(key), spec) for key, _, spec in shown)
+        rows.append([str(index), *("-" if x is None else format(x, spec) for x, spec in figures)])
+    return ["  ".join(cell.rjust(9) for cell in row) for row in rows]

@@ -1,0 +1,66 @@
+"""WAV and FLAC, through libsndfile. Full scale is 1."""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import soundfile
+
+from icacore import Notice
+from unmix.formats.limits import Limits
+from unmix.formats.readers.completeness import check_complete
+from unmix.formats.recording import Recording, Selection
+from unmix.formats.source import CHUNK_BYTES, Content, Source, expand
+from unmix.formats.tables.table import Table
+from unmix.formats.wording import corrupt, refusing_damage
+
+_KIND = "sound file"
+_NEEDS_DOUBLES = ("PCM_32", "DOUBLE")
+#: What ffmpeg and SoX write to a pipe, where they cannot go back to fill in the length.
+_UNKNOWN_SIZES = (0xFFFFFFFF, 0x7FFFF000)
+_UNKNOWN_FRAMES = 2**62
+_MOST_CHUNKS = 1000
+
+
+def read(source: Source, selection: Selection, limits: Limits) -> Recording:
+    notices = _check_wav_length(source.content)
+    with refusing_damage(_KIND), _open(source) as sound:
+        dtype = np.dtype(np.float64 if sound.subtype in _NEEDS_DOUBLES else np.float32)
+        claimed = sound.frames if sound.frames < _UNKNOWN_FRAMES else 0
+        size = claimed * sound.channels * dtype.itemsize
+        limits.check_expansion(size, len(source.content), "The decoded sound")
+        content = expand(_decoded(sound, dtype), limits, "The decoded sound")
+        shape = (len(content) // (sound.channels * dtype.itemsize), sound.channels)
+        table = Table(np.ndarray(shape, dtype, content), sample_rate=float(sound.samplerate))
+    notices += check_complete(_KIND, claimed, shape[0], "samples")
+    return replace(table, notices=notices, may_hold_clocks=False).select(selection, limits)
+
+
+def _open(source: Source) -> soundfile.SoundFile:
+    try:
+        return soundfile.SoundFile(source.open())
+    except soundfile.LibsndfileError as error:
+        raise corrupt(_KIND, error.error_string) from error
+
+
+def _decoded(sound: soundfile.SoundFile, dtype: np.dtype) -> Iterator[bytes]:
+    frames = max(1, CHUNK_BYTES // (sound.channels * dtype.itemsize))
+    while len(block := sound.read(frames, dtype.name)):
+        yield block.tobytes()
+
+
+def _check_wav_length(content: Content) -> tuple[Notice, ...]:
+    """libsndfile reads a WAV that is cut short as if it were whole."""
+    if content[:4] != b"RIFF":
+        return ()
+    position = 12
+    for _ in range(_MOST_CHUNKS):
+        if position + 8 > len(content):
+            break
+        name, size = struct.unpack_from("<4sI", content, position)
+        position += 8
+        if name == b"data" and size not in _UNKNOWN_SIZES:
+            return check_complete(_KIND, size, len(content) - position, "bytes of samples")
+        position += size + size % 2
+    return ()

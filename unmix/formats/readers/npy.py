@@ -1,0 +1,40 @@
+"""NumPy's .npy: a header, and an array that is used where it lies."""
+
+import io
+import math
+
+import numpy as np
+
+from icacore.arrays import RawData
+from unmix.formats.limits import Limits
+from unmix.formats.readers.variables import UNREAD, table_of
+from unmix.formats.recording import Recording, Selection
+from unmix.formats.source import Content, Source
+from unmix.formats.wording import corrupt, refusing_damage
+
+MAGIC = b"\x93NUMPY"
+_LONGEST_HEADER = 2**17
+
+
+def read(source: Source, selection: Selection, limits: Limits) -> Recording:
+    return table_of(load(source.content), "The array", selection).select(selection, limits)
+
+
+def load(content: Content) -> RawData:
+    """A read-only view of the array. Nothing is allocated, whatever the header claims."""
+    head = io.BytesIO(content[:_LONGEST_HEADER])
+    with refusing_damage(".npy file"):
+        major, _ = np.lib.format.read_magic(head)
+        read_header = (
+            np.lib.format.read_array_header_1_0
+            if major == 1
+            else np.lib.format.read_array_header_2_0
+        )
+        shape, fortran, dtype = read_header(head, max_header_size=_LONGEST_HEADER)
+        if dtype.hasobject:
+            return UNREAD
+        claimed, held = math.prod(shape) * dtype.itemsize, len(content) - head.tell()
+        if claimed > held or min(shape, default=0) < 0 or dtype.itemsize == 0:
+            cause = f"its header claims shape {shape} ({claimed:,} bytes), but {held:,} follow"
+            raise corrupt(".npy file", cause)
+        return np.ndarray(shape, dtype, content, head.tell(), order="F" if fortran else "C")

@@ -1,0 +1,130 @@
+"""The bytes of an input, in memory or mapped from disk, and arrays that stay on disk."""
+
+import gzip
+import io
+import mmap
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from icacore.arrays import RawData
+from icacore.numerics.large_arrays import row_blocks
+from unmix.formats.limits import Limits
+from unmix.formats.wording import refusing_damage
+
+Body = bytes | Path | IO[bytes]
+Content = bytes | mmap.mmap
+
+CHUNK_BYTES = 2**20
+_IN_MEMORY_BYTES = 16 * 2**20
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input's content."""
+
+    content: Content
+
+    @classmethod
+    def of(cls, body: Body, limits: Limits) -> "Source":
+        """Map a file or wrap bytes, and undo gzip."""
+        if isinstance(body, Path):
+            with body.open("rb") as file:
+                return cls.of(file, limits)
+        source = cls(body if isinstance(body, bytes) else _mapped(body))
+        if source.content[:3] != b"\x1f\x8b\x08":
+            return source
+        with refusing_damage("gzip stream"):
+            return cls(expand(_gunzipped(source.open(), limits), limits, "The decompressed input"))
+
+    def open(self) -> IO[bytes]:
+        """A reader with its own position."""
+        if isinstance(self.content, bytes):
+            return io.BytesIO(self.content)
+        return io.BufferedReader(_MappedReader(self.content))
+
+
+class _MappedReader(io.RawIOBase):
+    def __init__(self, content: mmap.mmap) -> None:
+        self._content = content
+        self._position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = max(0, (0, self._position, len(self._content))[whence] + offset)
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        target = memoryview(buffer).cast("B")
+        chunk = self._content[self._position : self._position + len(target)]
+        target[: len(chunk)] = chunk
+        self._position += len(chunk)
+        return len(chunk)
+
+
+def chunks(content: Content) -> Iterator[bytes]:
+    return (content[start : start + CHUNK_BYTES] for start in range(0, len(content), CHUNK_BYTES))
+
+
+def chunks_of(stream: io.BufferedIOBase | IO[bytes]) -> Iterator[bytes]:
+    return iter(partial(stream.read, CHUNK_BYTES), b"")
+
+
+def _gunzipped(packed: IO[bytes], limits: Limits) -> Iterator[bytes]:
+    with gzip.open(packed) as stream:
+        for chunk in chunks_of(stream):
+            limits.check_expansion(stream.tell(), packed.tell(), "The decompressed input")
+            yield chunk
+
+
+def expand(parts: Iterable[bytes], limits: Limits, what: str) -> Content:
+    """Gather chunks up to the size limit, on disk if they are many."""
+    folder = None if limits.scratch is None else str(limits.scratch)
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder) as file:
+        for chunk in parts:
+            limits.check_size(file.tell() + len(chunk), what)
+            file.write(chunk)
+        if file.tell() > _IN_MEMORY_BYTES:
+            return _mapped(file)
+        file.seek(0)
+        return file.read()
+
+
+def _mapped(file: IO[bytes]) -> Content:
+    file.flush()
+    if os.fstat(file.fileno()).st_size == 0:
+        return b""
+    return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+
+
+def mapping_of(array: RawData) -> mmap.mmap | None:
+    """The read-only file mapping that holds an array, if one does."""
+    owner: object = array
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    return owner if isinstance(owner, mmap.mmap) and memoryview(owner).readonly else None
+
+
+def take_columns(array: RawData, columns: list[int], limits: Limits) -> RawData:
+    """Some columns: a view where they are evenly spaced, else a copy, on disk if `array` is."""
+    if columns == list(range(array.shape[1])):
+        return array
+    step = columns[1] - columns[0] if len(columns) > 1 else 1
+    if step > 0 and columns == list(range(columns[0], columns[-1] + 1, step)):
+        return array[:, columns[0] : columns[-1] + 1 : step]
+    if mapping_of(array) is None:
+        return array.take(columns, axis=1)
+    parts = (block[:, columns].tobytes() for block in row_blocks(array))
+    content = expand(parts, limits, "The chosen columns")
+    return np.ndarray((len(array), len(columns)), array.dtype, content)

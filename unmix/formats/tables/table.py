@@ -1,0 +1,79 @@
+"""From a table as a file stores it to the recording that a request asks for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from icacore import InputError, Notice
+from icacore.arrays import RawData
+from unmix.formats.limits import Limits
+from unmix.formats.recording import Channels, Recording, Selection
+from unmix.formats.source import take_columns
+from unmix.formats.tables import columns
+from unmix.formats.tables.clocks import find_clocks, is_clock_name, starts_with_ramp
+from unmix.formats.wording import empty
+
+_SHORT_BATCH_ROWS = 32
+_MOST_CLOCKS = 8
+
+
+@dataclass(frozen=True)
+class Table:
+    """Samples by columns, not all of which need be signals.
+
+    `ignored` says why a column is no signal. `faults` holds the refusal that choosing a column
+    would bring, so a bad cell in a column that nobody wants does no harm.
+    """
+
+    values: RawData
+    names: Sequence[str] | None = None
+    ignored: Mapping[int, str] = field(default_factory=dict)
+    faults: Mapping[int, InputError] = field(default_factory=dict)
+    sample_rate: float | None = None
+    notices: tuple[Notice, ...] = ()
+    may_hold_clocks: bool = True
+
+    @classmethod
+    def of_array(cls, array: RawData, selection: Selection) -> "Table":
+        return cls(array.T if selection.transposed else array)
+
+    def select(self, selection: Selection, limits: Limits) -> Recording:
+        n_samples, width = self.values.shape
+        if self.values.size == 0:
+            raise empty(f"The data is empty, with {n_samples} rows and {width} columns")
+        names = columns.column_names(self.names, width, selection)
+        if selection.columns is None:
+            if width - len(self.ignored) > limits.max_channels + _MOST_CLOCKS:
+                columns.check_count(n_samples, width - len(self.ignored), limits)
+            clocks = replace(self, names=names)._clocks(selection.expected)
+            ignored = {**self.ignored, **dict.fromkeys(clocks, "is a time or a counter")}
+            chosen = [index for index in range(width) if index not in ignored]
+        else:
+            ignored, chosen = {}, columns.resolve(selection.columns, names, width)
+        if not chosen:
+            raise columns.no_signals(ignored, names)
+        columns.check_count(n_samples, len(chosen), limits)
+        for index, fault in self.faults.items():
+            if index in chosen:
+                raise fault
+        return Recording(
+            take_columns(self.values, chosen, limits),
+            columns.chosen_names(names, chosen, selection),
+            self.sample_rate,
+            self.notices + columns.ignored_notices(ignored, names),
+        )
+
+    def _clocks(self, model: Channels | None) -> list[int]:
+        """A model's channels settle what the few rows of a short batch cannot."""
+        numeric = [index for index in range(self.values.shape[1]) if index not in self.ignored]
+        clocks = find_clocks(self.values, numeric, self.names) if self.may_hold_clocks else []
+        if model is None:
+            return clocks
+        if self.names and model.channel_names:
+            return [index for index in clocks if self.names[index] not in model.channel_names]
+        if len(self.values) >= _SHORT_BATCH_ROWS:
+            return clocks
+        if len(numeric) == model.n_channels:
+            return [index for index in clocks if self.names and is_clock_name(self.names[index])]
+        if len(numeric) == model.n_channels + 1 and starts_with_ramp(self.values, numeric):
+            return numeric[:1]
+        return clocks

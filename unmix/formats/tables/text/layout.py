@@ -1,0 +1,168 @@
+"""Where the data lies in a grid of cells, and which columns hold numbers."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from icacore import InputError
+from unmix.formats.tables.text import cells
+from unmix.formats.tables.text.cells import Cell, is_blank, is_number, tidy
+from unmix.formats.wording import empty, quoted
+
+#: "#N/A" and "#12" are cells, and a lone "#" heads a column of row numbers.
+COMMENT = re.compile(r"(#+(?![A-Z/0]+[!?]|N/A|NV\b|\d)|%+|//)\s*")
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|std|stdev)\s*:?",
+    re.IGNORECASE,
+)
+_JUDGED_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of one row, and its place as the user would look it up.
+
+    `text` is the whole line where blanks separate the cells, since a name may hold blanks too.
+    """
+
+    cells: Sequence[Cell]
+    place: str
+    text: str = ""
+
+    @cached_property
+    def values(self) -> list[float | None]:
+        return [cells.read_loosely(cell) for cell in self.cells]
+
+    @cached_property
+    def n_numbers(self) -> int:
+        return sum(map(is_number, self.values))
+
+    @cached_property
+    def length(self) -> int:
+        """The count of cells, less the blank ones at the end."""
+        length = len(self.cells)
+        while length and is_blank(self.cells[length - 1]):
+            length -= 1
+        return length
+
+    @property
+    def is_comment(self) -> bool:
+        return bool(self.length and COMMENT.match(tidy(self.cells[0])))
+
+    @property
+    def is_content(self) -> bool:
+        return self.length > 0 and not self.is_comment
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The usual length of a row of data, and the columns that hold numbers or labels.
+
+    `is_indexed` says that the first column could be the names or numbers of the rows.
+    """
+
+    width: int
+    numeric: Sequence[int]
+    labels: frozenset[int]
+    is_indexed: bool
+
+    @property
+    def needed(self) -> int:
+        """A shorter row lacks a number; what it may lack is a trailing label or separator."""
+        return self.numeric[-1] + 1
+
+    def values_of(self, row: Row) -> list[float | None]:
+        return [row.values[index] for index in self.numeric if index < len(row.cells)]
+
+    def is_plain_data(self, row: Row) -> bool:
+        values = self.values_of(row)
+        return (
+            len(row.cells) >= self.needed
+            and None not in values
+            and sum(map(is_number, values)) > len(values) / 2
+        )
+
+    def is_footer(self, row: Row) -> bool:
+        """A closing remark, or a row of totals."""
+        first = next(cell for cell in row.cells if not is_blank(cell))
+        if cells.read_loosely(first) is not None or cells.is_date_or_time(tidy(first)[:10]):
+            return False
+        is_remark = row.length == 1 or (row.n_numbers == 0 and len(row.cells) != self.width)
+        return (is_remark and self.needed > 1) or bool(_SUMMARY.fullmatch(tidy(first)))
+
+
+def find_shape(sample: Sequence[Row]) -> Shape:
+    """Judge by the last rows that hold numbers, so that no heading has a say."""
+    rows = [row for row in sample if row.is_content and row.n_numbers][-_JUDGED_ROWS:]
+    if not rows:
+        raise _no_numbers([row for row in sample if row.is_content])
+    width = _usual_width(rows)
+    rows = [row for row in rows if len(row.cells) == width]
+    kinds = [_kind(rows, index) for index in range(width)]
+    numeric = [index for index, kind in enumerate(kinds) if kind == "numbers"]
+    if not numeric:
+        raise _no_numbers(rows)
+    labels = frozenset(index for index, kind in enumerate(kinds) if kind == "labels")
+    firsts = [tidy(row.cells[0]) for row in rows[is_blank(rows[0].cells[0]) :]]
+    are_row_numbers = all(map(str.isdigit, firsts)) and len(set(firsts)) == len(firsts)
+    return Shape(width, numeric, labels, is_indexed=0 in labels or are_row_numbers)
+
+
+def _usual_width(rows: Sequence[Row]) -> int:
+    """Weighted by numbers: many "key, value" lines may stand above a few rows of data."""
+    weights: Counter[int] = Counter()
+    for row in rows:
+        weights[len(row.cells)] += min(row.n_numbers, 4)
+    return max(weights, key=weights.__getitem__)
+
+
+def _kind(rows: Sequence[Row], index: int) -> str:
+    values = [row.values[index] for row in rows]
+    numbers = [value for value in values if value is not None and is_number(value)]
+    texts = [row.cells[index] for row, value in zip(rows, values, strict=True) if value is None]
+    if len(texts) <= len(numbers):
+        return "numbers" if numbers else "unknown"
+    measured = sum(not number.is_integer() for number in numbers)
+    measured += sum(map(cells.is_spoilt_number, texts))
+    return "numbers" if measured > len(texts) / 10 else "labels"
+
+
+def _no_numbers(rows: Sequence[Row]) -> InputError:
+    if not rows:
+        return empty("The table has no rows")
+    row = rows[min(1, len(rows) - 1)]
+    cell = next(cell for cell in row.cells if not is_blank(cell))
+    if any(map(cells.is_complex, row.cells)):
+        return unreadable(next(filter(cells.is_complex, row.cells)), row.place)
+    if len(rows) == 1:
+        return empty(f"The table has no rows of numbers: {row.place} starts with {quoted(cell)}")
+    return InputError(
+        "not_numeric",
+        f"The table has no column of numbers: {row.place} starts with the text {quoted(cell)}. "
+        "Send plain numbers, separated by commas, semicolons, tabs or blanks.",
+    )
+
+
+def unreadable(cell: Cell, place: str) -> InputError:
+    """The refusal of a cell that should be a number."""
+    text = tidy(cell)
+    if cells.is_complex(cell):
+        return InputError(
+            "complex_data",
+            f"The complex number {quoted(text)} in {place} cannot be separated. "
+            "Send the real and imaginary parts as channels of their own.",
+        )
+    if cells.read_loosely(cell) is not None:
+        return InputError(
+            "ambiguous_number",
+            f"{quoted(text)} in {place} has another decimal mark than the rest of the table. "
+            'Use one mark throughout, and set `decimal` to "." or ",".',
+        )
+    kind = "boolean" if text.lower() in ("true", "false") else "text"
+    return InputError(
+        "not_numeric",
+        f"The {kind} {quoted(text)} in {place} is not a number. Correct it, leave the cell empty "
+        "if the value is missing, or choose other `columns`.",
+    )

@@ -1,0 +1,124 @@
+"""The quick way through a block of lines that hold nothing unusual.
+
+The block is rewritten in place as a flat JSON array, which simdjson reads fastest. This reads a
+subset of what `Grid.add_rows` reads, to the same values, and gives up on anything else.
+"""
+
+import re
+from typing import Any
+
+import numpy as np
+import simdjson
+
+from icacore.arrays import Indices, Mask, Matrix, Vector
+from unmix.formats.tables.text.cells import Notation
+from unmix.formats.tables.text.layout import Shape
+from unmix.formats.tables.text.separator import BLANKS
+
+Codes = np.typing.NDArray[np.uint8]
+
+_NEWLINE, _RETURN, _TAB, _SPACE, _COMMA, _QUOTE = b'\n\r\t ,"'
+_COMMENT_MARKS = list(b"#%/")
+_EMPTY_LINES = re.compile(rb"^(?:[ \r]*+\n)++", re.MULTILINE)
+_SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
+
+
+class PlainParser:
+    def __init__(self, separator: str, notation: Notation, shape: Shape) -> None:
+        self._separator = separator.encode()
+        self._decimal_comma = notation.decimal == ","
+        self._width = shape.width
+        self._labels = list(shape.labels)
+        self._json = simdjson.Parser()
+
+    def parse(self, block: bytes) -> Matrix | None:
+        """A row for each line that is not empty, with NaN for labels and empty cells."""
+        rows = self._parse_full_lines(block)
+        if rows is None and (full := _EMPTY_LINES.sub(b"", block)) != block:
+            return self._parse_full_lines(full) if full else np.empty((0, self._width))
+        return rows
+
+    def _parse_full_lines(self, block: bytes) -> Matrix | None:
+        if len(self._separator) > 1 or (self._decimal_comma and self._separator == b","):
+            return None
+        # Swapped, a stray point makes one number too many, which the count below catches.
+        swapped = block.translate(_SWAPPED_MARKS) if self._decimal_comma else block
+        text = bytearray().join([b"[", swapped, b"" if block.endswith(b"\n") else b"\n"])
+        codes = np.frombuffer(text, np.uint8)[1:]
+        ends = self._cell_ends(codes)
+        if ends is None or (b'"' in block and not _unquote(codes, ends)):
+            return None
+        kept = self._keep_numbers(codes, ends)
+        if kept is None:
+            return None
+        numbers = self._numbers(text)
+        if numbers is None or len(numbers) != np.count_nonzero(kept):
+            return None
+        if len(numbers) == kept.size:
+            return numbers.reshape(kept.shape)
+        rows = np.full(kept.shape, np.nan)
+        rows[kept] = numbers
+        return rows
+
+    def _cell_ends(self, codes: Codes) -> Indices | None:
+        """The position just after each cell, if every line has the right number of them."""
+        is_newline = codes == _NEWLINE
+        if self._separator != BLANKS.encode():
+            ends = np.flatnonzero(is_newline | (codes == self._separator[0]))
+            is_full = len(ends) == self._width * np.count_nonzero(is_newline)
+            line_ends = ends[self._width - 1 :: self._width]
+            return ends if is_full and is_newline.take(line_ends).all() else None
+        is_blank = is_newline | (codes == _SPACE) | (codes == _TAB) | (codes == _RETURN)
+        ends = np.flatnonzero(is_blank[1:] > is_blank[:-1]) + 1
+        counts = np.diff(np.searchsorted(ends, np.flatnonzero(is_newline), "right"), prepend=0)
+        return ends if np.all(counts == self._width) else None
+
+    def _keep_numbers(self, codes: Codes, ends: Indices) -> Mask | None:
+        """Put a comma after each number, and blank out the labels and the empty cells."""
+        width = self._width
+        lengths = np.diff(ends, prepend=-1)
+        kept = (lengths > 1).reshape(-1, width)
+        kept[:, self._labels] = False
+        line_ends = ends[width - 1 :: width]
+        kept[:, -1] &= (lengths[width - 1 :: width] > 2) | (codes.take(line_ends - 1) != _RETURN)
+        codes[ends] = _COMMA
+        if kept.all():
+            codes[ends[-1]] = ord("]")
+            return kept
+        first_codes = codes[ends[::width] - lengths[::width] + 1]
+        if not kept.any(axis=1).all() or np.isin(first_codes, _COMMENT_MARKS).any():
+            return None
+        dropped = ~kept.ravel()
+        codes[_spans(ends[dropped], lengths[dropped])] = _SPACE
+        codes[ends[kept.ravel()][-1]] = ord("]")
+        return kept
+
+    def _numbers(self, text: bytearray) -> Vector | None:
+        if text.find(b"[", 1) >= 0 or b"_" in text:
+            return None
+        try:
+            array: Any = self._json.parse(text)
+            return np.frombuffer(array.as_buffer(of_type="d"))
+        except (ValueError, TypeError, RuntimeError):
+            pass
+        # JSON has no "+1", ".5", "007", "nan" or R's "NA".
+        cells = bytes(text).rstrip()[1:-1].replace(b"NA", b"nan")
+        try:
+            return np.array(list(map(float, cells.split(b","))))
+        except ValueError:
+            return None
+
+
+def _unquote(codes: Codes, ends: Indices) -> bool:
+    """Blank out the quotes, if each pair of them lies in one cell and starts with its content."""
+    quotes = np.flatnonzero(codes == _QUOTE)
+    if len(quotes) % 2 or np.any(np.searchsorted(quotes, ends) % 2):
+        return False
+    is_hollow = np.isin(codes[quotes[::2] + 1], [_QUOTE, _SPACE, _TAB, _RETURN])
+    codes[quotes] = _SPACE
+    return not is_hollow.any()
+
+
+def _spans(ends: Indices, lengths: Indices) -> Indices:
+    """Every position of the spans that stop at `ends`, inclusive."""
+    return np.repeat(ends + 1 - np.cumsum(lengths), lengths) + np.arange(lengths.sum())

@@ -1,0 +1,1 @@
+"""Signals out, as a stream of bytes or as a file."""
