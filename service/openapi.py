@@ -5,7 +5,7 @@ import json
 import sys
 from pathlib import Path
 
-from service.app import create_app
+from service.api.app import create_app
 from workers.settings import Settings
 
 

@@ -29,7 +29,7 @@ def serve(settings: Settings) -> None:
     configure_logging(settings)
     with _leaving_on_signal(), _bound_socket(settings) as listener, Supervisor(settings):
         # Imported late, so that the workers load their libraries while this process does.
-        from service.app import create_app
+        from service.api.app import create_app
         from workers.processes.warmup import warm_up
 
         config = uvicorn.Config(

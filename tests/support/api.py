@@ -8,7 +8,7 @@ import numpy as np
 from fastapi.testclient import TestClient
 
 import icacore
-from service.app import create_app
+from service.api.app import create_app
 from workers.settings import Settings
 
 MIXTURE = icacore.simulate(1000, ("laplace", "uniform", "sine"), seed=1)

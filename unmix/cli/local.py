@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import icacore
-from service.schemas.fields import JobFields
+from service.api.schemas.fields import JobFields
 from unmix import formats
 from unmix.cli.outputs import Outputs
 from unmix.cli.progress import Show

@@ -12,7 +12,7 @@ import orjson
 import typer
 
 from icacore import InputError
-from service.problems import Refusal
+from service.api.problems import Refusal
 from unmix.cli import local, remote
 from unmix.cli.failure import fail
 from unmix.cli.outputs import Outputs

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from service.schemas.fields import JobFields
+from service.api.schemas.fields import JobFields
 from tests.support.processes import clean_environment
 
 ROOT = Path(__file__).parents[3]

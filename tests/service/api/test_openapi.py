@@ -8,7 +8,7 @@ import pytest
 
 import icacore
 from service import openapi
-from service.schemas.jobs import Job
+from service.api.schemas.jobs import Job
 from tests.support.api import DATA, succeeded
 from tests.support.browser import open_page
 from tests.support.processes import clean_environment

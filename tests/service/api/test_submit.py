@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import icacore
-from service.incoming.prefer import Preferences
-from service.incoming.spool import IN_MEMORY_BYTES
+from service.api.incoming.prefer import Preferences
+from service.api.incoming.spool import IN_MEMORY_BYTES
 from tests.support.api import (
     ASYNC,
     DATA,
@@ -239,7 +239,7 @@ def test_a_heavy_job_is_queued_and_a_wait_runs_out(idle):
 
 
 def test_light_jobs_overflow_into_the_queue(client, monkeypatch):
-    monkeypatch.setattr("service.routes.submit._MOST_LIGHT_JOBS", 0)
+    monkeypatch.setattr("service.api.routes.submit._MOST_LIGHT_JOBS", 0)
     assert submit(client).status_code == 202
 
 

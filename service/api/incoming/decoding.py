@@ -8,9 +8,9 @@ import orjson
 
 import icacore
 from icacore.numerics.large_arrays import npy_chunks
-from service.incoming.body import Body
-from service.incoming.fields import decode_fields, merge_fields
-from service.schemas.fields import JobFields, TransformFields
+from service.api.incoming.body import Body
+from service.api.incoming.fields import decode_fields, merge_fields
+from service.api.schemas.fields import JobFields, TransformFields
 from unmix import formats
 from workers.jobs import Submission
 from workers.record.job import Idempotency

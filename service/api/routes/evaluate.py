@@ -5,10 +5,10 @@ from typing import Any
 from fastapi import APIRouter, Request
 
 import icacore
-from service.incoming.documents import check_channels, with_document
-from service.resources import Shared
-from service.schemas import describe, examples
-from service.schemas.evaluation import Comparison, Scores
+from service.api.incoming.documents import check_channels, with_document
+from service.api.resources import Shared
+from service.api.schemas import describe, examples
+from service.api.schemas.evaluation import Comparison, Scores
 
 router = APIRouter(prefix="/v1", tags=["methods"])
 

@@ -6,13 +6,13 @@ from fastapi import APIRouter, Path, Request, Response
 
 import icacore
 from icacore.model.export import Export
-from service.auth import Owner
-from service.incoming.documents import check_channels, with_document
-from service.replies import json_reply
-from service.resources import Shared
-from service.routes.parameters import ModelId
-from service.schemas import describe, examples
-from service.schemas.models import FromJob, ModelList, SavedModel
+from service.api.auth import Owner
+from service.api.incoming.documents import check_channels, with_document
+from service.api.replies import json_reply
+from service.api.resources import Shared
+from service.api.routes.parameters import ModelId
+from service.api.schemas import describe, examples
+from service.api.schemas.models import FromJob, ModelList, SavedModel
 from workers.storage import saved_models
 
 router = APIRouter(prefix="/v1", tags=["models"], responses=describe.errors(422, 503))

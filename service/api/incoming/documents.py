@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from fastapi import Request
 
 from icacore import InputError
-from service.incoming.body import Body, receive
-from service.resources import Resources
+from service.api.incoming.body import Body, receive
+from service.api.resources import Resources
 from unmix import formats
 
 Value = TypeVar("Value")

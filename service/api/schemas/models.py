@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import BaseModel, Field
 
-from service.schemas.fields import Checked
+from service.api.schemas.fields import Checked
 from workers.storage import saved_models
 
 

@@ -8,10 +8,10 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 import icacore
-from service.schemas.describe import reference
-from service.schemas.evaluation import Comparison
-from service.schemas.fields import JobFields, ReconstructFields, TransformFields
-from service.schemas.models import FromJob
+from service.api.schemas.describe import reference
+from service.api.schemas.evaluation import Comparison
+from service.api.schemas.fields import JobFields, ReconstructFields, TransformFields
+from service.api.schemas.models import FromJob
 
 Schema = dict[str, Any]
 

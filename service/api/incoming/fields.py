@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from icacore import InputError
-from service.problems import Refusal, quoted
+from service.api.problems import Refusal, quoted
 from unmix import formats
 
 _NAMES = ("method", "variable")

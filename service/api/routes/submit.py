@@ -5,16 +5,16 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from service.auth import Owner
-from service.incoming.body import declared_size, receive
-from service.incoming.decoding import read_submission
-from service.incoming.prefer import MAX_WAIT_SECONDS, Preferences
-from service.replies import job_reply
-from service.resources import Resources, Shared
-from service.routes.parameters import WithSources
-from service.schemas import describe, examples
-from service.schemas.fields import JobFields
-from service.schemas.jobs import Job, job_path
+from service.api.auth import Owner
+from service.api.incoming.body import declared_size, receive
+from service.api.incoming.decoding import read_submission
+from service.api.incoming.prefer import MAX_WAIT_SECONDS, Preferences
+from service.api.replies import job_reply
+from service.api.resources import Resources, Shared
+from service.api.routes.parameters import WithSources
+from service.api.schemas import describe, examples
+from service.api.schemas.fields import JobFields
+from service.api.schemas.jobs import Job, job_path
 from workers.jobs import Outcome, Submission
 from workers.record import job
 

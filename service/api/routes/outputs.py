@@ -4,15 +4,15 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
 
 import icacore
-from service.auth import Owner
-from service.incoming.fields import decode_fields
-from service.problems import Refusal
-from service.replies import download
-from service.resources import Shared
-from service.routes.parameters import JobId
-from service.schemas import describe
-from service.schemas.fields import SourcesFields
-from service.schemas.results import Sources
+from service.api.auth import Owner
+from service.api.incoming.fields import decode_fields
+from service.api.problems import Refusal
+from service.api.replies import download
+from service.api.resources import Shared
+from service.api.routes.parameters import JobId
+from service.api.schemas import describe
+from service.api.schemas.fields import SourcesFields
+from service.api.schemas.results import Sources
 from unmix import formats
 from unmix.report import render_report
 from workers.jobs import Jobs

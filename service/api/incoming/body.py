@@ -12,10 +12,10 @@ from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
-from service.incoming.multipart import is_form, split_form
-from service.incoming.spool import IN_MEMORY_BYTES, Spool, check_size
-from service.problems import Refusal, quoted
-from service.resources import Pool, Resources
+from service.api.incoming.multipart import is_form, split_form
+from service.api.incoming.spool import IN_MEMORY_BYTES, Spool, check_size
+from service.api.problems import Refusal, quoted
+from service.api.resources import Pool, Resources
 from unmix import formats
 
 _SILENCE_SECONDS = 60

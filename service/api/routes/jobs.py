@@ -5,13 +5,13 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from service.auth import Owner
-from service.incoming.prefer import MAX_WAIT_SECONDS, Preferences
-from service.replies import job_reply
-from service.resources import Shared
-from service.routes.parameters import JobId, WithSources
-from service.schemas import describe
-from service.schemas.jobs import Job, JobPage, JobSummary
+from service.api.auth import Owner
+from service.api.incoming.prefer import MAX_WAIT_SECONDS, Preferences
+from service.api.replies import job_reply
+from service.api.resources import Shared
+from service.api.routes.parameters import JobId, WithSources
+from service.api.schemas import describe
+from service.api.schemas.jobs import Job, JobPage, JobSummary
 from workers.record.job import Status
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=describe.errors(409, 422, 503))

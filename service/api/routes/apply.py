@@ -9,15 +9,15 @@ from fastapi.concurrency import run_in_threadpool
 import icacore
 from icacore.arrays import Matrix, RawData
 from icacore.numerics.large_arrays import row_blocks
-from service.auth import Owner
-from service.incoming.body import receive
-from service.incoming.decoding import Fields, read_batch
-from service.replies import download
-from service.resources import Resources, Shared
-from service.routes.parameters import ModelId
-from service.schemas import describe, examples
-from service.schemas.fields import ReconstructFields, TransformFields
-from service.schemas.results import Reconstruction, Sources
+from service.api.auth import Owner
+from service.api.incoming.body import receive
+from service.api.incoming.decoding import Fields, read_batch
+from service.api.replies import download
+from service.api.resources import Resources, Shared
+from service.api.routes.parameters import ModelId
+from service.api.schemas import describe, examples
+from service.api.schemas.fields import ReconstructFields, TransformFields
+from service.api.schemas.results import Reconstruction, Sources
 from unmix import formats
 
 router = APIRouter(

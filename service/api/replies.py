@@ -8,8 +8,8 @@ from fastapi import Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
-from service.resources import Resources
-from service.schemas.jobs import JobSummary
+from service.api.resources import Resources
+from service.api.schemas.jobs import JobSummary
 from unmix import formats
 from workers.jobs import Jobs, Outcome
 from workers.record.job import Job, Status

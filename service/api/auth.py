@@ -9,7 +9,7 @@ from fastapi import Depends, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import SecretStr
 
-from service.problems import Refusal
+from service.api.problems import Refusal
 
 ANONYMOUS = ""
 

@@ -6,8 +6,8 @@ from python_multipart import MultipartParser
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
 
-from service.incoming.spool import Spool
-from service.problems import Refusal, quoted
+from service.api.incoming.spool import Spool
+from service.api.problems import Refusal, quoted
 
 _MAX_FIELDS = 4096
 _MAX_FIELD_BYTES = 2**20

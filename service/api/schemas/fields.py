@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictInt, ValidationError, W
 from icacore import DEFAULT_METHOD, METHODS, InputError
 from icacore.methods.base import NotBoolean
 from icacore.spec import Index, Missing, Orientation, Positive, Spec
-from service.problems import invalid_fields
+from service.api.problems import invalid_fields
 from unmix.formats import OutputFormat
 
 

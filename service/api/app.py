@@ -8,14 +8,14 @@ from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry, ProcessCollector
 
-from service.auth import KeyRing, authenticate
-from service.observability import JobMetrics, ObserveRequests
-from service.problems import answer_errors_as_problems
-from service.resources import open_resources
-from service.routes import apply, evaluate, health, jobs, methods, models, outputs, submit
-from service.schemas import describe
-from service.schemas.document import complete_document
-from service.shutdown import AnswerWhenCutOff
+from service.api.auth import KeyRing, authenticate
+from service.api.observability import JobMetrics, ObserveRequests
+from service.api.problems import answer_errors_as_problems
+from service.api.resources import open_resources
+from service.api.routes import apply, evaluate, health, jobs, methods, models, outputs, submit
+from service.api.schemas import describe
+from service.api.schemas.document import complete_document
+from service.api.shutdown import AnswerWhenCutOff
 from workers.settings import Settings
 
 _DESCRIPTION = """\

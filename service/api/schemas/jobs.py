@@ -5,8 +5,8 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field
 
-from service.problems import Problem
-from service.schemas.results import Result
+from service.api.problems import Problem
+from service.api.schemas.results import Result
 from workers.record import job
 from workers.record.job import Status
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from service import problems
+from service.api import problems
 from unmix import formats
 
 Responses = dict[int | str, dict[str, Any]]

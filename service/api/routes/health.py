@@ -7,9 +7,9 @@ from fastapi.responses import PlainTextResponse, RedirectResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from pydantic import BaseModel, Field
 
-from service.problems import Refusal
-from service.resources import Shared
-from service.schemas import describe
+from service.api.problems import Refusal
+from service.api.resources import Shared
+from service.api.schemas import describe
 
 router = APIRouter(tags=["health"])
 
