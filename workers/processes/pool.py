@@ -1,6 +1,6 @@
 """The process that loads the compiled code once, forks the workers, and replaces those that die.
 
-The supervisor starts it as `python -m workers.processes.pool`, with the settings as JSON on its input.
+The supervisor starts this module with `python -m`, and writes the settings to its input as JSON.
 """
 
 import gc

@@ -16,7 +16,7 @@ from service.api.schemas import describe, examples
 from service.api.schemas.fields import JobFields
 from service.api.schemas.jobs import Job, job_path
 from workers.jobs import Outcome, Submission
-from workers.record import job
+from workers.record import job as record
 
 router = APIRouter(prefix="/v1", tags=["jobs"])
 
@@ -89,7 +89,7 @@ async def submit_job(
 
 async def _accept(
     request: Request, shared: Resources, owner: str, key: str | None, preferences: Preferences
-) -> tuple[job.Job, Outcome | None]:
+) -> tuple[record.Job, Outcome | None]:
     """The data is let go on return, so a request that then waits holds none of it."""
     query = [
         pair for pair in request.query_params.multi_items() if pair[0] not in _REPLY_PARAMETERS

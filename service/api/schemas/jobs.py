@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from service.api.problems import Problem
 from service.api.schemas.results import Result
-from workers.record import job
+from workers.record import job as record
 from workers.record.job import Status
 
 
@@ -47,7 +47,7 @@ class JobSummary(BaseModel):
     links: Links
 
     @classmethod
-    def of(cls, job: job.Job, queue_position: int | None = None) -> Self:
+    def of(cls, job: record.Job, queue_position: int | None = None) -> Self:
         path = job_path(job)
         return cls(
             id=job.id,
@@ -83,7 +83,7 @@ class JobPage(BaseModel):
     next_cursor: str | None = Field(description="Pass it as `cursor`. Null on the last page.")
 
 
-def job_path(job: job.Job) -> str:
+def job_path(job: record.Job) -> str:
     return f"/v1/jobs/{job.id}"
 
 
