@@ -127,7 +127,7 @@ class Solution:
     convergence: Convergence = field(default_factory=Convergence)
     #: What the method chose. It may hold arrays; what is not finite is reported as null.
     describe: Callable[[Arrangement], Details] = lambda arrangement: {}
-    #: V of `numerics.variances`, from the sources `unmixing @ white`; None without a theory.
+    #: V of `theory.variances`, from the sources `unmixing @ white`; None without a theory.
     variances: Callable[[Marginals], Matrix] | None = None
 
 
