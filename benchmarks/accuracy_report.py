@@ -17,7 +17,6 @@ Scores = dict[str, dict[str, dict[str, float]]]
 
 PEERS = json.loads(Path(__file__).with_name("peers.json").read_text())
 PAGE = Path(__file__).parents[1] / "docs" / "accuracy.md"
-TARGETS_FOR_AUTO = {"pairs": 20.6, "mixed": 82, "chen-bickel": 15, "samworth-yuan": 37}
 
 _PEER_NAMES = {
     "sklearn": "scikit-learn FastICA",
@@ -49,8 +48,6 @@ def table(scores: Scores) -> str:
             for name in SUITES
         ]
         rows.append([_PEER_NAMES.get(method, f"`{method}`"), *means, _worst(scores[method])])
-        if method == "auto":
-            rows.append(["*target*", *(f"*≤ {TARGETS_FOR_AUTO[n]}*" for n in SUITES), "*≤ 1.3*"])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 

@@ -12,7 +12,7 @@ import pytest
 from tests.support.processes import Server, clean_environment, free_port, running, wait_until
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def code_blocks(page, language):
@@ -44,7 +44,7 @@ def test_the_session_prints_what_is_shown(tmp_path):
                 assert b'"code"' not in (tmp_path / name).read_bytes()[:200], command
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/reference/library.md"])
 def test_the_python_examples_hold(page):
     source = "\n".join(code_blocks(page, "python"))
 

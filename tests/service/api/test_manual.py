@@ -1,4 +1,4 @@
-"""docs/api.md says what the server does."""
+"""docs/reference/api.md says what the server does."""
 
 import re
 import shutil
@@ -12,7 +12,7 @@ from service.api.schemas.fields import JobFields
 from tests.support.processes import clean_environment
 
 ROOT = Path(__file__).parents[3]
-MANUAL = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.skipif(not all(map(shutil.which, ("curl", "jq"))), reason="needs curl and jq")

@@ -44,20 +44,20 @@ def remaining(cleaned, wanted, dirty):
 
 
 def test_separate_voices():
-    voices = follow("recipes.md", "Separate voices")["voices"]
+    voices = follow("how-to/recipes.md", "Separate voices")["voices"]
     separated, rate = soundfile.read("voices.wav")
     assert rate == 16000
     assert np.abs(np.corrcoef(voices.T, separated.T)[:2, 2:]).max(axis=1).min() > 0.999
 
 
 def test_remove_an_artefact(capsys):
-    made = follow("recipes.md", "Remove an artefact")
+    made = follow("how-to/recipes.md", "Remove an artefact")
     assert remaining(made["clean"], made["brain"], made["eeg"]) < 0.05
     assert capsys.readouterr().out == "Strongest at Fp1\n"
 
 
 def test_clean_a_stream(server):
-    made = follow("recipes.md", "Clean a stream", server.url)
+    made = follow("how-to/recipes.md", "Clean a stream", server.url)
     assert remaining(np.vstack(made["cleaned"]), made["wanted"][5000:], made["stream"]) < 0.05
 
 
@@ -69,14 +69,17 @@ def test_take_the_mother_out_of_an_ecg(server):
     foetus = np.outer(np.exp(-(fast_beat**2)), [1.0, -0.8, 0.3])
     ecg = mother @ [[9, 5, 20], [12, -15, 6]] + foetus
     np.savetxt("ecg.dat", np.column_stack([sample / 250, ecg]), "%10.4f")
-    follow("recipes.md", "The same with curl", server.url)
+    follow("how-to/recipes.md", "The same with curl", server.url)
     assert remaining(np.loadtxt("foetus.csv", delimiter=",", skiprows=1), foetus, ecg) < 0.02
     assert "<svg" in Path("report.html").read_text()
 
 
 def test_the_example_of_the_client(server):
     shutil.copytree(ROOT / "examples", "examples")
-    assert follow("client.md", "Python client", server.url)["result"].sources.shape == (2000, 3)
+    assert follow("reference/client.md", "Python client", server.url)["result"].sources.shape == (
+        2000,
+        3,
+    )
 
 
 def test_the_example_recording_is_what_its_script_makes():
