@@ -53,7 +53,7 @@ class Spec(BaseModel):
 
     @property
     def restarts(self) -> int:
-        return int(self.options.get("restarts", 0))
+        return METHODS[self.method].traits(self.method_options).restarts
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -8,7 +8,6 @@ from functools import cache, partial
 import numpy as np
 
 from icacore.arrays import Indices, Matrix, Vector
-from icacore.diagnostics.finished_fit import lags_of
 from icacore.diagnostics.spectra import NOTABLE_LOUDNESS_INFLATION, estimate_spectra
 from icacore.errors import InputError
 from icacore.methods import METHODS
@@ -32,7 +31,7 @@ def plan_refits(problem: Problem, spec: Spec) -> Plan[list[Output]]:
     """One piece for each refit. None needs the main fit, so they may all run before it."""
     if not spec.bootstrap:
         return []
-    block_length = cache(partial(_block_length, problem, max(lags_of(spec), default=0)))
+    block_length = cache(partial(_block_length, problem, _longest_lag(spec)))
     pieces = [partial(_refit, problem, spec, block_length, i) for i in range(spec.bootstrap)]
     return (yield Stage("bootstrap refit", pieces, share=spec.bootstrap / (spec.bootstrap + 1)))
 
@@ -89,7 +88,7 @@ def _fit_resample(problem: Problem, spec: Spec, drawn: Indices) -> Matrix:
     again = replace(
         problem,
         whiten=partial(resample.astype, copy=False),
-        times=_times(drawn, problem.times, lags_of(spec)),
+        times=_times(drawn, problem.times, _longest_lag(spec)),
     )
     return unit_rows(_solve(again, spec)) @ whitening
 
@@ -107,14 +106,19 @@ def _draw(n_samples: int, block_length: int, rng: np.random.Generator) -> Indice
     return (starts[:, None] + np.arange(block_length)).ravel()[:n_samples] % n_samples
 
 
-def _times(drawn: Indices, times: Indices | None, lags: Sequence[int]) -> Indices | None:
+def _times(drawn: Indices, times: Indices | None, longest_lag: int) -> Indices | None:
     """A timeline for the resample on which no lag reaches from one block into the next."""
-    if not lags:
+    if not longest_lag:
         return None
-    apart = max(lags) + 1
+    apart = longest_lag + 1
     steps = np.diff(drawn if times is None else times[drawn])
     steps = np.where(np.diff(drawn) == 1, np.minimum(steps, apart), apart)
     return np.concatenate([[0], np.cumsum(steps)])
+
+
+def _longest_lag(spec: Spec) -> int:
+    """0 for a method that ignores the order of the samples."""
+    return max(METHODS[spec.method].traits(spec.method_options).lags, default=0)
 
 
 def _block_length(problem: Problem, longest_lag: int) -> int:

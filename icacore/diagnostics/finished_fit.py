@@ -6,7 +6,8 @@ from functools import cached_property
 
 from icacore.canonical import Canonical
 from icacore.errors import Notice
-from icacore.methods.base import Details, Solution
+from icacore.methods import METHODS
+from icacore.methods.base import Details, Solution, Traits
 from icacore.prepare.whitening import Prepared
 from icacore.spec import Spec
 from icacore.stages import Output
@@ -28,11 +29,6 @@ class Evidence:
     def details(self) -> Details:
         return self.solution.describe(self.canonical.arrangement)
 
-    @property
-    def lags(self) -> list[int]:
-        return lags_of(self.spec)
-
-
-def lags_of(spec: Spec) -> list[int]:
-    """The lags of a method that goes by the sources' spectra; none for any other."""
-    return [spec.options["lag"]] if "lag" in spec.options else list(spec.options.get("lags", ()))
+    @cached_property
+    def traits(self) -> Traits:
+        return METHODS[self.spec.method].traits(self.spec.method_options)

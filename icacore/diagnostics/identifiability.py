@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from icacore.arrays import Mask, Matrix, Signals
+from icacore.arrays import Mask, Matrix, Signals, Vector
 from icacore.diagnostics.spectra import Spectra
 
 # A leak of −17 dB, if it is also ten times what so many samples allow for a typical pair.
@@ -20,7 +20,7 @@ def unresolved_by_theory(gain_variances: Matrix, n_samples: int) -> Mask:
     return _pairs(leak > max(_LARGE_LEAK, _LARGE_VARIANCE / n_samples))
 
 
-def equal_kurtoses(eigenvalues: Sequence[float], sources: Signals, n_samples: int) -> Mask:
+def equal_kurtoses(eigenvalues: Vector, sources: Signals, n_samples: int) -> Mask:
     """For FOBI, whose `eigenvalues` are those of E[|y|² y yᵀ].
 
     Its plug-in variances do not serve: unseparated mixtures of like sources differ in kurtosis.

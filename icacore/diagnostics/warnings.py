@@ -13,6 +13,7 @@ from icacore.diagnostics.gaussianity import gaussian_sources
 from icacore.diagnostics.measurements import Measurements
 from icacore.diagnostics.outliers import outlying_ranges
 from icacore.errors import Notice
+from icacore.methods.base import IterativeOptions
 
 _SAMPLES_PER_WEIGHT = 20
 _MOST_RANGES, _MOST_RANGES_IN_TEXT, _MOST_NUMBERS_IN_TEXT = 10_000, 8, 12
@@ -46,7 +47,7 @@ class _Review:
 
     @cached_property
     def gaussian(self) -> Indices:
-        if self.evidence.lags:  # Methods that go by the spectra separate Gaussian sources.
+        if self.evidence.traits.separates_gaussians:
             return np.empty(0, dtype=np.intp)
         # Skewness and kurtosis are less autocorrelated than squares are: Σρ³ and Σρ⁴ against Σρ².
         inflation = self.measured.spectra.overlap.diagonal() * 2 / 3
@@ -80,9 +81,11 @@ class _Review:
         )
 
     def not_converged(self) -> Notice | None:
-        convergence, options = self.evidence.solution.convergence, self.evidence.spec.options
+        convergence = self.evidence.solution.convergence
         if convergence.converged:
             return None
+        options = self.evidence.spec.method_options
+        tolerance = f" of {options.tol}" if isinstance(options, IterativeOptions) else ""
         remedy = (
             "Gaussian components may never settle: lower n_components, or raise max_iter."
             if len(self.gaussian)
@@ -91,7 +94,7 @@ class _Review:
         return Notice(
             "not_converged",
             f"The fit stopped after {convergence.iterations} iteration(s) without reaching the "
-            f"tolerance of {options.get('tol')}, so the sources may still be mixed. {remedy}",
+            f"tolerance{tolerance}, so the sources may still be mixed. {remedy}",
         )
 
     def gaussian_components(self) -> Notice | None:
@@ -130,7 +133,7 @@ class _Review:
         shown = [f"{j} and {m} ({dependence.strength[j, m]:.2f})" for j, m in ranked]
         if len(shown) > _MOST_PAIRS_IN_TEXT:
             shown[_MOST_PAIRS_IN_TEXT:] = [f"{len(shown) - _MOST_PAIRS_IN_TEXT} weaker pairs"]
-        retry = "" if self.evidence.spec.method == "auto" else "Try the method auto. "
+        retry = "" if self.evidence.traits.general_purpose else "Try the method auto. "
         return Notice(
             "dependence_remains",
             f"Dependence remains between components {', '.join(shown)}; 1 would be a copy. {retry}"
@@ -163,25 +166,25 @@ class _Review:
     def _unresolved_pairs(self) -> tuple[Mask, str]:
         """The pairs that this method cannot tell apart, and the reason with a way out."""
         evidence, measured, n = self.evidence, self.measured, self.n_samples
-        if evidence.lags:
-            autocorrelations = np.array(evidence.details["autocorrelations"])
+        traits, signatures = evidence.traits, evidence.solution.signatures
+        if signatures is not None:
+            signatures = signatures[evidence.canonical.arrangement.order]
+        if signatures is not None and traits.needs_distinct == "autocorrelations":
             return (
-                identifiability.equal_spectra(autocorrelations, evidence.lags, measured.spectra, n),
+                identifiability.equal_spectra(signatures, traits.lags, measured.spectra, n),
                 "their autocorrelations are alike at the lags used. Try other lags, or the method "
                 "auto, which needs no structure in time.",
             )
-        if evidence.spec.method == "fobi":
+        if signatures is not None and traits.needs_distinct == "kurtoses":
             return (
-                identifiability.equal_kurtoses(
-                    evidence.details["eigenvalues"], measured.subsample, n
-                ),
+                identifiability.equal_kurtoses(signatures, measured.subsample, n),
                 "their kurtoses are too alike. Use the method auto or jade, which allow that.",
             )
         if measured.gain_variances is None:
             return np.zeros((0, 0), dtype=bool), ""
         pairs = identifiability.unresolved_by_theory(measured.gain_variances, n)
         pairs[np.ix_(self.gaussian, self.gaussian)] = False
-        if evidence.spec.method == "auto":
+        if traits.general_purpose:
             return pairs, "they are too near Gaussian. Record for longer, or try the method sobi."
         return pairs, "its contrast hardly responds to them. Use the method auto, which adapts."
 

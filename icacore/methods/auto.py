@@ -23,6 +23,7 @@ from icacore.methods.base import (
     Method,
     Problem,
     Solution,
+    Traits,
 )
 from icacore.numerics.linalg import nearest_orthogonal, unit_rows
 from icacore.numerics.sampling import subsample, white_subsample
@@ -182,4 +183,5 @@ AUTO = Method(
     solve=solve,
     cost=cost,
     theory=lambda options, sources: variances.information_bound(sources),
+    traits=lambda options: Traits(general_purpose=True),
 )

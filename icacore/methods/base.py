@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -129,6 +129,9 @@ class Solution:
     describe: Callable[[Arrangement], Details] = lambda arrangement: {}
     #: V of `theory.variances`, from the sources `unmixing @ white`; None without a theory.
     variances: Callable[[Marginals], Matrix] | None = None
+    #: For each row of `unmixing`, the figures that must differ between sources, if the method's
+    #: `Traits.needs_distinct` names any: shape (k,) for kurtoses, (k, lags) for autocorrelations.
+    signatures: Matrix | None = None
 
 
 @dataclass(frozen=True)
@@ -140,6 +143,35 @@ class Cost:
 
     def __add__(self, other: "Cost") -> "Cost":
         return Cost(self.seconds + other.seconds, self.bytes + other.bytes)
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What the rest of the project needs to know about a method's nature.
+
+    The diagnostics, the bootstrap and the service's limits read these, and never a method's name
+    or the names of its options. The defaults describe a method that runs once, ignores the order
+    of the samples, and separates any sources that are not Gaussian.
+
+    Attributes:
+        lags: The distances, in samples, at which the method compares the recording with itself.
+            The bootstrap resamples blocks that are long enough to keep such pairs together.
+        restarts: How many starts the caller asked for, which a service may limit. It is 0 where
+            the caller has no say in that.
+        separates_gaussians: Whether several Gaussian sources can be told apart, through their
+            structure in time. If not, the diagnostics warn when they find more than one.
+        needs_distinct: What must differ between two sources for the method to separate them. The
+            diagnostics look for ties in `Solution.signatures`, which holds the eigenvalues of
+            FOBI's matrix for "kurtoses", and the values at `lags` for "autocorrelations".
+        general_purpose: Whether this is the method that warnings recommend when another one
+            falls short, so that its own warnings must give other advice.
+    """
+
+    lags: tuple[int, ...] = ()
+    restarts: int = 0
+    separates_gaussians: bool = False
+    needs_distinct: Literal["kurtoses", "autocorrelations"] | None = None
+    general_purpose: bool = False
 
 
 OptionsT = TypeVar("OptionsT", bound=Options)
@@ -158,6 +190,8 @@ class Method(Generic[OptionsT]):
     cost: Callable[[OptionsT, int, int], Cost]
     #: V for known unit-variance sources, where it depends on their distributions alone.
     theory: Callable[[OptionsT, Marginals], Matrix] | None = None
+    #: The method's nature under the given options.
+    traits: Callable[[OptionsT], Traits] = lambda options: Traits()
 
     def plan(self, problem: Problem, options: OptionsT) -> Plan[Solution]:
         outcome = self.solve(problem, options)

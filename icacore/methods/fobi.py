@@ -3,7 +3,7 @@
 import numpy as np
 
 from icacore.arrays import Matrix, Signals, Vector
-from icacore.methods.base import Cost, Method, Options, Problem, Solution
+from icacore.methods.base import Cost, Method, Options, Problem, Solution, Traits
 from icacore.numerics.blocks import Sums, mean_blocks
 from icacore.theory import variances
 
@@ -18,6 +18,7 @@ def solve(problem: Problem, options: FobiOptions) -> Solution:
         rotation,
         describe=lambda arrangement: {"eigenvalues": arrangement.sort(eigenvalues)},
         variances=variances.fobi,
+        signatures=eigenvalues,
     )
 
 
@@ -58,4 +59,5 @@ FOBI = Method(
     solve=solve,
     cost=lambda options, n, k: Cost(n * k * (2e-9 + 6e-11 * k), 8 * n * k),
     theory=lambda options, sources: variances.fobi(sources),
+    traits=lambda options: Traits(needs_distinct="kurtoses"),
 )

@@ -6,7 +6,7 @@ from functools import partial
 from pydantic import Field
 
 from icacore.densities.log_concave.estimate import LogConcaveFit, log_concave_mle
-from icacore.methods.base import Arrangement, Cost, Details, Method, Problem, Solution
+from icacore.methods.base import Arrangement, Cost, Details, Method, Problem, Solution, Traits
 from icacore.methods.restarts import RestartOptions, Restarts, best_of, random_start
 from icacore.solvers.convergence import Convergence
 from icacore.solvers.nonsmooth import Point, descend, rotate, shear
@@ -82,4 +82,5 @@ LOGCONICA = Method(
     options=LogConIcaOptions,
     solve=solve,
     cost=cost,
+    traits=lambda options: Traits(restarts=options.restarts),
 )

@@ -6,7 +6,7 @@ from functools import partial
 from icacore.arrays import Matrix
 from icacore.densities.nonlinearities import nonlinearity
 from icacore.methods import fastica
-from icacore.methods.base import Cost, Method, Problem, Solution
+from icacore.methods.base import Cost, Method, Problem, Solution, Traits
 from icacore.methods.restarts import RestartOptions, Restarts, best_of, random_start
 from icacore.numerics.linalg import nearest_orthogonal
 from icacore.solvers.characteristic import WAVES, pairwise_dependence
@@ -76,4 +76,5 @@ PCFICA = Method(
     options=PcficaOptions,
     solve=solve,
     cost=cost,
+    traits=lambda options: Traits(restarts=options.restarts),
 )

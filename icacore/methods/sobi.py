@@ -16,6 +16,7 @@ from icacore.methods.base import (
     Problem,
     Solution,
     Tolerance,
+    Traits,
 )
 from icacore.numerics.blocks import blocks_of, sum_blocks
 from icacore.solvers.convergence import Convergence
@@ -54,6 +55,7 @@ def _solution(rotation: Matrix, covariances: Matrix, convergence: Convergence) -
         rotation,
         convergence,
         lambda arrangement: {"autocorrelations": arrangement.sort(autocorrelations)},
+        signatures=autocorrelations,
     )
 
 
@@ -88,6 +90,10 @@ def _cost(lags: int, sweeps: int, n: int, k: int) -> Cost:
     return Cost(seconds, 8 * k * (2 * n + 4 * lags * k))
 
 
+def _traits(lags: tuple[int, ...]) -> Traits:
+    return Traits(lags=lags, separates_gaussians=True, needs_distinct="autocorrelations")
+
+
 SOBI = Method(
     name="sobi",
     summary="For time series whose spectra differ. It separates Gaussian sources too.",
@@ -95,6 +101,7 @@ SOBI = Method(
     options=SobiOptions,
     solve=solve_sobi,
     cost=lambda options, n, k: _cost(len(options.lags), min(options.max_iter, 20 + 2 * k), n, k),
+    traits=lambda options: _traits(options.lags),
 )
 
 AMUSE = Method(
@@ -104,4 +111,5 @@ AMUSE = Method(
     options=AmuseOptions,
     solve=solve_amuse,
     cost=lambda options, n, k: _cost(1, 1, n, k),
+    traits=lambda options: _traits((options.lag,)),
 )
