@@ -12,9 +12,8 @@ from ipaddress import ip_address
 
 import uvicorn
 
+from workers import Supervisor, configure_logging
 from workers.errors import StartupError
-from workers.logs import configure_logging
-from workers.processes.supervisor import Supervisor
 from workers.settings import Settings
 
 log = logging.getLogger("service.server")
@@ -30,7 +29,7 @@ def serve(settings: Settings) -> None:
     with _leaving_on_signal(), _bound_socket(settings) as listener, Supervisor(settings):
         # Imported late, so that the workers load their libraries while this process does.
         from service.api.app import create_app
-        from workers.processes.warmup import warm_up
+        from workers import warm_up
 
         config = uvicorn.Config(
             create_app(settings),

@@ -14,7 +14,7 @@ from workers.errors import QueueFull, Unavailable
 from workers.execution.fitting import separation
 from workers.limits import check_limits
 from workers.record import lifecycle
-from workers.record.job import Idempotency, Job, Request, Status, creation_time, new_job_id
+from workers.record.job import Idempotency, JobRecord, JobRequest, Status, creation_time, new_job_id
 from workers.settings import Settings
 from workers.storage import keys
 from workers.storage.backend import Backend
@@ -47,7 +47,7 @@ def is_light(settings: Settings, submission: Submission) -> bool:
     return cost.seconds < settings.light_seconds and cost.bytes <= _LIGHT_BYTES
 
 
-def enqueue(backend: Backend, submission: Submission) -> Job:
+def enqueue(backend: Backend, submission: Submission) -> JobRecord:
     job = _new_job(backend.settings, submission)
     if earlier := backend.ledger.replay(job.owner, job.request.idempotency):
         return earlier
@@ -62,7 +62,7 @@ def enqueue(backend: Backend, submission: Submission) -> Job:
     return _record(backend, job, submission.data, None)
 
 
-def run(backend: Backend, submission: Submission) -> tuple[Job, Outcome | None]:
+def run(backend: Backend, submission: Submission) -> tuple[JobRecord, Outcome | None]:
     """Nothing is stored until the fit is over, so a crash on the way leaves nothing to recover."""
     job = _new_job(backend.settings, submission)
     if earlier := backend.ledger.replay(job.owner, job.request.idempotency):
@@ -91,11 +91,11 @@ def _cost(settings: Settings, submission: Submission) -> icacore.Cost:
     return icacore.estimate_cost(submission.spec, samples, channels)
 
 
-def _new_job(settings: Settings, submission: Submission) -> Job:
+def _new_job(settings: Settings, submission: Submission) -> JobRecord:
     limit, idempotency = settings.job_timeout_seconds, submission.idempotency
     if idempotency is not None:
         idempotency = idempotency.model_copy(update={"key": keys.digest(idempotency.key)})
-    request = Request(
+    request = JobRequest(
         spec=submission.spec.model_dump(mode="json"),
         notices=[notice.to_dict() for notice in submission.notices],
         samples=submission.data.shape[0],
@@ -105,10 +105,10 @@ def _new_job(settings: Settings, submission: Submission) -> Job:
         idempotency=idempotency,
     )
     job_id, owner = new_job_id(), keys.digest(submission.owner)
-    return Job(id=job_id, owner=owner, request=request, created_at=creation_time(job_id))
+    return JobRecord(id=job_id, owner=owner, request=request, created_at=creation_time(job_id))
 
 
-def _fit_within(job: Job, data: NDArray[Any], seconds: float) -> Outcome | None:
+def _fit_within(job: JobRecord, data: NDArray[Any], seconds: float) -> Outcome | None:
     deadline = time.monotonic() + seconds
 
     def watch_clock(progress: Progress) -> None:
@@ -120,7 +120,9 @@ def _fit_within(job: Job, data: NDArray[Any], seconds: float) -> Outcome | None:
     return None
 
 
-def _record(backend: Backend, job: Job, data: NDArray[Any], outcome: Outcome | None) -> Job:
+def _record(
+    backend: Backend, job: JobRecord, data: NDArray[Any], outcome: Outcome | None
+) -> JobRecord:
     """Files first, then the record: a job that can be seen is complete."""
     try:
         # A light job's answer goes out with the reply, so it need not wait for the disk.
@@ -137,7 +139,7 @@ def _record(backend: Backend, job: Job, data: NDArray[Any], outcome: Outcome | N
     return recorded
 
 
-def _check_not_swept(settings: Settings, job: Job) -> None:
+def _check_not_swept(settings: Settings, job: JobRecord) -> None:
     if time.time() - job.created_at > 0.9 * settings.orphan_seconds:
         raise Unavailable(
             "storage_unavailable",
@@ -146,7 +148,7 @@ def _check_not_swept(settings: Settings, job: Job) -> None:
         )
 
 
-def _discard_unless_recorded(backend: Backend, job: Job) -> None:
+def _discard_unless_recorded(backend: Backend, job: JobRecord) -> None:
     """When Redis cannot say whether the record was written, the files are left to the sweep."""
     with suppress(Unavailable):
         if not backend.ledger.exists(job.id):

@@ -17,14 +17,12 @@ from workers import intake
 from workers.errors import Conflict, NotFound, Unavailable
 from workers.intake import Submission
 from workers.record import lifecycle
-from workers.record.job import Job, Status, is_job_id, visible
+from workers.record.job import JobRecord, Status, is_job_id, visible
 from workers.settings import Settings
 from workers.storage import keys
 from workers.storage.backend import Backend
 from workers.storage.job_files import Outcome
 from workers.storage.saved_models import Models, no_such_model
-
-__all__ = ["Jobs", "Outcome", "Readiness", "Submission"]
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ class Jobs:
         """Whether to `run` it and not `enqueue` it. Checks the limits, and does no I/O."""
         return intake.is_light(self.backend.settings, submission)
 
-    def run(self, submission: Submission) -> tuple[Job, Outcome | None]:
+    def run(self, submission: Submission) -> tuple[JobRecord, Outcome | None]:
         """Fit in this thread. Bad data raises `InputError` and leaves no record.
 
         There is no outcome if the job timed out, if its idempotency key already had a job, or if
@@ -56,23 +54,23 @@ class Jobs:
         """
         return intake.run(self.backend, submission)
 
-    def enqueue(self, submission: Submission) -> Job:
+    def enqueue(self, submission: Submission) -> JobRecord:
         """On return, the input and the record are on disk."""
         return intake.enqueue(self.backend, submission)
 
     def check_room(self) -> None:
         self._ledger.check_room()
 
-    def get(self, owner: str, job_id: str) -> Job:
+    def get(self, owner: str, job_id: str) -> JobRecord:
         return visible(self._ledger.find(job_id), keys.digest(owner))
 
-    def queue_position(self, job: Job) -> int | None:
+    def queue_position(self, job: JobRecord) -> int | None:
         """How many jobs wait ahead of this one."""
         return self._ledger.position(job.id) if job.status is Status.QUEUED else None
 
     def page(
         self, owner: str, status: Status | None = None, limit: int = 50, cursor: str | None = None
-    ) -> tuple[list[Job], str | None]:
+    ) -> tuple[list[JobRecord], str | None]:
         """Jobs, newest first, and the cursor of the next page if there is one."""
         if cursor is not None and not is_job_id(cursor):
             message = "`cursor` is not one that a page of jobs gave. Leave it out to start again."
@@ -85,8 +83,8 @@ class Jobs:
         ]
         return jobs, ids[limit - 1] if len(ids) > limit else None
 
-    def cancel(self, owner: str, job_id: str) -> Job:
-        def call_off(job: Job, now: float) -> None:
+    def cancel(self, owner: str, job_id: str) -> JobRecord:
+        def call_off(job: JobRecord, now: float) -> None:
             if job.ended:
                 message = f"The job has already ended ({job.status}). Delete it to remove it."
                 raise Conflict("job_ended", message)
@@ -98,18 +96,18 @@ class Jobs:
     def delete(self, owner: str, job_id: str) -> None:
         self.backend.remove_job(self.get(owner, job_id).id)
 
-    def outcome(self, job: Job) -> Outcome:
+    def outcome(self, job: JobRecord) -> Outcome:
         if job.status is not Status.SUCCEEDED:
             advice = "Submit it again." if job.ended else "Wait for it to end."
             message = f"The job has no result: its status is '{job.status}'. {advice}"
             raise Conflict("job_not_succeeded", message)
         return self._files.outcome(job.id)
 
-    def input(self, job: Job) -> NDArray[Any]:
+    def input(self, job: JobRecord) -> NDArray[Any]:
         """Samples by channels, mapped read-only."""
         return self._files.input(job.id)
 
-    def source_blocks(self, job: Job, model: icacore.Model) -> Iterator[Matrix]:
+    def source_blocks(self, job: JobRecord, model: icacore.Model) -> Iterator[Matrix]:
         """The sources, a row for each sample (NaN where it was missing), in constant memory."""
         blocks = self._files.input_blocks(job.id)
         return (model.transform(block, missing="skip") for block in blocks)

@@ -8,9 +8,8 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 from prometheus_client.core import GaugeMetricFamily, Metric
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from workers import JobCollector, is_job_id
 from workers.errors import Unavailable
-from workers.metrics import JobCollector
-from workers.record.job import is_job_id
 
 log = logging.getLogger("service.requests")
 

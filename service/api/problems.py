@@ -13,10 +13,9 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
 from icacore import InputError
-from workers import errors
-from workers.record.job import Failure
+from workers import Failure, errors
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("service.problems")
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -34,7 +33,7 @@ _HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 429: _RETRY_LATER, 50
 _QUOTE_LENGTH = 60
 
 
-class Problem(BaseModel):
+class ProblemDetails(BaseModel, title="Problem"):
     """What went wrong (RFC 9457)."""
 
     type: str = "about:blank"
@@ -64,7 +63,7 @@ class Refusal(Exception):
 
     def __init__(self, status: int, code: str, detail: str) -> None:
         super().__init__(detail)
-        self.problem = Problem.of(status, code, detail)
+        self.problem = ProblemDetails.of(status, code, detail)
 
 
 def quoted(value: object) -> str:
@@ -88,14 +87,18 @@ def invalid_fields(faults: Sequence[Mapping[str, Any]], known: Iterable[str] = (
     return Refusal(422, "invalid_parameter", detail)
 
 
-def problem_for(error: Exception) -> Problem:
+def problem_for(error: Exception) -> ProblemDetails:
     match error:
         case Refusal():
             return error.problem
         case InputError():
-            return Problem.of(413 if error.code == "too_large" else 422, error.code, error.message)
+            return ProblemDetails.of(
+                413 if error.code == "too_large" else 422, error.code, error.message
+            )
         case errors.JobsError():
-            return Problem.of(_STATUS_BY_ERROR.get(type(error), 500), error.code, error.message)
+            return ProblemDetails.of(
+                _STATUS_BY_ERROR.get(type(error), 500), error.code, error.message
+            )
         case RequestValidationError():
             # FastAPI starts each place with "query", "path" or "header".
             faults = [fault | {"loc": fault["loc"][1:]} for fault in error.errors()]
@@ -104,13 +107,13 @@ def problem_for(error: Exception) -> Problem:
             log.error("the disk failed a request", exc_info=error)
             state = "is full" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "cannot be used"
             detail = f"The disk that holds uploads {state}. Try again later."
-            return Problem.of(503, "storage_unavailable", detail)
+            return ProblemDetails.of(503, "storage_unavailable", detail)
         case MemoryError():
             detail = (
                 "The server ran out of memory. Try again later, or send .npy, which needs least."
             )
-            return Problem.of(503, "out_of_memory", detail)
-    return Problem.of(500, "internal_error", "The server failed. Its log has the reason.")
+            return ProblemDetails.of(503, "out_of_memory", detail)
+    return ProblemDetails.of(500, "internal_error", "The server failed. Its log has the reason.")
 
 
 async def _answer(request: Request, error: Exception) -> Response:

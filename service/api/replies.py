@@ -11,8 +11,7 @@ from fastapi.responses import StreamingResponse
 from service.api.resources import Resources
 from service.api.schemas.jobs import JobSummary
 from unmix import formats
-from workers.jobs import Jobs, Outcome
-from workers.record.job import Job, Status
+from workers import JobRecord, Jobs, Outcome, Status
 
 _MOST_INLINE_SOURCE_VALUES = 1_000_000
 
@@ -24,7 +23,7 @@ def json_reply(content: Any) -> Response:
 
 
 async def job_reply(
-    shared: Resources, job: Job, *, sources: bool = False, outcome: Outcome | None = None
+    shared: Resources, job: JobRecord, *, sources: bool = False, outcome: Outcome | None = None
 ) -> Response:
     """The job. Only one that has succeeded needs a thread, so polling stays on the event loop."""
     if job.status is Status.SUCCEEDED:
@@ -33,7 +32,7 @@ async def job_reply(
     return json_reply(summary.model_dump(mode="json") | {"result": None})
 
 
-def _succeeded(jobs: Jobs, job: Job, sources: bool, outcome: Outcome | None) -> Response:
+def _succeeded(jobs: Jobs, job: JobRecord, sources: bool, outcome: Outcome | None) -> Response:
     outcome = outcome or jobs.outcome(job)
     values = None
     if sources and job.request.samples * outcome.model.n_components <= _MOST_INLINE_SOURCE_VALUES:

@@ -9,15 +9,14 @@ from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
 from unmix import formats
-from workers.jobs import Jobs
+from workers import Jobs, Waiter
 from workers.settings import Settings, usable_cores
-from workers.storage.waiter import Waiter
 
 Value = TypeVar("Value")
 Arguments = TypeVarTuple("Arguments")
 
 
-class Pool:
+class ThreadPool:
     """A fixed number of threads for one kind of work, so that no kind can starve another."""
 
     def __init__(self, threads: int) -> None:
@@ -37,11 +36,11 @@ class Resources:
     jobs: Jobs
     waiter: Waiter
     #: Light jobs.
-    fits: Pool
+    fits: ThreadPool
     #: Small bodies.
-    quick: Pool
+    quick: ThreadPool
     #: Large bodies and reports: the bound on threads is also a bound on memory.
-    bulky: Pool
+    bulky: ThreadPool
 
     @property
     def limits(self) -> formats.Limits:
@@ -57,8 +56,8 @@ class Resources:
 async def open_resources(settings: Settings) -> AsyncIterator[Resources]:
     with closing(Jobs(settings)) as jobs:
         async with Waiter(settings) as waiter:
-            fits = Pool(max(usable_cores(), 2))
-            yield Resources(settings, jobs, waiter, fits, quick=Pool(8), bulky=Pool(2))
+            fits = ThreadPool(max(usable_cores(), 2))
+            yield Resources(settings, jobs, waiter, fits, quick=ThreadPool(8), bulky=ThreadPool(2))
 
 
 async def _resources(request: Request) -> Resources:

@@ -4,7 +4,7 @@ import asyncio
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.api.problems import Problem
+from service.api.problems import ProblemDetails
 
 
 class AnswerWhenCutOff:
@@ -27,4 +27,4 @@ class AnswerWhenCutOff:
             if reply_has_begun or scope["type"] != "http":
                 raise
             detail = "The server is stopping. Send the request again when it is back."
-            await Problem.of(503, "shutting_down", detail).response()(scope, receive, send)
+            await ProblemDetails.of(503, "shutting_down", detail).response()(scope, receive, send)

@@ -6,7 +6,7 @@ import numpy as np
 
 import icacore
 from tests.support.processes import wait_until
-from workers.jobs import Submission
+from workers import Submission
 
 SOURCES = ("laplace", "uniform", "exponential", "t5", "bimodal", "laplace", "uniform", "t5")
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import httpx2
 
-from workers.jobs import Jobs
+from workers import Jobs
 from workers.processes.supervisor import Supervisor
 from workers.settings import Settings
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import icacore
 from tests.support.jobs import mixture
 from tests.support.processes import running_backend
-from workers.jobs import Jobs, Submission
+from workers import Jobs, Submission
 from workers.record.job import Idempotency
 from workers.settings import YEAR
 

@@ -5,7 +5,7 @@ import pytest
 import icacore
 from tests.support.processes import running_backend
 from tests.support.scripted_pool import running_scripted_pool
-from workers.jobs import Jobs
+from workers import Jobs
 
 
 @pytest.fixture(scope="session", autouse=True)

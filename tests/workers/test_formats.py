@@ -11,9 +11,8 @@ from tests.support import store_fixture
 from tests.support.jobs import is_same_answer, submission, wait_for_end
 from tests.support.processes import local_settings, running_server
 from tests.support.store_fixture import KEY, OWNER
-from workers import errors
+from workers import Jobs, errors
 from workers.execution import janitor
-from workers.jobs import Jobs
 from workers.record.job import FORMAT_VERSION
 from workers.storage import keys
 

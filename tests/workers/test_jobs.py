@@ -17,8 +17,7 @@ from tests.support.jobs import (
     submission,
 )
 from tests.support.processes import local_settings, wait_until
-from workers import errors, intake
-from workers.jobs import Jobs, Readiness
+from workers import Jobs, Readiness, errors, intake
 from workers.record import lifecycle
 from workers.record.job import Idempotency, Status, new_job_id
 

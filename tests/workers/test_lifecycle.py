@@ -1,15 +1,15 @@
 import pytest
 
 from workers.record import lifecycle
-from workers.record.job import Job, Request, Status
+from workers.record.job import JobRecord, JobRequest, Status
 
 
 @pytest.fixture
 def job():
-    request = Request(
+    request = JobRequest(
         spec={}, notices=[], samples=9, channels=2, timeout_seconds=100, estimated_seconds=1
     )
-    job = Job(id="j", owner="", request=request, created_at=0)
+    job = JobRecord(id="j", owner="", request=request, created_at=0)
     lifecycle.accept(job)
     return job
 

@@ -8,7 +8,7 @@ import pytest
 from tests.support.jobs import assert_in_process_answer, keys_naming, submission, wait_for_end
 from tests.support.processes import is_alive, kill, running_backend, wait_for_workers, wait_until
 from tests.support.scripted_pool import PIECES, Script, running_scripted_pool
-from workers.jobs import Jobs
+from workers import Jobs
 
 LAST = PIECES - 1
 

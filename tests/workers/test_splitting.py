@@ -7,7 +7,7 @@ import rq
 import icacore
 from tests.support.jobs import assert_in_process_answer, mixture, submission, wait_for_end
 from tests.support.processes import running_backend, wait_until
-from workers.jobs import Jobs
+from workers import Jobs
 
 HEAVY = [
     submission(mixture(8, 4000), method="effica"),

@@ -20,8 +20,8 @@ from tests.support.processes import (
     running_server,
     wait_until,
 )
+from workers import Jobs
 from workers.errors import StartupError
-from workers.jobs import Jobs
 from workers.processes import die_with_parent, embedded_redis
 from workers.processes.supervisor import Supervisor
 from workers.storage.connection import embedded_socket

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 import icacore
 from icacore.stages import Monitor, Stage
-from workers.record.job import Job
+from workers.record.job import JobRecord
 
 #: About how long a task should hold a worker: the wait of the jobs behind it, and a crash's cost.
 TASK_SECONDS = 1.0
@@ -17,7 +17,9 @@ SPLIT_SECONDS = 0.1
 WORK_PER_SETUP = 10
 
 
-def separation(job: Job, data: NDArray[Any], monitor: Monitor, threads: int) -> icacore.Separation:
+def separation(
+    job: JobRecord, data: NDArray[Any], monitor: Monitor, threads: int
+) -> icacore.Separation:
     spec = icacore.Spec.parse(job.request.spec | {"orientation": "samples_by_channels"})
     notices = [icacore.Notice.from_dict(notice) for notice in job.request.notices]
     return icacore.Separation(data, spec, notices=notices, monitor=monitor, threads=threads)

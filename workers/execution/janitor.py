@@ -11,12 +11,12 @@ from redis import RedisError
 
 from workers.errors import NewerFormat, Unavailable
 from workers.record import lifecycle
-from workers.record.job import Job, Status, creation_time
+from workers.record.job import JobRecord, Status, creation_time
 from workers.storage import keys
 from workers.storage.backend import Backend
 from workers.storage.connection import reaching_redis
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("workers.janitor")
 
 Chore = Callable[[Backend], None]
 
@@ -62,7 +62,7 @@ def start_chores(backend: Backend, stop: threading.Event) -> None:
         threading.Thread(target=_repeat, args=arguments, name=chore.__name__, daemon=True).start()
 
 
-def _mend(backend: Backend, waiting: set[str], workers: int, job: Job, now: float) -> None:
+def _mend(backend: Backend, waiting: set[str], workers: int, job: JobRecord, now: float) -> None:
     for task_id in lifecycle.overdue(job, waiting, now, backend.settings.lease_seconds):
         log.warning("task lost", extra={"job_id": job.id, "task": task_id})
         lifecycle.retry(job, task_id, now, backend.settings.max_tries)

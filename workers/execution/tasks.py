@@ -16,13 +16,13 @@ from icacore.stages import Output, Progress, Stage
 from workers.errors import JobsError, Unavailable
 from workers.execution import fitting
 from workers.record import lifecycle
-from workers.record.job import Failure, Job, Status
+from workers.record.job import Failure, JobRecord, Status
 from workers.settings import usable_cores
 from workers.storage.backend import Backend
 from workers.storage.job_files import Outcome
 from workers.storage.ledger import Change
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("workers.tasks")
 
 T = TypeVar("T")
 
@@ -38,7 +38,7 @@ def run_task(backend: Backend, task_id: str, worker: str) -> None:
     job_id = lifecycle.job_id_of(task_id)
     claimed = False
 
-    def claim(job: Job, now: float) -> None:
+    def claim(job: JobRecord, now: float) -> None:
         nonlocal claimed
         claimed = lifecycle.start(job, task_id, now)
 
@@ -74,14 +74,14 @@ def _failure(error: Exception, log_fields: dict[str, str]) -> Failure:
 
 
 class _RunningTask:
-    def __init__(self, backend: Backend, job: Job, task_id: str) -> None:
+    def __init__(self, backend: Backend, job: JobRecord, task_id: str) -> None:
         self._backend = backend
         self._files = backend.files
         self._job = job
         self._id = task_id
         self._group = job.work.tasks[task_id].group
         self._began = self._reported_at = time.monotonic()
-        self._show: Callable[[Job, Progress], None] = self._show_own_progress
+        self._show: Callable[[JobRecord, Progress], None] = self._show_own_progress
 
     def run(self) -> None:
         data = self._patiently(lambda: self._files.input(self._job.id))
@@ -116,7 +116,7 @@ class _RunningTask:
         seconds = self._job.request.estimated_seconds * (1 - fraction)
         groups = fitting.count_groups(stage, seconds, setup_seconds, workers)
 
-        def share_out(job: Job, now: float) -> None:
+        def share_out(job: JobRecord, now: float) -> None:
             lifecycle.report(job, fraction, stage.label(0))
             lifecycle.fan_out(job, self._id, groups, workers)
 
@@ -129,17 +129,17 @@ class _RunningTask:
             raise RuntimeError("the plan has fewer stages than when the job began")
         pieces = fitting.pieces_of(stage, group, groups)
 
-        def show(job: Job, progress: Progress) -> None:
+        def show(job: JobRecord, progress: Progress) -> None:
             gain = progress.fraction - fit.fraction_after(stage, pieces.start)
             job.work.tasks[self._id].gain = max(gain, 0.0)
             lifecycle.report(job, fraction_done(job), progress.stage)
 
-        def fraction_done(job: Job) -> float:
+        def fraction_done(job: JobRecord) -> float:
             finished = job.work.dispatched - len(job.work.tasks)
             under_way = sum(task.gain for task in job.work.tasks.values())
             return fit.fraction_after(stage, len(stage.pieces) * finished / groups) + under_way
 
-        def finish(job: Job, now: float) -> None:
+        def finish(job: JobRecord, now: float) -> None:
             show(job, Progress(fit.fraction_after(stage, pieces.stop), stage.label(pieces[-1])))
             lifecycle.finish_group(job, self._id, workers)
 
@@ -191,7 +191,7 @@ class _RunningTask:
             self._reported_at = time.monotonic()
 
     @staticmethod
-    def _show_own_progress(job: Job, progress: Progress) -> None:
+    def _show_own_progress(job: JobRecord, progress: Progress) -> None:
         lifecycle.report(job, progress.fraction, progress.stage)
 
     def _commit(self, change: Change) -> None:
@@ -201,7 +201,7 @@ class _RunningTask:
         """Change the record if this task is still wanted, and otherwise stop the task."""
         wanted = False
 
-        def if_wanted(job: Job, now: float) -> None:
+        def if_wanted(job: JobRecord, now: float) -> None:
             nonlocal wanted
             if wanted := lifecycle.beat(job, self._id, now):
                 change(job, now)

@@ -29,13 +29,13 @@ from workers.errors import JobsError
 from workers.execution.tasks import run_task
 from workers.processes.die_with_parent import die_with
 from workers.record import lifecycle
-from workers.record.job import Job, Status
+from workers.record.job import JobRecord, Status
 from workers.storage.backend import Backend
 from workers.storage.connection import connect
 from workers.storage.heartbeats import new_worker_name
 from workers.storage.queue import Delivery, TaskQueue
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("workers.worker")
 
 _BEAT_SECONDS = 1
 _IDLE_BEAT_SECONDS = 2
@@ -145,7 +145,7 @@ class Worker(rq.Worker):
         """A task that is still in the record when its horse has gone was cut short."""
         job_id, max_tries = lifecycle.job_id_of(task_id), self._backend.settings.max_tries
 
-        def replace_task(job: Job, now: float) -> None:
+        def replace_task(job: JobRecord, now: float) -> None:
             if self._stop_requested:
                 lifecycle.hand_back(job, task_id)
             elif task_id in job.work.tasks:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Self
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("workers.children")
 
 Process = subprocess.Popen[bytes]
 

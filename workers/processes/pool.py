@@ -21,7 +21,7 @@ from workers.processes.warmup import warm_up
 from workers.settings import Settings
 from workers.storage.backend import Backend
 
-log = logging.getLogger("workers.processes.pool")
+log = logging.getLogger("workers.pool")
 
 _RESPAWN_PAUSE_SECONDS = 0.5
 _NO_REDIS_PAUSE_SECONDS = 2

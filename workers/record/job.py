@@ -37,7 +37,7 @@ class Idempotency(BaseModel, frozen=True):
     fingerprint: str
 
 
-class Request(BaseModel, frozen=True):
+class JobRequest(BaseModel, frozen=True):
     """What was asked for. The spec stays plain data, so that any later release can show it."""
 
     spec: dict[str, Any]
@@ -76,12 +76,12 @@ class Work(BaseModel):
     clocked_at: float = 0.0
 
 
-class Job(BaseModel):
+class JobRecord(BaseModel):
     """Times are seconds since the epoch."""
 
     id: str
     owner: str
-    request: Request
+    request: JobRequest
     status: Status = Status.QUEUED
     fraction: float = 0.0
     stage: str = "queued"
@@ -115,14 +115,14 @@ class Job(BaseModel):
         return fields
 
     @classmethod
-    def from_fields(cls, fields: Mapping[Any, Any]) -> "Job | None":
+    def from_fields(cls, fields: Mapping[Any, Any]) -> "JobRecord | None":
         if not fields:
             return None
         check_format(int(fields[b"format_version"]), "This job")
         return cls(**json.loads(fields[b"state"]), request=json.loads(fields[b"request"]))
 
 
-def visible(job: Job | None, owner_digest: str) -> Job:
+def visible(job: JobRecord | None, owner_digest: str) -> JobRecord:
     """Another owner's job and an expired one are refused exactly as one that never was."""
     if job is None or job.owner != owner_digest or job.expired(time.time()):
         raise no_such_job()

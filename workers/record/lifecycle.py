@@ -4,14 +4,14 @@ The ledger applies these functions atomically, and makes RQ's queue follow `job.
 A task that is no longer there has been replaced or called off, and can change nothing.
 """
 
-from workers.record.job import Failure, Job, Status, Task
+from workers.record.job import Failure, JobRecord, Status, Task
 
 
-def accept(job: Job) -> None:
+def accept(job: JobRecord) -> None:
     _issue(job, Task())
 
 
-def end(job: Job, status: Status, now: float, error: Failure | None = None) -> None:
+def end(job: JobRecord, status: Status, now: float, error: Failure | None = None) -> None:
     if job.ended:
         return
     job.status, job.stage, job.finished_at, job.error = status, status.value, now, error
@@ -20,7 +20,7 @@ def end(job: Job, status: Status, now: float, error: Failure | None = None) -> N
         job.fraction = 1.0
 
 
-def start(job: Job, task_id: str, now: float) -> bool:
+def start(job: JobRecord, task_id: str, now: float) -> bool:
     """Claim a task. Of two deliveries of it, only one gets True."""
     task = job.work.tasks.get(task_id)
     if task is None or task.started:
@@ -32,7 +32,7 @@ def start(job: Job, task_id: str, now: float) -> bool:
     return True
 
 
-def beat(job: Job, task_id: str, now: float) -> bool:
+def beat(job: JobRecord, task_id: str, now: float) -> bool:
     """Note that a task lives, and charge its time to the job. Tells whether it may go on."""
     work, task = job.work, job.work.tasks.get(task_id)
     if task is None:
@@ -46,7 +46,7 @@ def beat(job: Job, task_id: str, now: float) -> bool:
     return not job.ended
 
 
-def timed_out(job: Job) -> Failure:
+def timed_out(job: JobRecord) -> Failure:
     return Failure(
         code="timeout",
         message=f"The job ran past its limit of {job.request.timeout_seconds:g} s. Raise "
@@ -55,11 +55,11 @@ def timed_out(job: Job) -> Failure:
     )
 
 
-def report(job: Job, fraction: float, stage: str) -> None:
+def report(job: JobRecord, fraction: float, stage: str) -> None:
     job.fraction, job.stage = min(max(job.fraction, fraction), 1.0), stage
 
 
-def fan_out(job: Job, task_id: str, groups: int, workers: int) -> None:
+def fan_out(job: JobRecord, task_id: str, groups: int, workers: int) -> None:
     """The task has found the next stage, and leaves its pieces to `groups` new tasks."""
     del job.work.tasks[task_id]
     job.work.stages.append(groups)
@@ -67,20 +67,20 @@ def fan_out(job: Job, task_id: str, groups: int, workers: int) -> None:
     dispatch(job, workers)
 
 
-def pass_stage(job: Job, stage: int) -> None:
+def pass_stage(job: JobRecord, stage: int) -> None:
     """The task has run a stage by itself, and goes on."""
     job.work.stages[stage:] = [1]
     job.work.dispatched = 1
 
 
-def finish_group(job: Job, task_id: str, workers: int) -> None:
+def finish_group(job: JobRecord, task_id: str, workers: int) -> None:
     del job.work.tasks[task_id]
     dispatch(job, workers)
     if not job.work.tasks:
         _issue(job, Task())
 
 
-def dispatch(job: Job, workers: int) -> None:
+def dispatch(job: JobRecord, workers: int) -> None:
     """Keep one task for each worker in RQ, and no more, so that other jobs get their turns."""
     work = job.work
     if job.ended or not work.stages:
@@ -90,7 +90,7 @@ def dispatch(job: Job, workers: int) -> None:
         work.dispatched += 1
 
 
-def retry(job: Job, task_id: str, now: float, max_tries: int) -> None:
+def retry(job: JobRecord, task_id: str, now: float, max_tries: int) -> None:
     """The task's process has died: replace the task, unless that has happened too often."""
     task = job.work.tasks.pop(task_id, None)
     if task is None:
@@ -105,13 +105,13 @@ def retry(job: Job, task_id: str, now: float, max_tries: int) -> None:
     end(job, Status.FAILED, now, Failure(code="worker_died", message=message))
 
 
-def hand_back(job: Job, task_id: str) -> None:
+def hand_back(job: JobRecord, task_id: str) -> None:
     """The task's worker was told to stop, which does not count as a try."""
     if task := job.work.tasks.pop(task_id, None):
         _issue(job, Task(group=task.group, tries=task.tries - task.started))
 
 
-def overdue(job: Job, waiting: set[str], now: float, lease: float) -> list[str]:
+def overdue(job: JobRecord, waiting: set[str], now: float, lease: float) -> list[str]:
     """The tasks that neither wait in RQ nor have shown life within the lease."""
     lost = []
     for task_id, task in job.work.tasks.items():
@@ -128,10 +128,10 @@ def job_id_of(task_id: str) -> str:
     return task_id.partition("-")[0]
 
 
-def issued_ids(job: Job) -> list[str]:
+def issued_ids(job: JobRecord) -> list[str]:
     return [f"{job.id}-{serial + 1}" for serial in range(job.work.issued)]
 
 
-def _issue(job: Job, task: Task) -> None:
+def _issue(job: JobRecord, task: Task) -> None:
     job.work.issued += 1
     job.work.tasks[f"{job.id}-{job.work.issued}"] = task

@@ -19,7 +19,7 @@ from redis.client import Pipeline
 from workers.errors import Unavailable
 from workers.settings import Settings
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("workers.connection")
 
 T = TypeVar("T")
 

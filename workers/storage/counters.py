@@ -5,7 +5,7 @@ from typing import Any
 
 from redis.client import Pipeline
 
-from workers.record.job import Job
+from workers.record.job import JobRecord
 from workers.storage import keys
 
 BUCKET_SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000, 10_000, math.inf)
@@ -14,12 +14,12 @@ BUCKET_SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000, 10_0
 Totals = dict[str, dict[str, dict[str, float]]]
 
 
-def count_start(pipe: Pipeline, job: Job) -> None:
+def count_start(pipe: Pipeline, job: JobRecord) -> None:
     if job.started_at is not None:
         _observe(pipe, "waiting", job.method, job.started_at - job.created_at)
 
 
-def count_end(pipe: Pipeline, job: Job) -> None:
+def count_end(pipe: Pipeline, job: JobRecord) -> None:
     _add(pipe, "ended", job.method, job.status)
     if job.error is not None:
         _add(pipe, "failures", job.method, job.error.code)
@@ -27,7 +27,7 @@ def count_end(pipe: Pipeline, job: Job) -> None:
         _observe(pipe, "running", job.method, job.work.seconds)
 
 
-def count_retry(pipe: Pipeline, job: Job) -> None:
+def count_retry(pipe: Pipeline, job: JobRecord) -> None:
     _add(pipe, "retries", job.method, "")
 
 

@@ -15,17 +15,17 @@ from redis.client import Pipeline
 
 from workers.errors import IdempotencyMismatch, NewerFormat, QueueFull
 from workers.record import lifecycle
-from workers.record.job import Idempotency, Job, Status, is_job_id
+from workers.record.job import Idempotency, JobRecord, Status, is_job_id
 from workers.settings import Settings
 from workers.storage import counters, keys
 from workers.storage.connection import reaching_redis, server_time, texts, transact
 from workers.storage.heartbeats import Roster
 from workers.storage.queue import TaskQueue
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("workers.ledger")
 
 #: Alters a record, given the time. It is called again if another process got in first.
-Change = Callable[[Job, float], object]
+Change = Callable[[JobRecord, float], object]
 
 
 class Ledger:
@@ -37,11 +37,11 @@ class Ledger:
         self.queue = TaskQueue(redis)
 
     @reaching_redis()
-    def find(self, job_id: str) -> Job | None:
+    def find(self, job_id: str) -> JobRecord | None:
         return _read(self._redis, job_id) if is_job_id(job_id) else None
 
     @reaching_redis()
-    def find_all(self, job_ids: Iterable[str]) -> list[Job]:
+    def find_all(self, job_ids: Iterable[str]) -> list[JobRecord]:
         """Those that exist and that this release can read."""
         with self._redis.pipeline(transaction=False) as pipe:
             for job_id in job_ids:
@@ -50,7 +50,7 @@ class Ledger:
         jobs = []
         for fields in stored:
             with suppress(NewerFormat):
-                jobs.append(Job.from_fields(fields))
+                jobs.append(JobRecord.from_fields(fields))
         return [job for job in jobs if job is not None]
 
     @reaching_redis()
@@ -58,7 +58,7 @@ class Ledger:
         return bool(self._redis.exists(keys.job(job_id)))
 
     @reaching_redis()
-    def replay(self, owner: str, idempotency: Idempotency | None) -> Job | None:
+    def replay(self, owner: str, idempotency: Idempotency | None) -> JobRecord | None:
         """The job that this key has already made."""
         return _replay(self._redis, owner, idempotency)
 
@@ -67,13 +67,13 @@ class Ledger:
         self._check_room(self._redis)
 
     @reaching_redis()
-    def create(self, job: Job) -> Job:
+    def create(self, job: JobRecord) -> JobRecord:
         """Record a new job, queued or already ended. Gives the earlier job if its key has one."""
         contested = _idempotency_keys(job)
         if not job.ended:
             contested.append(keys.unfinished(Status.QUEUED))
 
-        def attempt(pipe: Pipeline) -> Job:
+        def attempt(pipe: Pipeline) -> JobRecord:
             if earlier := _replay(pipe, job.owner, job.request.idempotency):
                 return earlier
             if not job.ended:
@@ -91,10 +91,10 @@ class Ledger:
         return recorded
 
     @reaching_redis()
-    def change(self, job_id: str, change: Change) -> Job | None:
+    def change(self, job_id: str, change: Change) -> JobRecord | None:
         """Apply `change` atomically. Gives the new record, or None if there is no such job."""
 
-        def attempt(pipe: Pipeline) -> tuple[Job, Job] | None:
+        def attempt(pipe: Pipeline) -> tuple[JobRecord, JobRecord] | None:
             before = _read(pipe, job_id)
             if before is None:
                 return None
@@ -172,7 +172,7 @@ class Ledger:
                 "Try again when some have run.",
             )
 
-    def _write(self, pipe: Pipeline, before: Job | None, job: Job) -> None:
+    def _write(self, pipe: Pipeline, before: JobRecord | None, job: JobRecord) -> None:
         if before is None:
             for key in _idempotency_keys(job):
                 pipe.set(key, job.id)
@@ -186,7 +186,7 @@ class Ledger:
         fields: dict[Any, str] = job.to_fields(with_request=before is None)
         pipe.hset(keys.job(job.id), mapping=fields)
 
-    def _close(self, pipe: Pipeline, job: Job, expires_at: float) -> None:
+    def _close(self, pipe: Pipeline, job: JobRecord, expires_at: float) -> None:
         job.expires_at = expires_at
         pipe.zadd(keys.EXPIRY, {job.id: expires_at})
         for key in _idempotency_keys(job):
@@ -194,7 +194,7 @@ class Ledger:
         counters.count_end(pipe, job)
         pipe.publish(keys.ENDED, job.id)
 
-    def _sync_queue(self, pipe: Pipeline, before: Job | None, job: Job) -> None:
+    def _sync_queue(self, pipe: Pipeline, before: JobRecord | None, job: JobRecord) -> None:
         earlier = {} if before is None else before.work.tasks
         for task_id, task in earlier.items():
             if task_id not in job.work.tasks:
@@ -209,11 +209,11 @@ class Ledger:
                 counters.count_retry(pipe, job)
 
 
-def _read(redis: Redis, job_id: str) -> Job | None:
-    return Job.from_fields(redis.hgetall(keys.job(job_id)))
+def _read(redis: Redis, job_id: str) -> JobRecord | None:
+    return JobRecord.from_fields(redis.hgetall(keys.job(job_id)))
 
 
-def _replay(redis: Redis, owner: str, idempotency: Idempotency | None) -> Job | None:
+def _replay(redis: Redis, owner: str, idempotency: Idempotency | None) -> JobRecord | None:
     if idempotency is None:
         return None
     job_id = redis.get(keys.idempotency(owner, idempotency.key))
@@ -227,18 +227,18 @@ def _replay(redis: Redis, owner: str, idempotency: Idempotency | None) -> Job | 
     return job
 
 
-def _idempotency_keys(job: Job) -> list[str]:
+def _idempotency_keys(job: JobRecord) -> list[str]:
     idempotency = job.request.idempotency
     return [] if idempotency is None else [keys.idempotency(job.owner, idempotency.key)]
 
 
-def _indexes(job: Job) -> list[str]:
+def _indexes(job: JobRecord) -> list[str]:
     """Sorted sets in which every score is 0, so that the ids, and so the ages, give the order."""
     listings = [keys.listing(job.owner, None), keys.listing(job.owner, job.status)]
     return listings if job.ended else [*listings, keys.unfinished(job.status)]
 
 
-def _reindex(pipe: Pipeline, before: Job | None, job: Job) -> None:
+def _reindex(pipe: Pipeline, before: JobRecord | None, job: JobRecord) -> None:
     old, new = set(_indexes(before) if before else ()), set(_indexes(job))
     for index in old - new:
         pipe.zrem(index, job.id)
@@ -246,6 +246,6 @@ def _reindex(pipe: Pipeline, before: Job | None, job: Job) -> None:
         pipe.zadd(index, {job.id: 0})
 
 
-def _log_status(job: Job) -> None:
+def _log_status(job: JobRecord) -> None:
     fields = {"job_id": job.id, "method": job.method, "code": job.error and job.error.code}
     log.info("job %s", job.status, extra=fields)

@@ -15,10 +15,10 @@ from workers.record.job import FORMAT_VERSION, check_format, is_job_id
 from workers.storage import keys
 from workers.storage.connection import reaching_redis, transact
 
-NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
+MODEL_NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
 
 
-class SavedModel(BaseModel, frozen=True):
+class ModelSummary(BaseModel, frozen=True):
     name: str
     saved_at: float
     n_components: int
@@ -33,11 +33,11 @@ class Models:
         self._limit = limit
 
     @reaching_redis()
-    def put(self, owner: str, name: str, model: icacore.Model) -> tuple[SavedModel, bool]:
+    def put(self, owner: str, name: str, model: icacore.Model) -> tuple[ModelSummary, bool]:
         """Save or replace. Also tells whether the name is new."""
         _check_name(name)
         exports, summaries = _keys(owner)
-        summary = SavedModel(
+        summary = ModelSummary(
             name=name,
             saved_at=time.time(),
             n_components=model.n_components,
@@ -71,9 +71,9 @@ class Models:
         return icacore.Model.from_dict(document["model"])
 
     @reaching_redis()
-    def all(self, owner: str) -> list[SavedModel]:
+    def all(self, owner: str) -> list[ModelSummary]:
         _, summaries = _keys(owner)
-        saved = map(SavedModel.model_validate_json, self._redis.hvals(summaries))
+        saved = map(ModelSummary.model_validate_json, self._redis.hvals(summaries))
         return sorted(saved, key=lambda summary: summary.name)
 
     @reaching_redis()
@@ -101,7 +101,7 @@ def _keys(owner: str) -> tuple[str, str]:
 
 
 def _is_name(name: str) -> bool:
-    return re.fullmatch(NAME_PATTERN, name) is not None and not is_job_id(name)
+    return re.fullmatch(MODEL_NAME_PATTERN, name) is not None and not is_job_id(name)
 
 
 def _check_name(name: str) -> None:

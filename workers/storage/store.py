@@ -18,7 +18,7 @@ import fsspec
 from workers.errors import JobsError, NotFound, StartupError, Unavailable
 from workers.settings import Settings
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("workers.store")
 
 _RESERVE_BYTES = 64 * 2**20
 _PART_BYTES = 16 * 2**20
@@ -87,6 +87,20 @@ def reaching_store() -> Iterator[None]:
         raise Unavailable("storage_unavailable", f"The store for job data {advice}") from error
 
 
+def check_disk_room(folder: Path, size: int) -> None:
+    """Check that `size` more bytes fit in `folder`, which is created if it is missing.
+
+    A reserve is left free, because a Redis on the same disk stops when it cannot write.
+
+    Raises:
+        OSError: With `errno.ENOSPC`, if they do not fit.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    disk = shutil.disk_usage(folder)
+    if size + min(_RESERVE_BYTES, disk.total // 20) > disk.free:
+        raise OSError(errno.ENOSPC, f"{size} bytes are needed and {disk.free} are free")
+
+
 @contextmanager
 def _expecting_object() -> Iterator[None]:
     try:
@@ -138,11 +152,7 @@ class FolderStore(Store):
         shutil.rmtree(self._root / folder, ignore_errors=True)
 
     def check_room(self, size: int) -> None:
-        """Leave a reserve: a Redis on the same disk stops when it cannot write."""
-        self._root.mkdir(parents=True, exist_ok=True)
-        disk = shutil.disk_usage(self._root)
-        if size + min(_RESERVE_BYTES, disk.total // 20) > disk.free:
-            raise OSError(errno.ENOSPC, f"{size} bytes are needed and {disk.free} are free")
+        check_disk_room(self._root, size)
 
     def probe(self) -> None:
         self.check_room(0)

@@ -7,7 +7,7 @@ from typing import Self, cast
 
 from redis import RedisError
 
-from workers.record.job import Job, Status, is_job_id, no_such_job, visible
+from workers.record.job import JobRecord, Status, is_job_id, no_such_job, visible
 from workers.settings import Settings
 from workers.storage import keys
 from workers.storage.connection import connect_async, reaching_redis
@@ -33,7 +33,7 @@ class Waiter:
         await asyncio.wait([self._listener])
         await self._redis.aclose()
 
-    async def wait(self, owner: str, job_id: str, seconds: float) -> Job:
+    async def wait(self, owner: str, job_id: str, seconds: float) -> JobRecord:
         """The job, as soon as it has ended or the time has passed."""
         if not is_job_id(job_id):
             raise no_such_job()
@@ -49,7 +49,7 @@ class Waiter:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(alarm.wait(), min(remaining, _LOOK_AGAIN_SECONDS))
 
-    async def queue_position(self, job: Job) -> int | None:
+    async def queue_position(self, job: JobRecord) -> int | None:
         if job.status is not Status.QUEUED:
             return None
         with reaching_redis():
@@ -60,9 +60,9 @@ class Waiter:
         self._released = True
         self._wake(*self._alarms)
 
-    async def _find(self, job_id: str) -> Job | None:
+    async def _find(self, job_id: str) -> JobRecord | None:
         with reaching_redis():
-            return Job.from_fields(await self._redis.hgetall(keys.job(job_id)))
+            return JobRecord.from_fields(await self._redis.hgetall(keys.job(job_id)))
 
     @contextmanager
     def _alarm(self, job_id: str) -> Iterator[asyncio.Event]:

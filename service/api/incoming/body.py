@@ -15,7 +15,7 @@ from starlette.requests import ClientDisconnect
 from service.api.incoming.multipart import is_form, split_form
 from service.api.incoming.spool import IN_MEMORY_BYTES, Spool, check_size
 from service.api.problems import Refusal, quoted
-from service.api.resources import Pool, Resources
+from service.api.resources import Resources, ThreadPool
 from unmix import formats
 
 _SILENCE_SECONDS = 60
@@ -30,7 +30,7 @@ class Body:
     data: Spool
     limits: formats.Limits
     #: Where to decode it.
-    pool: Pool
+    pool: ThreadPool
     form_fields: list[tuple[str, str]] = field(default_factory=list)
 
 

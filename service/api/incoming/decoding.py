@@ -12,8 +12,7 @@ from service.api.incoming.body import Body
 from service.api.incoming.fields import decode_fields, merge_fields
 from service.api.schemas.fields import JobFields, TransformFields
 from unmix import formats
-from workers.jobs import Submission
-from workers.record.job import Idempotency
+from workers import Idempotency, Submission
 
 Pairs = Iterable[tuple[str, str]]
 Fields = TypeVar("Fields", bound=TransformFields)

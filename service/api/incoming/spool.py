@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from icacore import InputError
-from workers.storage.store import FolderStore
+from workers import check_disk_room
 
 IN_MEMORY_BYTES = 2 * 2**20
 
@@ -45,7 +45,7 @@ class Spool:
         self._file.close()
 
     def _make_room_on_disk(self, size: int) -> None:
-        FolderStore(self._folder).check_room(size)
+        check_disk_room(self._folder, size)
         if isinstance(self._file, io.BytesIO):
             held = self._file.getvalue()
             self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115

@@ -18,7 +18,7 @@ class Health(BaseModel):
     status: Literal["ok"] = "ok"
 
 
-class Readiness(Health):
+class ReadinessReply(Health, title="Readiness"):
     workers: int = Field(description="How many workers are alive.")
 
 
@@ -36,7 +36,7 @@ async def get_health() -> Health:
 
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", summary="Can it do work?", responses=describe.errors(503))
-def get_readiness(shared: Shared) -> Readiness:
+def get_readiness(shared: Shared) -> ReadinessReply:
     """Whether Redis, the store and at least one worker are usable."""
     found = shared.jobs.readiness()
     faults = []
@@ -48,7 +48,7 @@ def get_readiness(shared: Shared) -> Readiness:
         faults.append("The store cannot be written to.")
     if faults:
         raise Refusal(503, "not_ready", " ".join(faults))
-    return Readiness(workers=found.workers)
+    return ReadinessReply(workers=found.workers)
 
 
 @router.get("/metrics", summary="Metrics for Prometheus", response_class=PlainTextResponse)

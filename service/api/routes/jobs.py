@@ -11,8 +11,8 @@ from service.api.replies import job_reply
 from service.api.resources import Shared
 from service.api.routes.parameters import JobId, WithSources
 from service.api.schemas import describe
-from service.api.schemas.jobs import Job, JobPage, JobSummary
-from workers.record.job import Status
+from service.api.schemas.jobs import JobPage, JobReply, JobSummary
+from workers import Status
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=describe.errors(409, 422, 503))
 
@@ -39,7 +39,9 @@ def list_jobs(
     return JobPage(jobs=summaries, next_cursor=next_cursor)
 
 
-@router.get("/jobs/{id}", summary="Get a job", response_model=Job, responses=describe.errors(404))
+@router.get(
+    "/jobs/{id}", summary="Get a job", response_model=JobReply, responses=describe.errors(404)
+)
 async def get_job(
     request: Request,
     shared: Shared,
@@ -55,7 +57,10 @@ async def get_job(
 
 
 @router.post(
-    "/jobs/{id}/cancel", summary="Cancel a job", response_model=Job, responses=describe.errors(404)
+    "/jobs/{id}/cancel",
+    summary="Cancel a job",
+    response_model=JobReply,
+    responses=describe.errors(404),
 )
 async def cancel_job(shared: Shared, owner: Owner, id: JobId) -> Response:
     """Stops a job that waits or runs. One that has ended answers 409."""

@@ -11,7 +11,7 @@ import icacore
 router = APIRouter(prefix="/v1", tags=["methods"])
 
 
-class Method(BaseModel):
+class MethodReply(BaseModel, title="Method"):
     name: str
     summary: str = Field(description="When to use it.")
     paper: str
@@ -20,7 +20,7 @@ class Method(BaseModel):
 
 class MethodList(BaseModel):
     default: str
-    methods: list[Method]
+    methods: list[MethodReply]
 
 
 @router.get("/methods", summary="List the methods")
@@ -32,7 +32,7 @@ async def list_methods() -> MethodList:
 @cache
 def _catalogue() -> MethodList:
     methods = [
-        Method(
+        MethodReply(
             name=method.name,
             summary=method.summary,
             paper=method.paper,

@@ -12,8 +12,8 @@ from service.api.replies import json_reply
 from service.api.resources import Shared
 from service.api.routes.parameters import ModelId
 from service.api.schemas import describe, examples
-from service.api.schemas.models import FromJob, ModelList, SavedModel
-from workers.storage import saved_models
+from service.api.schemas.models import FromJob, ModelList, SavedModelReply
+from workers import MODEL_NAME_PATTERN, ModelSummary
 
 router = APIRouter(prefix="/v1", tags=["models"], responses=describe.errors(422, 503))
 
@@ -21,7 +21,7 @@ Name = Annotated[
     str,
     Path(
         description="Up to 128 letters, digits, dots, hyphens and underscores.",
-        json_schema_extra={"pattern": saved_models.NAME_PATTERN},
+        json_schema_extra={"pattern": MODEL_NAME_PATTERN},
     ),
 ]
 
@@ -29,7 +29,7 @@ Name = Annotated[
 @router.get("/models", summary="List saved models")
 def list_models(shared: Shared, owner: Owner) -> ModelList:
     """In the order of their names."""
-    return ModelList(models=list(map(SavedModel.of, shared.jobs.models.all(owner))))
+    return ModelList(models=list(map(SavedModelReply.of, shared.jobs.models.all(owner))))
 
 
 @router.get(
@@ -48,17 +48,17 @@ def get_model(shared: Shared, owner: Owner, id: ModelId) -> Response:
     summary="Save a model",
     responses={
         200: {"description": "It replaced the model of that name."},
-        201: {"description": "The name is new.", "model": SavedModel},
+        201: {"description": "The name is new.", "model": SavedModelReply},
         **describe.errors(*describe.BODY_ERRORS, 404, 409),
     },
     openapi_extra=describe.json_request(FromJob, Export, examples=examples.MODEL),
 )
 async def save_model(
     request: Request, response: Response, shared: Shared, owner: Owner, id: Name
-) -> SavedModel:
+) -> SavedModelReply:
     """From a job or from an export. A saved model never expires."""
 
-    def save(document: dict[str, Any]) -> tuple[saved_models.SavedModel, bool]:
+    def save(document: dict[str, Any]) -> tuple[ModelSummary, bool]:
         if "job_id" in document:
             job = shared.jobs.get(owner, FromJob.parse(document).job_id)
             model = shared.jobs.outcome(job).model
@@ -70,7 +70,7 @@ async def save_model(
     saved, is_new = await with_document(request, shared, save)
     response.status_code = 201 if is_new else 200
     response.headers["Location"] = f"/v1/models/{saved.name}"
-    return SavedModel.of(saved)
+    return SavedModelReply.of(saved)
 
 
 @router.delete(

@@ -15,8 +15,7 @@ from service.api.schemas.fields import SourcesFields
 from service.api.schemas.results import Sources
 from unmix import formats
 from unmix.report import render_report
-from workers.jobs import Jobs
-from workers.record.job import Job
+from workers import JobRecord, Jobs
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=describe.errors(404, 409, 422, 503))
 
@@ -53,7 +52,7 @@ async def get_report(shared: Shared, owner: Owner, id: JobId) -> Response:
     return HTMLResponse(page, headers={"Content-Security-Policy": _REPORT_POLICY})
 
 
-def _report(jobs: Jobs, job: Job) -> str:
+def _report(jobs: Jobs, job: JobRecord) -> str:
     outcome = jobs.outcome(job)
     spec = icacore.Spec.parse(job.request.spec)
     return render_report(

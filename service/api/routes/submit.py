@@ -14,9 +14,8 @@ from service.api.resources import Resources, Shared
 from service.api.routes.parameters import WithSources
 from service.api.schemas import describe, examples
 from service.api.schemas.fields import JobFields
-from service.api.schemas.jobs import Job, job_path
-from workers.jobs import Outcome, Submission
-from workers.record import job as record
+from service.api.schemas.jobs import JobReply, job_path
+from workers import JobRecord, Outcome, Submission
 
 router = APIRouter(prefix="/v1", tags=["jobs"])
 
@@ -48,10 +47,14 @@ IdempotencyKey = Annotated[
 @router.post(
     "/jobs",
     summary="Separate a recording",
-    response_model=Job,
+    response_model=JobReply,
     responses={
         200: {"description": "The job has ended.", "headers": _LOCATION},
-        202: {"description": "The job is queued or running.", "headers": _LOCATION, "model": Job},
+        202: {
+            "description": "The job is queued or running.",
+            "headers": _LOCATION,
+            "model": JobReply,
+        },
         **describe.errors(*describe.BODY_ERRORS, 404, 409, 429, 503),
     },
     openapi_extra=describe.data_request(JobFields, examples.JOB),
@@ -89,7 +92,7 @@ async def submit_job(
 
 async def _accept(
     request: Request, shared: Resources, owner: str, key: str | None, preferences: Preferences
-) -> tuple[record.Job, Outcome | None]:
+) -> tuple[JobRecord, Outcome | None]:
     """The data is let go on return, so a request that then waits holds none of it."""
     query = [
         pair for pair in request.query_params.multi_items() if pair[0] not in _REPLY_PARAMETERS

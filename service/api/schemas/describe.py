@@ -9,6 +9,8 @@ from unmix import formats
 
 Responses = dict[int | str, dict[str, Any]]
 
+#: What precedes the name of a schema in a reference to it.
+SCHEMA_PATH = "#/components/schemas/"
 #: What receiving and decoding any body can end in.
 BODY_ERRORS = (400, 408, 413, 415, 422)
 
@@ -29,11 +31,11 @@ _FILE = _BINARY | {"description": "A recording in any format; it is recognised f
 
 
 def reference(model: type[BaseModel]) -> dict[str, str]:
-    return {"$ref": f"#/components/schemas/{model.__name__}"}
+    return {"$ref": SCHEMA_PATH + model.__name__}
 
 
 def errors(*statuses: int) -> Responses:
-    content = {problems.MEDIA_TYPE: {"schema": reference(problems.Problem)}}
+    content = {problems.MEDIA_TYPE: {"schema": reference(problems.ProblemDetails)}}
     return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
 
 

@@ -5,18 +5,17 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field
 
-from service.api.problems import Problem
-from service.api.schemas.results import Result
-from workers.record import job as record
-from workers.record.job import Status
+from service.api.problems import ProblemDetails
+from service.api.schemas.results import ResultReply
+from workers import JobRecord, Status
 
 
-class Shape(BaseModel):
+class ShapeReply(BaseModel, title="Shape"):
     samples: int
     channels: int
 
 
-class Progress(BaseModel):
+class ProgressReply(BaseModel, title="Progress"):
     fraction: float = Field(ge=0, le=1)
     stage: str = Field(examples=["restart 4 of 10"])
 
@@ -36,18 +35,18 @@ class JobSummary(BaseModel):
     method: str
     options: dict[str, Any] = Field(description="With every default filled in.")
     seed: int
-    shape: Shape
-    progress: Progress
+    shape: ShapeReply
+    progress: ProgressReply
     queue_position: int | None = Field(description="How many jobs wait ahead of this one.")
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
     expires_at: datetime | None = Field(description="When the job and its data will be removed.")
-    error: Problem | None
+    error: ProblemDetails | None
     links: Links
 
     @classmethod
-    def of(cls, job: record.Job, queue_position: int | None = None) -> Self:
+    def of(cls, job: JobRecord, queue_position: int | None = None) -> Self:
         path = job_path(job)
         return cls(
             id=job.id,
@@ -55,14 +54,14 @@ class JobSummary(BaseModel):
             method=job.method,
             options=job.request.spec["options"],
             seed=job.request.spec["seed"],
-            shape=Shape(samples=job.request.samples, channels=job.request.channels),
-            progress=Progress(fraction=min(job.fraction, 1.0), stage=job.stage),
+            shape=ShapeReply(samples=job.request.samples, channels=job.request.channels),
+            progress=ProgressReply(fraction=min(job.fraction, 1.0), stage=job.stage),
             queue_position=queue_position,
             created_at=datetime.fromtimestamp(job.created_at, UTC),
             started_at=_moment(job.started_at),
             finished_at=_moment(job.finished_at),
             expires_at=_moment(job.expires_at),
-            error=Problem.of_failure(job.error) if job.error else None,
+            error=ProblemDetails.of_failure(job.error) if job.error else None,
             links=Links(
                 self=path,
                 sources=f"{path}/sources",
@@ -72,10 +71,10 @@ class JobSummary(BaseModel):
         )
 
 
-class Job(JobSummary):
+class JobReply(JobSummary, title="Job"):
     """A job, with its result once it has succeeded."""
 
-    result: Result | None
+    result: ResultReply | None
 
 
 class JobPage(BaseModel):
@@ -83,7 +82,7 @@ class JobPage(BaseModel):
     next_cursor: str | None = Field(description="Pass it as `cursor`. Null on the last page.")
 
 
-def job_path(job: record.Job) -> str:
+def job_path(job: JobRecord) -> str:
     return f"/v1/jobs/{job.id}"
 
 

@@ -12,7 +12,7 @@ Rows = list[list[float]]
 RowsWithGaps = list[list[float | None]]
 
 
-class Component(BaseModel):
+class ComponentReply(BaseModel, title="Component"):
     """The figures of one component. One that the method cannot supply is null."""
 
     explained_variance: float = Field(description="Its share of the standardised channel variance.")
@@ -22,7 +22,7 @@ class Component(BaseModel):
     stability: float | None = Field(description="From 0 to 1, over the refits of `bootstrap`.")
 
 
-class Notice(BaseModel):
+class NoticeReply(BaseModel, title="Notice"):
     """A warning about the input or the fit, with the places that it concerns."""
 
     code: str = Field(examples=["rank_deficient"])
@@ -32,27 +32,27 @@ class Notice(BaseModel):
     samples: list[tuple[int, int]] = Field(description="`[start, stop)` ranges.")
 
 
-class Bootstrap(BaseModel):
+class BootstrapReply(BaseModel, title="Bootstrap"):
     refits: int
     block_length: int = Field(description="Above 1 if the signal is autocorrelated.")
 
 
-class Diagnostics(BaseModel):
+class DiagnosticsReply(BaseModel, title="Diagnostics"):
     converged: bool
     iterations: int
     convergence_history: list[float | None] = Field(description="The size of each step.")
     seconds: float
     rank: int = Field(description="The numerical rank of the data.")
-    components: list[Component]
+    components: list[ComponentReply]
     standard_errors: RowsWithGaps | None = Field(description="Of each entry of `unmixing`.")
     bootstrap_standard_errors: RowsWithGaps | None = Field(description="The same, by refitting.")
-    bootstrap: Bootstrap | None
+    bootstrap: BootstrapReply | None
     dependence: RowsWithGaps | None = Field(description="What remains between each two sources.")
-    warnings: list[Notice]
+    warnings: list[NoticeReply]
     details: dict[str, Any] = Field(description="What the method chose.")
 
 
-class Result(BaseModel):
+class ResultReply(BaseModel, title="Result"):
     """`sources = (data - mean) @ unmixing.T` and `data ≈ sources @ mixing.T + mean`."""
 
     unmixing: Rows = Field(description="Components by channels.")
@@ -60,7 +60,7 @@ class Result(BaseModel):
     mean: list[float]
     channel_names: list[str] | None
     sample_rate: float | None
-    diagnostics: Diagnostics
+    diagnostics: DiagnosticsReply
     sources: RowsWithGaps | None = Field(
         description="Samples by components; a skipped sample is a row of nulls. Null above one "
         "million values, or with `sources=false`: use `links.sources`."

@@ -8,7 +8,7 @@ import pytest
 
 import icacore
 from service import openapi
-from service.api.schemas.jobs import Job
+from service.api.schemas.jobs import JobReply
 from tests.support.api import DATA, succeeded
 from tests.support.browser import open_page
 from tests.support.processes import clean_environment
@@ -72,7 +72,7 @@ def test_the_examples_succeed_as_they_are(client, document):
 def test_a_result_has_the_documented_fields_and_no_others(remote, fields):
     reply = remote.post("/v1/jobs?wait=60", json={"data": DATA[:200, :2].tolist(), **fields})
     succeeded(reply)
-    Job.model_validate_json(reply.content, strict=True, extra="forbid")
+    JobReply.model_validate_json(reply.content, strict=True, extra="forbid")
 
 
 def test_swagger_ui_runs_the_prefilled_example_offline_with_a_key(server):
