@@ -9,7 +9,8 @@ import icacore
 from icacore.stages import Monitor, Stage
 from workers.record.job import JobRecord
 
-#: About how long a task should hold a worker: the wait of the jobs behind it, and a crash's cost.
+#: About how long a task should hold a worker. Other jobs wait this long for their turn, and this
+#: much work is lost in a crash.
 TASK_SECONDS = 1.0
 #: A job that is expected to take less than this is not worth sharing out.
 SPLIT_SECONDS = 0.1
@@ -20,16 +21,36 @@ WORK_PER_SETUP = 10
 def separation(
     job: JobRecord, data: NDArray[Any], monitor: Monitor, threads: int
 ) -> icacore.Separation:
+    """Set up the fit that a job asks for, without running it.
+
+    Args:
+        job: The record, which holds the spec and the warnings from reading the file.
+        data: The job's input, samples by channels, whichever way round the client sent it.
+        monitor: Is told of the progress. Whatever it raises stops the fit.
+        threads: How many threads the fit may use.
+
+    Raises:
+        icacore.InputError: If the spec or the data cannot be used.
+    """
     spec = icacore.Spec.parse(job.request.spec | {"orientation": "samples_by_channels"})
     notices = [icacore.Notice.from_dict(notice) for notice in job.request.notices]
     return icacore.Separation(data, spec, notices=notices, monitor=monitor, threads=threads)
 
 
 def count_groups(stage: Stage, seconds: float, setup_seconds: float, workers: int) -> int:
-    """Into how many tasks to cut a stage of a job that has `seconds` of work left.
+    """Decide into how many groups to cut a stage.
 
-    Whole rounds of workers, so that none idles through the last round; and at least two tasks,
-    because a second worker may be about to start.
+    The count is a multiple of the number of workers, so that none idles through the last round.
+    A single worker is counted as two, because a second may be about to start.
+
+    Args:
+        stage: The stage to share out.
+        seconds: The estimated time of all the work that the job has left, this stage included.
+        setup_seconds: How long a task takes to reach the stage, before it can run a piece.
+        workers: How many workers are alive.
+
+    Returns:
+        The number of groups, which is at most the number of pieces.
     """
     workers = max(workers, 2)
     tasks = seconds * stage.share / max(TASK_SECONDS, WORK_PER_SETUP * setup_seconds)
@@ -37,5 +58,12 @@ def count_groups(stage: Stage, seconds: float, setup_seconds: float, workers: in
 
 
 def pieces_of(stage: Stage, group: int, groups: int) -> range:
+    """The indices of the pieces in group number `group`, of `groups` nearly equal groups.
+
+    Example:
+        >>> stage = Stage("restart", [dict] * 10)
+        >>> [pieces_of(stage, group, 3) for group in range(3)]
+        [range(0, 3), range(3, 6), range(6, 10)]
+    """
     count = len(stage.pieces)
     return range(count * group // groups, count * (group + 1) // groups)

@@ -1,4 +1,9 @@
-"""Periodic chores. Every supervisor offers to do them, and one at a time gets the turn."""
+"""Periodic chores: replacing lost tasks, and removing expired jobs and orphaned files.
+
+Every supervisor offers to do each chore, and a short-lived key in Redis gives the turn to one of
+them. The turn only saves effort: two janitors at the same chore do no harm. A record that a later
+release wrote is left for that release's janitor.
+"""
 
 import logging
 import threading
@@ -22,7 +27,10 @@ Chore = Callable[[Backend], None]
 
 
 def recover(backend: Backend) -> None:
-    """Enqueue again each task that RQ has dropped or whose worker has fallen silent."""
+    """Replace each task that RQ has dropped or whose worker has fallen silent.
+
+    A job in the middle of a stage is also given more tasks if workers have joined since.
+    """
     ledger = backend.ledger
     queued, running = ledger.unfinished(Status.QUEUED), ledger.unfinished(Status.RUNNING)
     with reaching_redis():
@@ -35,6 +43,7 @@ def recover(backend: Backend) -> None:
 
 
 def expire(backend: Backend) -> None:
+    """Remove the record and the files of each job whose time to live has passed."""
     for job_id in backend.ledger.expired():
         with suppress(NewerFormat):
             backend.remove_job(job_id)
@@ -50,7 +59,10 @@ def sweep(backend: Backend) -> None:
 
 
 def start_chores(backend: Backend, stop: threading.Event) -> None:
-    """Each chore has a thread, so that a slow store cannot delay recovery."""
+    """Start repeating the chores in the background, until `stop` is set.
+
+    Each chore has its own thread, so that a slow store cannot delay recovery.
+    """
     settings = backend.settings
     periods = {
         recover: settings.lease_seconds / 4,
@@ -84,11 +96,16 @@ def _repeat(backend: Backend, chore: Chore, period: float, stop: threading.Event
 
 @reaching_redis()
 def _take_turn(backend: Backend, chore: str, period: float) -> bool:
+    """Claim the chore for nine tenths of a period, so that it is free again by the next try."""
     return bool(backend.redis.set(keys.turn(chore), 1, nx=True, px=int(900 * period)))
 
 
 def _await_redis(backend: Backend, stop: threading.Event) -> None:
-    """The period that follows lets workers renew the leases that ran out during the outage."""
+    """Wait until Redis answers.
+
+    The caller then pauses for a period, in which workers renew the leases that ran out during
+    the outage. Otherwise their tasks would be taken for lost.
+    """
     while not stop.wait(1):
         with suppress(RedisError):
             backend.redis.ping()

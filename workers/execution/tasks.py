@@ -1,8 +1,18 @@
 """What a worker's child process does with one task.
 
-A task replays the job's plan up to the current stage, from the stored outputs of earlier ones.
-It then runs its group of pieces or, if it has none, finds out what comes next: another stage to
-share out, or the result. Whichever task finishes a stage enqueues that step, so none ever waits.
+A fit is a plan that yields stages (see `icacore.stages`). A plan cannot be sent to another
+process, so each task starts it afresh and feeds it the stored outputs of the finished stages.
+What happens then depends on the kind of task:
+
+- A task with a group runs that group's pieces, and stores their outputs.
+- A task without one finds out what comes next. That is either another stage, which it cuts into
+  groups for new tasks, or the result, which it stores.
+
+A job begins with a task of the second kind, and whichever group finishes a stage issues another.
+No task ever waits for another task, so one worker is enough.
+
+A task always stores its files before it says so in the record. If it dies in between, the task
+that replaces it finds the files or writes them again.
 """
 
 import logging
@@ -26,7 +36,9 @@ log = logging.getLogger("workers.tasks")
 
 T = TypeVar("T")
 
+#: The least time between two reports of progress.
 _REPORT_SECONDS = 0.25
+#: For how many leases a task waits for Redis or the store to come back.
 _LEASES_OF_PATIENCE = 3
 
 
@@ -35,6 +47,20 @@ class _CalledOff(Exception):
 
 
 def run_task(backend: Backend, task_id: str, worker: str) -> None:
+    """Claim a task and run it. Does nothing if it has been claimed already or called off.
+
+    An error in the fit does not leave this function: it ends the job as failed.
+
+    Args:
+        backend: Redis and the store.
+        task_id: The id of the task, which is also that of its RQ job.
+        worker: The worker's name, for the log.
+
+    Raises:
+        Unavailable: If the claim or the failure cannot be recorded. The task then stays in the
+            record, and the worker or the janitor replaces it.
+        NewerFormat: If a later release wrote the job's record.
+    """
     job_id = lifecycle.job_id_of(task_id)
     claimed = False
 
@@ -58,6 +84,7 @@ def run_task(backend: Backend, task_id: str, worker: str) -> None:
 
 
 def _failure(error: Exception, log_fields: dict[str, str]) -> Failure:
+    """Put an error into words for the client. One that nobody foresaw is also logged."""
     if isinstance(error, icacore.InputError):
         return Failure(code=error.code, message=error.message, bad_input=True)
     if isinstance(error, JobsError):
@@ -74,6 +101,8 @@ def _failure(error: Exception, log_fields: dict[str, str]) -> Failure:
 
 
 class _RunningTask:
+    """A claimed task. Each write to the record raises `_CalledOff` if it is no longer wanted."""
+
     def __init__(self, backend: Backend, job: JobRecord, task_id: str) -> None:
         self._backend = backend
         self._files = backend.files
@@ -97,6 +126,10 @@ class _RunningTask:
         self._commit(lambda job, now: lifecycle.end(job, Status.FAILED, now, failure))
 
     def _advance(self, fit: icacore.Separation) -> None:
+        """Take the job to its next stage that is worth sharing out, or else to its result.
+
+        A stage of a single piece is run here, since another task would only add its setup time.
+        """
         finished = self._stored_outputs(self._job.work.stages)
         step = fit.resume(finished)
         setup_seconds = time.monotonic() - self._began
@@ -112,6 +145,7 @@ class _RunningTask:
             self._succeed(step)
 
     def _fan_out(self, stage: Stage, fraction: float, setup_seconds: float) -> None:
+        """Leave `stage` to new tasks. `fraction` is the part of the job that is done before it."""
         workers = self._patiently(self._backend.roster.count)
         seconds = self._job.request.estimated_seconds * (1 - fraction)
         groups = fitting.count_groups(stage, seconds, setup_seconds, workers)
@@ -123,6 +157,7 @@ class _RunningTask:
         self._commit(share_out)
 
     def _run_group(self, fit: icacore.Separation, group: int) -> None:
+        """Run one group of the job's latest stage, and store the outputs of its pieces."""
         *earlier, groups = self._job.work.stages
         stage = fit.resume(self._stored_outputs(earlier))
         if not isinstance(stage, Stage):
@@ -152,7 +187,9 @@ class _RunningTask:
 
     def _succeed(self, result: icacore.Result) -> None:
         outcome = Outcome.of(result)
-        if self._job.work.stages:  # The fit has timed only the part that this task ran.
+        if self._job.work.stages:
+            # The fit has timed only the part that this task ran, so the job's clock is used. An
+            # empty change brings that clock up to date.
             self._commit(lambda job, now: None)
             outcome.result["diagnostics"]["seconds"] = self._job.work.seconds
         self._patiently(lambda: self._files.save_outcome(self._job.id, outcome))
@@ -162,6 +199,8 @@ class _RunningTask:
                 self._files.remove_outputs(self._job.id)
 
     def _stored_outputs(self, stages: list[int]) -> list[list[Output]]:
+        """The outputs by stage and then by piece, given the number of groups in each stage."""
+
         def load(stage: int, group: int) -> list[Output]:
             return self._patiently(lambda: self._files.outputs(self._job.id, stage, group))
 
@@ -185,6 +224,7 @@ class _RunningTask:
         return max(usable_cores() // max(busy, 1), 1)
 
     def _monitor(self, progress: Progress) -> None:
+        """Write the fit's progress to the record now and then. A report that fails is dropped."""
         if time.monotonic() - self._reported_at >= _REPORT_SECONDS:
             with suppress(Unavailable):
                 self._apply(lambda job, now: self._show(job, progress))
@@ -195,6 +235,7 @@ class _RunningTask:
         lifecycle.report(job, progress.fraction, progress.stage)
 
     def _commit(self, change: Change) -> None:
+        """Make a change that must not be dropped, waiting for Redis if it is away."""
         self._patiently(lambda: self._apply(change))
 
     def _apply(self, change: Change) -> None:
@@ -208,9 +249,8 @@ class _RunningTask:
 
         job = self._backend.ledger.change(self._job.id, if_wanted)
         if job is None:
-            self._files.remove(
-                self._job.id
-            )  # It was deleted, and this task may have written since.
+            # The job was deleted, and this task may have written files since.
+            self._files.remove(self._job.id)
         if job is None or not wanted:
             raise _CalledOff
         self._job = job

@@ -1,8 +1,11 @@
 """RQ's forking worker, made to answer to the job's record.
 
-A child process (RQ's "horse") runs each task. Once a second the worker renews the task's lease,
-and kills the horse if the job has been cancelled or has run out of time. That works inside
-compiled code too, where RQ's own timeout, a signal, would have to wait.
+A child process, which RQ calls the "horse", runs each task. Once a second the worker renews the
+task's lease, and kills the horse if the job has been cancelled or has run out of time. That works
+inside compiled code too, where RQ's own timeout, a signal, would have to wait.
+
+The methods here override RQ's, so their `job` is an RQ job, whose id is that of a task. Read them
+against RQ's source before raising the upper bound on its version.
 """
 
 import logging
@@ -45,10 +48,17 @@ _HORSE_NICENESS = 10
 
 
 class Worker(rq.Worker):
+    """One worker, which runs one task at a time from the call of `work` until it is signalled.
+
+    Args:
+        backend: Redis and the store. Each horse inherits it.
+    """
+
     max_connection_wait_time = 1.0
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
+        # The task that was already missing from its record at the last beat.
         self._lingering: str | None = None
         self._signed_at = -float(_BEAT_SECONDS)
         # RQ lengthens the timeouts of its connection, so it gets one of its own.
@@ -60,7 +70,7 @@ class Worker(rq.Worker):
             serializer=JSONSerializer,
             job_class=Delivery,
             job_monitoring_interval=_BEAT_SECONDS,
-            worker_ttl=_IDLE_BEAT_SECONDS + 15,  # RQ waits for a job for 15 s less than this.
+            worker_ttl=_IDLE_BEAT_SECONDS + 15,  # RQ waits on the queue for 15 s less.
             maintenance_interval=_TIDY_SECONDS,
         )
 
@@ -68,6 +78,7 @@ class Worker(rq.Worker):
         """Take no commands from RQ. Its listener can hang an exit, and kill the wrong group."""
 
     def heartbeat(self, timeout: int | None = None, pipeline: Pipeline | None = None) -> None:
+        """Also sign the roster of living workers, at most once a second."""
         super().heartbeat(timeout, pipeline)
         if not self.is_horse and time.monotonic() - self._signed_at >= _BEAT_SECONDS:
             self._signed_at = time.monotonic()
@@ -75,6 +86,7 @@ class Worker(rq.Worker):
                 self._backend.roster.sign(self.name)
 
     def get_heartbeat_ttl(self, job: rq.job.Job, working_time: float = 0.0) -> int:
+        """Let RQ's notes on a running task lapse with its lease."""
         return math.ceil(self._backend.settings.lease_seconds)
 
     def clean_registries(self) -> None:
@@ -88,21 +100,27 @@ class Worker(rq.Worker):
         self.last_cleaned_at = datetime.now(UTC)  # type: ignore[assignment]
 
     def register_death(self) -> None:
+        """Leave the roster at once, without failing if Redis has gone first."""
         with suppress(JobsError, RedisError):
             self._backend.roster.leave(self.name)
             super().register_death()  # type: ignore[no-untyped-call]
 
     def execute_job(self, job: rq.job.Job, queue: rq.Queue) -> None:
+        """Run `run_task`, whatever function the RQ job names."""
         cast(Delivery, job).action = partial(run_task, self._backend, job.id, self.name)
         super().execute_job(job, queue)
 
     def main_work_horse(self, job: rq.job.Job, queue: rq.Queue) -> None:
+        """In the horse: tie its life to the worker's and lower its priority, then run the task."""
         die_with(cast(int, self.pid))
         os.nice(_HORSE_NICENESS)
         super().main_work_horse(job, queue)
 
     def maintain_heartbeats(self, job: rq.job.Job, execution: Execution) -> None:
-        """While Redis is away the horse works on, and RQ's own version would end the worker."""
+        """Renew the task's lease, and kill the horse if the task is no longer wanted.
+
+        While Redis is away the horse works on, where RQ's own version would end the worker.
+        """
         with suppress(JobsError, RedisError):
             record = self._backend.ledger.change(
                 lifecycle.job_id_of(job.id), lambda record, now: lifecycle.beat(record, job.id, now)
@@ -117,6 +135,7 @@ class Worker(rq.Worker):
             super().maintain_heartbeats(job, execution)
 
     def monitor_work_horse(self, job: rq.job.Job, queue: rq.Queue, execution: Execution) -> None:
+        """Wait for the horse to end, and replace its task if it did not finish."""
         super().monitor_work_horse(job, queue, execution)
         with suppress(JobsError):  # The janitor does the same, later.
             self._settle(job.id)
@@ -129,7 +148,10 @@ class Worker(rq.Worker):
         """The job's record holds every failure, so RQ need keep none."""
 
     def kill_horse(self, sig: signal.Signals = signal.SIGKILL) -> None:
-        """RQ signals the horse's group, which just after the fork is still the worker's."""
+        """Signal the horse alone.
+
+        RQ signals the horse's process group, which just after the fork is still the worker's.
+        """
         if self.horse_pid:
             with suppress(ProcessLookupError):
                 os.kill(self.horse_pid, sig)

@@ -1,17 +1,38 @@
 """Every change that a job's record can undergo. There is no I/O here.
 
-The ledger applies these functions atomically, and makes RQ's queue follow `job.work.tasks`.
-A task that is no longer there has been replaced or called off, and can change nothing.
+    queued ──► running ──► succeeded, failed or cancelled
+       └─────────────────► cancelled, or failed
+
+The functions alter a record in place. The ledger applies them atomically, and makes RQ's queue
+follow `job.work.tasks`: adding a task there enqueues it, and removing one withdraws it. A task
+that is no longer there has finished, been replaced or been called off, and can change nothing.
+
+Throughout, `now` is in seconds since the epoch and `workers` is the number of living workers.
+
+Example:
+    >>> from workers.record.job import JobRequest
+    >>> request = JobRequest(
+    ...     spec={}, notices=[], samples=500, channels=3, timeout_seconds=60, estimated_seconds=3
+    ... )
+    >>> job = JobRecord(id="a", owner="", request=request, created_at=0)
+    >>> accept(job)
+    >>> start(job, "a-1", now=1), start(job, "a-1", now=2)
+    (True, False)
+    >>> fan_out(job, "a-1", groups=3, workers=2)
+    >>> {task_id: task.group for task_id, task in job.work.tasks.items()}
+    {'a-2': 0, 'a-3': 1}
 """
 
 from workers.record.job import Failure, JobRecord, Status, Task
 
 
 def accept(job: JobRecord) -> None:
+    """Give a job that is to be queued its first task."""
     _issue(job, Task())
 
 
 def end(job: JobRecord, status: Status, now: float, error: Failure | None = None) -> None:
+    """Put the job in a final `status` and call off its tasks. A job ends only once."""
     if job.ended:
         return
     job.status, job.stage, job.finished_at, job.error = status, status.value, now, error
@@ -21,7 +42,7 @@ def end(job: JobRecord, status: Status, now: float, error: Failure | None = None
 
 
 def start(job: JobRecord, task_id: str, now: float) -> bool:
-    """Claim a task. Of two deliveries of it, only one gets True."""
+    """Claim a task, and tell whether that worked. Of two deliveries of it, only one gets True."""
     task = job.work.tasks.get(task_id)
     if task is None or task.started:
         return False
@@ -33,7 +54,13 @@ def start(job: JobRecord, task_id: str, now: float) -> bool:
 
 
 def beat(job: JobRecord, task_id: str, now: float) -> bool:
-    """Note that a task lives, and charge its time to the job. Tells whether it may go on."""
+    """Renew a task's lease, and charge the time since its last beat to the job.
+
+    Time in which several tasks ran is charged once. A job that passes its time limit fails here.
+
+    Returns:
+        Whether the task may go on.
+    """
     work, task = job.work, job.work.tasks.get(task_id)
     if task is None:
         return False
@@ -47,6 +74,7 @@ def beat(job: JobRecord, task_id: str, now: float) -> bool:
 
 
 def timed_out(job: JobRecord) -> Failure:
+    """The failure of a job that has run past its time limit."""
     return Failure(
         code="timeout",
         message=f"The job ran past its limit of {job.request.timeout_seconds:g} s. Raise "
@@ -56,11 +84,12 @@ def timed_out(job: JobRecord) -> Failure:
 
 
 def report(job: JobRecord, fraction: float, stage: str) -> None:
+    """Note the job's progress. Tasks report in any order, so a smaller fraction is ignored."""
     job.fraction, job.stage = min(max(job.fraction, fraction), 1.0), stage
 
 
 def fan_out(job: JobRecord, task_id: str, groups: int, workers: int) -> None:
-    """The task has found the next stage, and leaves its pieces to `groups` new tasks."""
+    """End a task that has found the next stage, and leave that stage to `groups` new tasks."""
     del job.work.tasks[task_id]
     job.work.stages.append(groups)
     job.work.dispatched = 0
@@ -68,12 +97,13 @@ def fan_out(job: JobRecord, task_id: str, groups: int, workers: int) -> None:
 
 
 def pass_stage(job: JobRecord, stage: int) -> None:
-    """The task has run a stage by itself, and goes on."""
+    """Note that a task has run the stage with this index by itself, as one group, and goes on."""
     job.work.stages[stage:] = [1]
     job.work.dispatched = 1
 
 
 def finish_group(job: JobRecord, task_id: str, workers: int) -> None:
+    """End a task whose outputs are stored. After the last group, issue the step that follows."""
     del job.work.tasks[task_id]
     dispatch(job, workers)
     if not job.work.tasks:
@@ -81,7 +111,10 @@ def finish_group(job: JobRecord, task_id: str, workers: int) -> None:
 
 
 def dispatch(job: JobRecord, workers: int) -> None:
-    """Keep one task for each worker in RQ, and no more, so that other jobs get their turns."""
+    """Issue tasks for the groups that have none yet, until the job has one for each worker.
+
+    The remaining groups are held back, so that other jobs get their turns in the queue.
+    """
     work = job.work
     if job.ended or not work.stages:
         return
@@ -91,7 +124,7 @@ def dispatch(job: JobRecord, workers: int) -> None:
 
 
 def retry(job: JobRecord, task_id: str, now: float, max_tries: int) -> None:
-    """The task's process has died: replace the task, unless that has happened too often."""
+    """Replace a task whose process has died, or fail the job if it has had `max_tries` tries."""
     task = job.work.tasks.pop(task_id, None)
     if task is None:
         return
@@ -106,13 +139,26 @@ def retry(job: JobRecord, task_id: str, now: float, max_tries: int) -> None:
 
 
 def hand_back(job: JobRecord, task_id: str) -> None:
-    """The task's worker was told to stop, which does not count as a try."""
+    """Replace a task whose worker was told to stop, which does not count as a try."""
     if task := job.work.tasks.pop(task_id, None):
         _issue(job, Task(group=task.group, tries=task.tries - task.started))
 
 
 def overdue(job: JobRecord, waiting: set[str], now: float, lease: float) -> list[str]:
-    """The tasks that neither wait in RQ nor have shown life within the lease."""
+    """Find the tasks that neither wait in the queue nor have shown life within the lease.
+
+    This also changes the record: a task that is seen outside the queue for the first time has its
+    lease started, so that it is found by a later call if no worker claims it.
+
+    Args:
+        job: The record.
+        waiting: The ids of all the tasks in RQ's queue.
+        now: The present time.
+        lease: For how many seconds a task may be silent.
+
+    Returns:
+        The ids of the lost tasks.
+    """
     lost = []
     for task_id, task in job.work.tasks.items():
         if task_id in waiting and not task.started:
@@ -125,10 +171,12 @@ def overdue(job: JobRecord, waiting: set[str], now: float, lease: float) -> list
 
 
 def job_id_of(task_id: str) -> str:
+    """The job that a task belongs to. A task's id is `<job id>-<serial number>`."""
     return task_id.partition("-")[0]
 
 
 def issued_ids(job: JobRecord) -> list[str]:
+    """The id of every task that the job has ever had."""
     return [f"{job.id}-{serial + 1}" for serial in range(job.work.issued)]
 
 
