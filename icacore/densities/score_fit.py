@@ -13,7 +13,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from icacore.arrays import Matrix, Vector
-from icacore.densities.score_table import NODES, Grid, ScoreTable
+from icacore.densities.score_table import NODES, ScoreGrid, ScoreTable
 
 _RESOLUTIONS = (0, 4, 8, 16, 32)
 _FINEST_RESOLUTION = 64
@@ -82,7 +82,7 @@ def fit_score(source: Vector, blur: float, n_leaks: int = 1) -> ScoreFit:
     # In a short source the noise is spread evenly along the values; in a long one it averages out.
     values = np.sort(source) if len(source) < 20_000 else source
     ordered = np.sort(values + (blur * _even_noise(len(source))).astype(source.dtype))
-    n, grid = len(ordered), Grid.spanning(ordered)
+    n, grid = len(ordered), ScoreGrid.spanning(ordered)
     padded = np.pad(grid.weights(ordered), len(_BLUR) // 2, mode="symmetric")
     weights = np.convolve(padded, _BLUR, mode="valid")
 
@@ -132,7 +132,7 @@ def _posteriors(basis: _Basis, span: _Span, n: int) -> tuple[Vector, Matrix]:
     return np.sum(pulls * means - np.log1p(signal), axis=1) / 2, means @ axes @ values
 
 
-def _bell_scores(grid: Grid) -> _Basis:
+def _bell_scores(grid: ScoreGrid) -> _Basis:
     """The logistic, Laplace and Student scores, among which most bell shapes lie."""
     gain = 2 / grid.width
     y = gain * (grid.nodes - grid.centre)
@@ -142,7 +142,7 @@ def _bell_scores(grid: Grid) -> _Basis:
     return _Basis(np.array([logistic, 0.4 * laplace, y * damping]), gain * slopes)
 
 
-def _sigmoids(grid: Grid, resolution: int) -> _Basis:
+def _sigmoids(grid: ScoreGrid, resolution: int) -> _Basis:
     by_node = _sigmoids_by_node(resolution)
     return _Basis(by_node.values, by_node.slopes * grid.density)
 
@@ -156,7 +156,7 @@ def _sigmoids_by_node(resolution: int) -> _Basis:
 
 
 def _barrier(
-    ordered: Vector, grid: Grid, span: _Span, n_leaks: int, *, upper: bool
+    ordered: Vector, grid: ScoreGrid, span: _Span, n_leaks: int, *, upper: bool
 ) -> _Basis | None:
     """A steep wall at one end of the range, if the density has an edge there.
 

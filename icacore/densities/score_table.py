@@ -16,7 +16,7 @@ _LEAST_WIDTH = 1e-9
 
 
 @dataclass(frozen=True)
-class Grid:
+class ScoreGrid:
     """Nodes evenly spaced in u = asinh((y − centre) / width), from `first` to `last`.
 
     That is nearly linear across the bulk of a source, and logarithmic in a heavy tail.
@@ -28,7 +28,7 @@ class Grid:
     last: float
 
     @classmethod
-    def spanning(cls, ordered: Vector) -> "Grid":
+    def spanning(cls, ordered: Vector) -> "ScoreGrid":
         """The grid from the least to the greatest of some sorted samples."""
         n = len(ordered)
         low, lower, centre, upper, high = ordered[[0, n // 4, n // 2, -1 - n // 4, -1]].tolist()
@@ -74,7 +74,7 @@ def _count(places: Vector, counts: Vector) -> None:
 class ScoreTable:
     """φ at the nodes of a grid, and linear in u between them."""
 
-    grid: Grid
+    grid: ScoreGrid
     values: Vector
 
     def rescaled(self, factor: float) -> "ScoreTable":

@@ -30,16 +30,16 @@ class SplineBasis:
     def spacing(self) -> float:
         return (self.upper - self.lower) / (self.count - 3)
 
-    def moments(self, sample: Vector) -> "ScoreMoments":
+    def moments(self, sample: Vector) -> "SplineMoments":
         gram, slopes = _sums(sample, self.lower, self.spacing, self.count)
-        return ScoreMoments(gram[3:-3, 3:-3] / len(sample), slopes[3:-3] / len(sample))
+        return SplineMoments(gram[3:-3, 3:-3] / len(sample), slopes[3:-3] / len(sample))
 
     def fit(self, sample: Vector) -> "SplineScore":
         return SplineScore(self, self.moments(sample).best_coefficients())
 
 
 @dataclass(frozen=True)
-class ScoreMoments:
+class SplineMoments:
     #: E[BBᵀ]
     gram: Matrix
     #: E[B′]

@@ -37,7 +37,7 @@ def plan_refits(problem: Problem, spec: Spec) -> Plan[list[Output]]:
 
 
 @dataclass(frozen=True)
-class Bootstrap:
+class MatchedRefits:
     #: Refits by components by white dimensions, in the order and with the signs of the main fit.
     unmixings: Matrix
     #: From 0 to 1: each component's share in its refitted self, less the largest other share.
@@ -45,7 +45,7 @@ class Bootstrap:
     block_length: int
 
     @classmethod
-    def match(cls, refits: Sequence[Output], unmixing: Matrix) -> "Bootstrap | None":
+    def match(cls, refits: Sequence[Output], unmixing: Matrix) -> "MatchedRefits | None":
         """Pair each refit's components with the rows of `unmixing`; None without two refits."""
         usable = [refit["unmixing"] for refit in refits if np.isfinite(refit["unmixing"]).all()]
         if len(usable) < 2:

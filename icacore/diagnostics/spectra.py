@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from icacore.arrays import Indices, Matrix, Signals, Vector
+from icacore.numerics.welch import hann_window, welch_power
 
 #: Gives signals by samples, at any times.
-Reader = Callable[[Indices], Signals]
+SampleReader = Callable[[Indices], Signals]
 
 _LEAST_EXCERPTS, _MOST_SAMPLES = 16, 16_384
 _SHORTEST_EXCERPT, _LONGEST_EXCERPT, _LONGEST_FINE_EXCERPT = 8, 512, 8192
@@ -45,7 +46,7 @@ class Spectra:
         return self.power * self.weights @ self.power.T
 
 
-def estimate_spectra(read: Reader, k: int, n_samples: int) -> Spectra:
+def estimate_spectra(read: SampleReader, k: int, n_samples: int) -> Spectra:
     """Welch's method, for k standardised signals."""
     length = min(n_samples // _LEAST_EXCERPTS // 8 * 8, _LONGEST_EXCERPT)
     if length < _SHORTEST_EXCERPT:
@@ -53,7 +54,7 @@ def estimate_spectra(read: Reader, k: int, n_samples: int) -> Spectra:
     return _from_excerpts(read, n_samples, length)
 
 
-def variance_inflation(spectra: Spectra, read: Reader, n_samples: int) -> Matrix:
+def variance_inflation(spectra: Spectra, read: SampleReader, n_samples: int) -> Matrix:
     """How many times too small each asymptotic variance is; 1 where it is near enough."""
     is_diagonal = np.eye(len(spectra.power), dtype=bool)
     overlap, loudness = np.where(is_diagonal, 1, spectra.overlap), spectra.loudness_inflation
@@ -69,20 +70,14 @@ def variance_inflation(spectra: Spectra, read: Reader, n_samples: int) -> Matrix
     return np.where(inflation > limits, inflation, 1)
 
 
-def _from_excerpts(read: Reader, n_samples: int, length: int) -> Spectra:
+def _from_excerpts(read: SampleReader, n_samples: int, length: int) -> Spectra:
     count = min(n_samples, _MOST_SAMPLES) // length
     starts = np.arange(count) * (n_samples - length) // max(count - 1, 1)
     times = (starts[:, None] + np.arange(length)).ravel()
     excerpts = read(times).astype(np.float32).reshape(-1, count, length)
-    window = np.hanning(length + 2)[1:-1].astype(np.float32)
-    return Spectra(_power(excerpts * window), _loudness_inflation(excerpts, window))
-
-
-def _power(excerpts: Signals) -> Matrix:
-    transform = np.fft.rfft(excerpts)
-    power = np.square(np.abs(transform)).sum(axis=1).astype(np.float64) + 1e-30
-    normalised: Matrix = power / (power @ _trapezoid_weights(power.shape[1]))[:, None]
-    return normalised
+    power = welch_power(excerpts)
+    power /= (power @ _trapezoid_weights(power.shape[1]))[:, None]
+    return Spectra(power, _loudness_inflation(excerpts, hann_window(length).astype(np.float32)))
 
 
 def _loudness_inflation(excerpts: Signals, window: Vector) -> Vector:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from icacore.arrays import Matrix, Vector
-from icacore.diagnostics.bootstrap import Bootstrap
+from icacore.diagnostics.bootstrap import MatchedRefits
 from icacore.diagnostics.finished_fit import Evidence
 from icacore.diagnostics.measurements import Measurements, measure
 from icacore.diagnostics.warnings import find_warnings
@@ -121,8 +121,8 @@ class Diagnostics:
         return measure(self._evidence)
 
     @cached_property
-    def _bootstrap(self) -> Bootstrap | None:
-        return Bootstrap.match(self._evidence.refits, self._evidence.canonical.unmixing)
+    def _bootstrap(self) -> MatchedRefits | None:
+        return MatchedRefits.match(self._evidence.refits, self._evidence.canonical.unmixing)
 
     def _in_input_units(self, errors: Matrix) -> Matrix:
         with np.errstate(over="ignore"):

@@ -4,25 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from icacore.arrays import Matrix, Signals, Vector
+from icacore.arrays import Matrix, Signals
 from icacore.densities.splines import SplineBasis
 from icacore.solvers.nonsmooth import shear
+from icacore.solvers.pair_blocks import solve_pairs
 
 _LEAST_EIGENVALUE = 0.05
 _LONGEST_STEP = 0.1
 _SLOWEST_RATE, _FASTEST_RATE = 0.01, 4.0
-
-
-def solve_pairs(information: Vector, gradient: Matrix) -> Matrix:
-    """Apply the inverse information matrix, which has a block [[Iⱼ, 1], [1, Iₗ]] for each pair.
-
-    The block of two Gaussian sources is singular, so each is first lifted to a safe distance.
-    """
-    own, other = information[:, None], information
-    least = (own + other) / 2 - np.hypot((own - other) / 2, 1)
-    lift = np.maximum(_LEAST_EIGENVALUE - least, 0)
-    solved: Matrix = ((other + lift) * gradient - gradient.T) / ((own + lift) * (other + lift) - 1)
-    return solved
 
 
 def _newton_step(unmixing: Matrix, white: Signals, bases: Sequence[SplineBasis]) -> Matrix:
@@ -33,8 +22,7 @@ def _newton_step(unmixing: Matrix, white: Signals, bases: Sequence[SplineBasis])
         scores[j], slopes = basis.fit(source).with_slope(source)
         information[j] = slopes.mean()
     equations = scores @ sources.T / white.shape[1]
-    np.fill_diagonal(equations, 0)
-    return -solve_pairs(information, equations)
+    return -solve_pairs(information[:, None], equations, _LEAST_EIGENVALUE)
 
 
 def newton_steps(

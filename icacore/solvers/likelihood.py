@@ -5,7 +5,6 @@ This is L-BFGS on relative updates W ← (I + D) W, preconditioned by the Hessia
 they stay accurate in single precision, and a score need not come with its integral.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -13,6 +12,8 @@ import numpy as np
 
 from icacore.arrays import Matrix, Signals
 from icacore.numerics.blocks import Sums, mean_blocks
+from icacore.solvers.lbfgs import StepMemory
+from icacore.solvers.pair_blocks import solve_pairs
 
 #: From a block of sources y to φ(y) and φ′(y), row by row.
 Scores = Callable[[Signals], tuple[Signals, Signals]]
@@ -26,7 +27,7 @@ _MOST_TRIALS = 8
 
 
 @dataclass(frozen=True)
-class _Point:
+class _Iterate:
     unmixing: Matrix
     #: E[φ(y) yᵀ] − I
     gradient: Matrix
@@ -41,10 +42,10 @@ class _Point:
     def precondition(self, gradient: Matrix) -> Matrix:
         """Solve each block [[hⱼₗ, 1], [1, hₗⱼ]], first raised to be safely positive definite."""
         h = np.abs(self.curvature)
-        least = (h * h.T - 1) / ((h + h.T) / 2 + np.hypot((h - h.T) / 2, 1))
-        h = h + np.maximum(_LEAST_CURVATURE - least, 0)
-        solved: Matrix = (h.T * gradient - gradient.T) / (h * h.T - 1)
-        np.fill_diagonal(solved, gradient.diagonal() / (h.diagonal() + 1))
+        solved = solve_pairs(h, gradient, _LEAST_CURVATURE)
+        # The diagonal of a step rescales each source, and is tied to no other entry.
+        own = np.maximum(h.diagonal(), 1 + _LEAST_CURVATURE)
+        np.fill_diagonal(solved, gradient.diagonal() / (own + 1))
         return solved
 
 
@@ -69,45 +70,30 @@ def likelihood_steps(
     about the scale, and may well let it run away.
     """
 
-    def evaluate(unmixing: Matrix) -> _Point:
+    def evaluate(unmixing: Matrix) -> _Iterate:
         gradient, curvature = moments(unmixing)
         np.fill_diagonal(gradient, 0 if hold_scale else gradient.diagonal() - 1)
-        return _Point(unmixing, gradient, curvature)
+        return _Iterate(unmixing, gradient, curvature)
 
     point = evaluate(start)
-    memory: deque[tuple[Matrix, Matrix]] = deque(maxlen=_MEMORY)
+    memory = StepMemory(_MEMORY)
     while True:
-        direction = _direction(point, memory)
+        direction = memory.direction(point.gradient, point.precondition)
         size = float(np.abs(direction).max())
         if size < tol:  # So short a step is not worth a pass to check it.
             yield point.unmixing + direction @ point.unmixing, size
             return
         direction /= max(point.reach(direction), 1)
         step, reached = _line_search(point, direction, evaluate)
-        change = reached.gradient - point.gradient
-        if np.vdot(step, change) > 0:
-            memory.append((step, change))
-        else:
-            memory.clear()
+        if not memory.remember(step, reached.gradient - point.gradient):
+            memory.forget()
         point = reached
         yield point.unmixing, size
 
 
-def _direction(point: _Point, memory: deque[tuple[Matrix, Matrix]]) -> Matrix:
-    """The two-loop recursion (Nocedal and Wright 2006, algorithm 7.4)."""
-    residual, weights = point.gradient, []
-    for step, change in reversed(memory):
-        weights.append(np.vdot(step, residual) / np.vdot(step, change))
-        residual = residual - weights[-1] * change
-    direction = point.precondition(residual)
-    for (step, change), weight in zip(memory, reversed(weights), strict=True):
-        direction += (weight - np.vdot(change, direction) / np.vdot(step, change)) * step
-    return -direction
-
-
 def _line_search(
-    point: _Point, step: Matrix, evaluate: Callable[[Matrix], _Point]
-) -> tuple[Matrix, _Point]:
+    point: _Iterate, step: Matrix, evaluate: Callable[[Matrix], _Iterate]
+) -> tuple[Matrix, _Iterate]:
     """Shorten the step until the slopes at its two ends show, by the trapezoid rule, a descent."""
     identity = np.eye(len(step))
     for trials_left in reversed(range(_MOST_TRIALS)):

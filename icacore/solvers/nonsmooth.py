@@ -5,7 +5,6 @@ conditions, under which BFGS also finds its way along a crease (Lewis and Overto
 """
 
 import math
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -14,6 +13,7 @@ import numpy as np
 from icacore.arrays import Matrix
 from icacore.numerics.linalg import unit_rows
 from icacore.solvers.convergence import Convergence
+from icacore.solvers.lbfgs import StepMemory
 
 _LONGEST_STEP = 0.5
 _MAX_TRIALS = 60
@@ -34,8 +34,6 @@ class Point:
 
 Objective = Callable[[Matrix], Point]
 Move = Callable[[Matrix, Matrix], Matrix]
-#: Past steps, each with the change of gradient that it caused and the product of the two.
-_Memory = deque[tuple[Matrix, Matrix, float]]
 
 
 def rotate(rotation: Matrix, step: Matrix) -> Matrix:
@@ -72,31 +70,19 @@ def descend(
         return trial
 
     point, sizes, length, converged = evaluate(start), list[float](), 1.0, False
-    memory: _Memory = deque(maxlen=min(len(start) * (len(start) - 1), _MAX_MEMORY))
+    memory = StepMemory(min(len(start) * (len(start) - 1), _MAX_MEMORY))
     while not converged and len(sizes) < max_iter:
-        direction = _direction(point, memory)
+        direction = _coarsened(memory.direction(point.gradient, point.precondition))
         found = _line_search(evaluate, move, point, direction, min(2 * length, 1.0), tol)
         if found is None:
             return point, Convergence(True, len(sizes), tuple(sizes))
         length, reached = found
-        step, change, point = length * direction, reached.gradient - point.gradient, reached
-        if (product := float(np.vdot(step, change))) > 0:
-            memory.append((step, change, product))
+        step = length * direction
+        memory.remember(step, reached.gradient - point.gradient)
+        point = reached
         sizes.append(float(np.abs(step).max()))
         converged = len(losses) > _PATIENCE and losses[-_PATIENCE] - losses[-1] < negligible_gain
     return point, Convergence(converged, len(sizes), tuple(sizes))
-
-
-def _direction(point: Point, memory: _Memory) -> Matrix:
-    """The two-loop recursion of L-BFGS."""
-    direction, weights = -point.gradient, []
-    for step, change, product in reversed(memory):
-        weights.append(np.vdot(step, direction) / product)
-        direction -= weights[-1] * change
-    direction = point.precondition(direction)
-    for step, change, product in memory:
-        direction += (weights.pop() - np.vdot(change, direction) / product) * step
-    return _coarsened(direction)
 
 
 def _coarsened(direction: Matrix) -> Matrix:

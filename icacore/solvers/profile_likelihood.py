@@ -7,10 +7,10 @@ import numpy as np
 from icacore.arrays import Indices, Matrix, Signals, Vector
 from icacore.densities.log_concave.knots import fit_sorted, flat_start, likelihood_gradient
 from icacore.numerics.sorting import sort_standardised
-from icacore.solvers.efficient_score import solve_pairs
 from icacore.solvers.nonsmooth import Point
+from icacore.solvers.pair_blocks import solve_pairs
 
-_LEAST_CURVATURE = 0.1
+_LEAST_CURVATURE, _LEAST_EIGENVALUE = 0.1, 0.05
 
 
 class ProfileLikelihood:
@@ -31,7 +31,8 @@ class ProfileLikelihood:
         loss, gradient, information = self._refit(unmixing)
         np.fill_diagonal(gradient, 0)
         loss -= float(np.linalg.slogdet(unmixing).logabsdet)
-        return Point(unmixing, loss, gradient, partial(solve_pairs, information))
+        inverse = partial(solve_pairs, information[:, None], least_eigenvalue=_LEAST_EIGENVALUE)
+        return Point(unmixing, loss, gradient, inverse)
 
     def _refit(self, unmixing: Matrix) -> tuple[float, Matrix, Vector]:
         """Minus the sum of the sources' likelihoods, its relative gradient, and each E φ²."""

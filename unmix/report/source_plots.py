@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from icacore.arrays import Matrix, Vector
+from icacore.numerics.welch import welch_power
 from unmix.report.densities import fitted_density, smoothed_density
 from unmix.report.digest import Digest
 from unmix.report.drawing import Axis, Frame, Plot, Shape
@@ -63,7 +63,9 @@ class SourcePlots:
         return Plot("Close-up", "the shaded stretch", [line], frame.x.ticks(4), frame.y.ticks(5))
 
     def spectrum(self, j: int) -> Plot:
-        frequencies, decibels = _welch(self.digest.excerpts[:, :, j], self.rate or 1)
+        excerpts = self.digest.excerpts[:, :, j].astype(np.float64)
+        frequencies = np.fft.rfftfreq(excerpts.shape[1], 1 / (self.rate or 1))
+        decibels = 10 * np.log10(welch_power(excerpts))
         top = float(decibels.max()) + 4
         span = np.clip(top - decibels.min() + 2, _LEAST_SPECTRUM_RANGE_DB, _SPECTRUM_RANGE_DB)
         frame = Frame(Axis(0, (self.rate or 1) / 2), Axis(top - span, top))
@@ -123,12 +125,3 @@ class SourcePlots:
         length = int(min(max(wanted, _SHORTEST_CLOSE_UP), self.digest.excerpts.shape[1]))
         start = int(self.digest.excerpt_starts[excerpt])
         return excerpt, start, start + length
-
-
-def _welch(excerpts: Matrix, rate: float) -> tuple[Vector, Vector]:
-    """Frequencies, and power in decibels above that of white noise of unit variance."""
-    window = np.hanning(excerpts.shape[1] + 2)[1:-1]
-    present = np.isfinite(excerpts)
-    transforms = np.fft.rfft(np.where(present, excerpts, 0) * window)
-    power = np.square(np.abs(transforms)).sum(axis=0) / max((present @ window**2).sum(), 1e-9)
-    return np.fft.rfftfreq(len(window), 1 / rate), 10 * np.log10(power + 1e-30)

@@ -3,7 +3,7 @@ import pytest
 
 import icacore
 from benchmarks.coverage import SOURCES, bootstrap_coverage
-from icacore.diagnostics.bootstrap import Bootstrap
+from icacore.diagnostics.bootstrap import MatchedRefits
 from tests.support.signals import autoregressive
 
 THREE = ["laplace", "uniform", "exponential"]
@@ -22,7 +22,7 @@ def test_on_independent_samples_it_agrees_with_theory():
 def test_a_refit_in_another_order_is_stable_even_if_the_sources_are_correlated():
     unmixing = np.array([[1, 0, 0], [0.8, 0.6, 0], [0, 0.6, 0.8]])
     refit = {"unmixing": unmixing[[2, 0, 1]] * [[1], [-1], [1]], "block_length": np.array([1])}
-    matched = Bootstrap.match([refit, refit], unmixing)
+    matched = MatchedRefits.match([refit, refit], unmixing)
     np.testing.assert_allclose(matched.unmixings, [unmixing, unmixing])
     np.testing.assert_allclose(matched.stability, 1)
 
