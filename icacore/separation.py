@@ -1,5 +1,6 @@
 """A separation from end to end: prepare, solve, put in canonical form, diagnose."""
 
+import os
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,13 +14,13 @@ from icacore.arrays import Matrix, RawData, Vector
 from icacore.canonical import canonical_form
 from icacore.cost import check_memory
 from icacore.diagnostics import Diagnostics, Evidence, plan_refits
-from icacore.errors import Notice
+from icacore.errors import InputError, Notice
 from icacore.methods import DEFAULT_METHOD, METHODS
 from icacore.methods.base import Problem
 from icacore.model.instantaneous import Model
 from icacore.numerics.blocks import using_threads
 from icacore.prepare.whitening import prepare
-from icacore.spec import Missing, Orientation, Spec
+from icacore.spec import Missing, Orientation, Spec, documents_fields
 from icacore.stages import Monitor, Output, Plan, Runner, Stage
 
 # Up to this size the input is copied, so that a result does not change with the caller's array.
@@ -133,6 +134,7 @@ class Separation:
         return Result(canonical.model, diagnostics, spec, self._data)
 
 
+@documents_fields(Spec)
 def separate(
     data: Any,
     method: str = DEFAULT_METHOD,
@@ -154,40 +156,33 @@ def separate(
     """Find independent sources in `data`, which has a row for each sample.
 
     Args:
-        data: An array, a data frame or a list of rows. One above 4 MiB is not copied: leave it
-            unchanged until the result's sources and diagnostics have been read.
-        method: A key of `METHODS`.
-        n_components: How many components to keep; by default the numerical rank.
-        seed: Decides random starts and resamples.
-        explained_variance: Keep instead the fewest components that hold this share of the variance.
-        orientation: "channels_by_samples" if each row is a channel.
-        channel_names: Lets the model match the channels of later batches by name.
-        sample_rate: In hertz; kept with the model.
-        missing: "skip" leaves samples that hold NaN or infinity out of the fit.
-        exclude_samples: [start, stop) ranges to leave out of the fit.
-        standardize: Give each channel unit variance before components are dropped.
-        bootstrap: The number of refits on resampled data.
+        data: Samples by channels: an array, a data frame or a list of rows. One above 4 MiB is not
+            copied: leave it unchanged until the result's sources and diagnostics have been read.
+            For a file, use `unmix.separate`.
+        {fields}
         monitor: Called with a `Progress` about once an iteration; it may raise to stop the fit.
-        options: The method's own options, as the HTTP API has them.
-        **more_options: The same, as keywords.
+        **more_options: Options of the method, as keywords. `METHODS` lists each method's.
+
+    Returns:
+        The model, its diagnostics, and the sources as samples by components.
 
     Raises:
         InputError: If the data or an argument cannot be used.
+
+    Example:
+        >>> import icacore
+        >>> mixture = icacore.simulate(2000)
+        >>> result = icacore.separate(mixture.data, method="fastica", max_iter=500)
+        >>> result.sources.shape
+        (2000, 4)
+        >>> icacore.amari_error(result.unmixing, mixture.mixing) < 0.2
+        True
     """
-    spec = Spec.parse(
-        {
-            "method": method,
-            "options": {**(options or {}), **more_options},
-            "n_components": n_components,
-            "explained_variance": explained_variance,
-            "seed": seed,
-            "orientation": orientation,
-            "channel_names": channel_names,
-            "sample_rate": sample_rate,
-            "missing": missing,
-            "exclude_samples": exclude_samples,
-            "standardize": standardize,
-            "bootstrap": bootstrap,
-        }
-    )
-    return Separation(data, spec, monitor=monitor).run()
+    fields = {name: value for name, value in locals().items() if name in Spec.model_fields}
+    if isinstance(data, str | os.PathLike):
+        raise InputError(
+            "wrong_dimensions",
+            f"The data is {data!r:.80}, but icacore.separate takes numbers. To separate a file, "
+            "use unmix.separate, which takes the same arguments.",
+        )
+    return Separation(data, Spec.from_keywords(fields | more_options), monitor=monitor).run()

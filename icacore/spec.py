@@ -1,58 +1,137 @@
-"""Everything that decides a separation, apart from the data."""
+"""Everything that decides a separation, apart from the data.
 
-import difflib
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, Self, TypeVar
+A field is declared here once, with its type, default and description. The HTTP API's schema, its
+parsing of queries and forms, the command's flags and the documentation of `separate` derive from
+that declaration. Type checkers cannot follow a derivation, so the signature of `separate` and the
+client's `JobKeywords` list the names again; tests/unmix/test_fields.py holds them to this class.
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+The methods are imported only when they are needed, since they load Numba and SciPy.
+"""
+
+import textwrap
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from icacore.errors import InputError
-from icacore.methods import DEFAULT_METHOD, METHODS
-from icacore.methods.base import Count, NotBoolean, Options
+from icacore.fields import DEFAULT_METHOD, Count, Shown, hint, validated
+from icacore.fields import Index as Index
+from icacore.fields import Positive as Positive
+
+if TYPE_CHECKING:
+    from icacore.methods.base import Options
 
 Orientation = Literal["samples_by_channels", "channels_by_samples"]
 Missing = Literal["reject", "skip"]
-Index = Annotated[int, Field(ge=0, le=2**63 - 1), NotBoolean]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), NotBoolean]
 
-ModelT = TypeVar("ModelT", bound=BaseModel)
+FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
+
+
+def _list_the_methods(schema: dict[str, Any]) -> None:
+    from icacore.methods import METHODS
+
+    schema["enum"] = [*METHODS]
 
 
 class Spec(BaseModel):
-    """Make one with `parse`, which fills in the method's defaults."""
+    """The fields of a separation: the method, its options, and how to prepare the data.
+
+    Make one with `parse`, which also checks the method's options and fills in their defaults.
+    The attributes are the arguments of `separate`, and are described there.
+
+    Example:
+        >>> spec = Spec.parse({"method": "fastica", "options": {"max_iter": 50}})
+        >>> spec.options["max_iter"], spec.seed
+        (50, 0)
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    method: str = DEFAULT_METHOD
-    options: dict[str, Any] = Field(default_factory=dict)
-    n_components: Count | None = None
-    explained_variance: Annotated[Positive, Field(le=1)] | None = None
-    seed: Index = 0
-    orientation: Orientation = "samples_by_channels"
-    channel_names: tuple[str, ...] | None = None
-    sample_rate: Positive | None = None
-    missing: Missing = "reject"
-    exclude_samples: tuple[tuple[Index, Index], ...] = ()
-    standardize: bool = True
-    bootstrap: Index = 0
+    method: str = Field(
+        DEFAULT_METHOD,
+        description="The method, such as auto, fastica, jade or infomax. `GET /v1/methods` "
+        "says when to use each.",
+        json_schema_extra=_list_the_methods,
+    )
+    options: Annotated[dict[str, Any], Shown(example='{"max_iter": 200}')] = Field(
+        default_factory=dict,
+        description='The options of the chosen method, such as `{"max_iter": 200}`.',
+    )
+    n_components: Annotated[Count | None, Shown("K")] = Field(
+        None, description="How many components to find. By default, the numerical rank of the data."
+    )
+    explained_variance: Annotated[Positive, Field(le=1)] | None = Field(
+        None, description="Instead of `n_components`: keep this share of the variance."
+    )
+    seed: Index = Field(0, description="The same seed gives the same answer.")
+    orientation: Orientation = Field(
+        "samples_by_channels", description="Whether the rows of the data are samples or channels."
+    )
+    channel_names: Annotated[tuple[str, ...] | None, Shown("A,B,...")] = Field(
+        None, description="A name for each channel that is used, in place of the file's."
+    )
+    sample_rate: Annotated[Positive | None, Shown("HZ")] = Field(
+        None, description="In hertz, in place of the file's."
+    )
+    missing: Missing = Field(
+        "reject",
+        description="Whether to refuse samples that hold null, NaN or infinity, or to leave them "
+        "out.",
+    )
+    exclude_samples: Annotated[tuple[tuple[Index, Index], ...], Shown(example="[[0, 250]]")] = (
+        Field(
+            (), description="`[start, stop)` ranges to leave out of the fit, such as `[[0, 250]]`."
+        )
+    )
+    standardize: bool = Field(
+        True, description="Scale each channel to unit variance before components are dropped."
+    )
+    bootstrap: Index = Field(
+        0, description="How many refits to make for `stability` and `bootstrap_standard_errors`."
+    )
 
     @classmethod
     def parse(cls, fields: Mapping[str, Any]) -> Self:
-        spec = _validated(cls, fields, "invalid_parameter", "field")
+        """Check fields that are given by name, and complete `options` with the method's defaults.
+
+        Raises:
+            InputError: `invalid_parameter` for a bad field, `unknown_method`, or `invalid_options`.
+        """
+        spec = validated(cls, fields, code="invalid_parameter", noun="field")
         return spec.model_copy(update={"options": spec.method_options.model_dump(mode="json")})
 
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+        """As `parse`, but a name that is no field is taken for an option of the method.
+
+        Example:
+            >>> Spec.from_keywords({"method": "fastica", "max_iter": 50}).options["max_iter"]
+            50
+        """
+        fields = {name: value for name, value in keywords.items() if name in cls.model_fields}
+        others = {name: value for name, value in keywords.items() if name not in fields}
+        return cls.parse(fields | {"options": {**(fields.get("options") or {}), **others}})
+
     @property
-    def method_options(self) -> Options:
+    def method_options(self) -> "Options":
+        """`options` as the method's own class, which has an attribute for each."""
+        from icacore.methods import METHODS
+
         if self.method not in METHODS:
             raise InputError(
                 "unknown_method",
-                f"There is no method {self.method!r}. {_hint(self.method, METHODS)}",
+                f"There is no method {self.method!r}. {hint(self.method, METHODS)}",
             )
         options: type[Options] = METHODS[self.method].options
-        return _validated(options, self.options, "invalid_options", f"{self.method} option")
+        noun = f"{self.method} option"
+        return validated(options, self.options, code="invalid_options", noun=noun)
 
     @property
     def restarts(self) -> int:
+        """How many restarts the options ask for; 0 for a method that makes none."""
+        from icacore.methods import METHODS
+
         return METHODS[self.method].traits(self.method_options).restarts
 
     @model_validator(mode="after")
@@ -69,27 +148,20 @@ class Spec(BaseModel):
         return self
 
 
-def _validated(model: type[ModelT], fields: Mapping[str, Any], code: str, noun: str) -> ModelT:
-    try:
-        return model.model_validate(dict(fields))
-    except ValidationError as failure:
-        error = failure.errors()[0]
-    place = ".".join(map(str, error["loc"]))
-    reason = error["msg"].removeprefix("Value error, ")
-    if error["type"] == "extra_forbidden":
-        raise InputError(code, f"There is no {noun} {place!r}. {_hint(place, model.model_fields)}")
-    if not place:
-        raise InputError(code, f"{reason[0].upper()}{reason[1:]}.")
-    given = repr(error["input"])[:80]
-    raise InputError(
-        code, f"The {noun} {place!r} cannot be {given}: {reason[0].lower()}{reason[1:]}."
-    )
+def documents_fields(model: type[BaseModel]) -> Callable[[FunctionT], FunctionT]:
+    """A decorator that replaces a docstring's line `{fields}` with an entry for each field."""
 
+    def document(function: FunctionT) -> FunctionT:
+        before, marker, after = (function.__doc__ or "").partition("{fields}")
+        if marker:  # `python -OO` drops docstrings.
+            indent = before.rpartition("\n")[2]
+            entries = (
+                textwrap.fill(
+                    f"{name}: {field.description}", 88, subsequent_indent=indent + " " * 4
+                )
+                for name, field in model.model_fields.items()
+            )
+            function.__doc__ = before + f"\n{indent}".join(entries) + after
+        return function
 
-def _hint(wrong: str, known: Iterable[str]) -> str:
-    names = list(known)
-    if not names:
-        return "It takes none."
-    close = difflib.get_close_matches(wrong[:80].lower(), names, n=1)
-    guess = f"Did you mean {close[0]!r}? " if close else ""
-    return f"{guess}The choices are {', '.join(names)}."
+    return document

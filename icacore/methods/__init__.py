@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from icacore.fields import DEFAULT_METHOD as DEFAULT_METHOD
 from icacore.methods import auto, effica, fastica, fobi, infomax, jade, logconica, pcfica, sobi
 from icacore.methods.base import Method
 
@@ -20,4 +21,3 @@ _ALL: list[Method[Any]] = [
 ]
 
 METHODS = {method.name: method for method in _ALL}
-DEFAULT_METHOD = "auto"

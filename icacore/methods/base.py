@@ -6,9 +6,11 @@ from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from icacore.arrays import Indices, Matrix, Signals, Vector
+from icacore.fields import Count as Count
+from icacore.fields import NotBoolean as NotBoolean
 from icacore.solvers.convergence import Convergence
 from icacore.stages import Plan
 from icacore.theory.variances import Marginals
@@ -21,14 +23,6 @@ _LEAST_FOR_SINGLE_PRECISION = 250_000
 _FINEST_SINGLE_PRECISION_TOL = 1e-6
 
 
-def _refuse_booleans(value: object) -> object:
-    if isinstance(value, bool | np.bool_):
-        raise ValueError("a number is needed, not true or false")
-    return value
-
-
-NotBoolean = BeforeValidator(_refuse_booleans)
-Count = Annotated[int, Field(ge=1, le=2**31 - 1), NotBoolean]
 Tolerance = Annotated[
     float,
     Field(gt=0, allow_inf_nan=False, description="Stop once a step is smaller than this."),

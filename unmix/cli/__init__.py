@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from unmix.cli.processes import serve, worker
-from unmix.cli.separate import separate
+from unmix.cli.separate import CommandWithFields, separate
 
 app = typer.Typer(
     help="Blind source separation: independent component analysis as a service or a command.",
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(separate)
+app.command(cls=CommandWithFields)(separate)
 app.command()(serve)
 app.command()(worker)
 

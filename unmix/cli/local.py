@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import icacore
-from service.api.schemas.fields import JobFields
 from unmix import formats
 from unmix.cli.outputs import Outputs
 from unmix.cli.progress import Show
+from unmix.fields import JobFields
 from unmix.formats.writers.files import format_of, replacing
 from unmix.report import render_report
 

@@ -12,7 +12,6 @@ import orjson
 import typer
 
 from icacore import InputError
-from service.api.problems import Refusal
 from unmix.cli import local, remote
 from unmix.cli.failure import fail
 from unmix.cli.outputs import Outputs
@@ -36,7 +35,7 @@ def run(file: Path, fields: dict[str, Any], outputs: Outputs, url: str | None) -
 def _failing_in_one_line() -> Iterator[None]:
     try:
         yield
-    except (InputError, ClientError, Refusal) as error:
+    except (InputError, ClientError) as error:
         fail(str(error))
     except OSError as error:
         fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.")

@@ -16,7 +16,15 @@ from icacore import Model
 from icacore.arrays import Matrix
 from unmix.client._errors import JobFailed, WaitTimeout
 from unmix.client._jobs import Fit, Job, Result, Status
-from unmix.client._requests import BatchFields, Data, JobFields, Request, as_query, to_json, upload
+from unmix.client._requests import (
+    BatchKeywords,
+    Data,
+    JobKeywords,
+    Request,
+    as_query,
+    to_json,
+    upload,
+)
 from unmix.client._transport import Transport
 from unmix.formats.writers.files import format_of, replacing
 
@@ -54,7 +62,7 @@ class Client:
     def close(self) -> None:
         self._transport.close()
 
-    def separate(self, data: Data, **fields: Unpack[JobFields]) -> Result:
+    def separate(self, data: Data, **fields: Unpack[JobKeywords]) -> Result:
         """Submit, wait and fetch the sources."""
         fit = self.wait(self.submit(data, **fields))
         return Result(fit.job_id, fit.model, fit.diagnostics, self.sources(fit.job_id))
@@ -65,7 +73,7 @@ class Client:
         *,
         queue: bool = False,
         idempotency_key: str | None = None,
-        **fields: Unpack[JobFields],
+        **fields: Unpack[JobKeywords],
     ) -> Job:
         """Start a job. A light one has ended on return, unless `queue` is set."""
         headers = {"Idempotency-Key": idempotency_key or str(uuid.uuid4())}
@@ -144,13 +152,13 @@ class Client:
     def delete_model(self, name: str) -> None:
         self._transport.send(Request("DELETE", _model(name)), io.BytesIO())
 
-    def transform(self, model: str, data: Data, **fields: Unpack[BatchFields]) -> Matrix:
+    def transform(self, model: str, data: Data, **fields: Unpack[BatchKeywords]) -> Matrix:
         """The sources in new data. `model` is a saved name or a job's id."""
         query = {**fields, "format": "npy"}
         return self._array(upload(f"{_model(model)}/transform", data, query))
 
     def reconstruct(
-        self, model: str, data: Data, exclude: Sequence[int] = (), **fields: Unpack[BatchFields]
+        self, model: str, data: Data, exclude: Sequence[int] = (), **fields: Unpack[BatchKeywords]
     ) -> Matrix:
         """New data less the components in `exclude`, samples by channels."""
         query = {**fields, "format": "npy", "exclude": exclude}

@@ -19,7 +19,9 @@ Data = ArrayLike | str | os.PathLike[str] | bytes
 _CHUNK_BYTES = 2**20
 
 
-class BatchFields(TypedDict, total=False):
+class BatchKeywords(TypedDict, total=False):
+    """For type checkers: the fields that go with data to which a model is applied."""
+
     columns: str | Sequence[int | str] | None
     variable: str | None
     decimal: Literal[".", ","] | None
@@ -29,7 +31,9 @@ class BatchFields(TypedDict, total=False):
     missing: Missing
 
 
-class JobFields(BatchFields, total=False):
+class JobKeywords(BatchKeywords, total=False):
+    """For type checkers: the fields of a job, as `unmix.fields.JobFields` declares them."""
+
     method: str
     options: Mapping[str, Any]
     n_components: int | None

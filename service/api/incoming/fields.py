@@ -7,14 +7,33 @@ from typing import Any
 
 from icacore import InputError
 from service.api.problems import Refusal, quoted
+from service.api.schemas.fields import JobFields, ReconstructFields, SourcesFields
 from unmix import formats
+from unmix.fields import Syntax, split_items, text_form
 
-_NAMES = ("method", "variable")
-_LISTS = ("channel_names", "columns", "exclude")
-_JSON_EXAMPLES = {"options": '{"max_iter": 200}', "exclude_samples": "[[0, 250]]"}
+#: A name means the same on every route that has it.
+_FORMS = {
+    name: text_form(field)
+    for schema in (SourcesFields, ReconstructFields, JobFields)
+    for name, field in schema.model_fields.items()
+}
+_LISTS = (Syntax.NAMES, Syntax.SCALARS, Syntax.UNSPLIT)
 
 
 def decode_fields(pairs: Iterable[tuple[str, str]], limits: formats.Limits) -> dict[str, Any]:
+    """The values of a query or a form, by name. They are yet to be validated.
+
+    Args:
+        pairs: Each name with its text. The name of a list may be repeated, once for each item.
+        limits: Bound the JSON that a text may hold.
+
+    Raises:
+        Refusal: If a field that is no list is repeated, or one that takes JSON is given none.
+
+    Example:
+        >>> decode_fields([("seed", "3"), ("channel_names", "a, b")], formats.Limits())
+        {'seed': 3, 'channel_names': ['a', 'b']}
+    """
     texts: dict[str, list[str]] = defaultdict(list)
     for name, text in pairs:
         texts[name].append(text)
@@ -22,6 +41,11 @@ def decode_fields(pairs: Iterable[tuple[str, str]], limits: formats.Limits) -> d
 
 
 def merge_fields(from_text: dict[str, Any], from_json: dict[str, Any]) -> dict[str, Any]:
+    """The fields of the query and of a JSON body together.
+
+    Raises:
+        Refusal: If the two give one field different values.
+    """
     for name in from_text.keys() & from_json.keys():
         if from_text[name] != from_json[name]:
             raise _given_twice(name, from_text[name], from_json[name])
@@ -29,33 +53,37 @@ def merge_fields(from_text: dict[str, Any], from_json: dict[str, Any]) -> dict[s
 
 
 def _decode(name: str, texts: list[str], limits: formats.Limits) -> Any:
-    if name in _LISTS:
-        return _decode_list(name, texts, limits)
+    # An unknown name is passed on, for validation to refuse with the names that exist.
+    syntax = _FORMS[name].syntax if name in _FORMS else Syntax.SCALAR
+    if syntax in _LISTS:
+        return _decode_list(name, syntax, texts, limits)
     text, *others = texts
     if others:
         raise _given_twice(name, text, others[0])
-    if name in _NAMES:
+    if syntax is Syntax.NAME:
         return text
     try:
         return formats.load_json(text.encode(), limits)
     except InputError as error:
-        if name not in _JSON_EXAMPLES:
+        if syntax is not Syntax.JSON:
             return text
-        detail = f"The field {name!r} takes JSON text, such as {_JSON_EXAMPLES[name]}. {error}"
+        example = _FORMS[name].shown.example
+        such_as = f", such as {example}" if example else ""
+        detail = f"The field {name!r} takes JSON text{such_as}. {error}"
         raise Refusal(422, error.code, detail) from error
 
 
-def _decode_list(name: str, texts: list[str], limits: formats.Limits) -> Any:
+def _decode_list(name: str, syntax: Syntax, texts: list[str], limits: formats.Limits) -> Any:
     """A list is JSON, or items with commas between, or the field repeated for each item."""
     if len(texts) == 1 and (texts[0].startswith("[") or texts[0] == "null"):
         with suppress(InputError):
             return formats.load_json(texts[0].encode(), limits)
-    if name == "channel_names" and len(texts) > 1:
-        return texts
+    if syntax is Syntax.NAMES and len(texts) > 1:
+        return texts  # This is how to give names that hold commas.
     joined = ",".join(texts)
-    if name == "columns":
-        return joined  # Only the file can tell whether `1-8` is a range or a name.
-    items = [item.strip() for item in joined.split(",")] if joined else []
+    if syntax is Syntax.UNSPLIT:
+        return joined
+    items = split_items(joined)
     if name == "exclude" and (ranges := [item for item in items if "-" in item[1:]]):
         detail = f"`exclude` takes no range such as {quoted(ranges[0])}. List them, as in 0,1,2."
         raise Refusal(422, "invalid_exclude", detail)
