@@ -10,11 +10,13 @@ from workers.settings import Settings
 
 
 def render() -> str:
+    """The document as JSON text. It does not depend on the environment, and needs no Redis."""
     document = create_app(Settings.model_construct()).openapi()
     return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
 
 
 def main() -> None:
+    """Run the command. With `--check` it exits with status 1 if the file is missing or stale."""
     parser = argparse.ArgumentParser(prog="python -m service.openapi", description=__doc__)
     parser.add_argument("path", nargs="?", type=Path, default=Path("openapi/openapi.json"))
     parser.add_argument("--check", action="store_true", help="compare, and write nothing")

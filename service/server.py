@@ -24,7 +24,12 @@ _KEEP_ALIVE_SECONDS = 75
 
 
 def serve(settings: Settings) -> None:
-    """Run until Ctrl-C or SIGTERM. Raises `StartupError` if the settings cannot be honoured."""
+    """Run the service until Ctrl-C or SIGTERM.
+
+    Raises:
+        StartupError: If the address, the data folder or the store cannot be used, or as
+            `check_exposure` does.
+    """
     configure_logging(settings)
     with _leaving_on_signal(), _bound_socket(settings) as listener, Supervisor(settings):
         # Imported late, so that the workers load their libraries while this process does.
@@ -48,6 +53,8 @@ def serve(settings: Settings) -> None:
 
 
 class _Server(uvicorn.Server):
+    """Uvicorn's server, which also logs its address and ends waiting requests in good order."""
+
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
         for listener in sockets or []:
@@ -63,7 +70,10 @@ class _Server(uvicorn.Server):
 
 @contextmanager
 def _leaving_on_signal() -> Iterator[None]:
-    """Python would wait for a thread that still decodes a large body, though nobody wants it."""
+    """Treat Ctrl-C and SIGTERM as a normal end, and make it a prompt one.
+
+    Python would wait for a thread that still decodes a large body, though nobody wants it.
+    """
     try:
         yield
     except (KeyboardInterrupt, SystemExit) as stop:
@@ -76,7 +86,10 @@ def _leaving_on_signal() -> Iterator[None]:
 
 @contextmanager
 def _bound_socket(settings: Settings) -> Iterator[socket.socket]:
-    """Bound first, to fail before anything has started; uvicorn listens once all is ready."""
+    """Bind the port, so that a bad one fails before anything else has started.
+
+    Connections are refused until uvicorn listens on it, once all is ready.
+    """
     with ExitStack() as stack:
         try:
             choices = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)
@@ -95,6 +108,15 @@ def _bound_socket(settings: Settings) -> Iterator[socket.socket]:
 
 
 def check_exposure(address: str, settings: Settings) -> None:
+    """Refuse to serve other machines without keys, unless the operator has allowed that.
+
+    Args:
+        address: The numeric IP address that is about to be bound.
+        settings: Its `api_keys` and `allow_anonymous` decide.
+
+    Raises:
+        StartupError: If the address is not a loopback one and neither is set.
+    """
     if not (ip_address(address).is_loopback or settings.api_keys or settings.allow_anonymous):
         raise StartupError(
             "keys_required",

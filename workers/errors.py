@@ -1,8 +1,16 @@
-"""What this layer raises, beside `icacore.InputError`."""
+"""The errors of this package. Bad data and bad options raise `icacore.InputError` instead.
+
+The class says what kind of trouble it is, from which the API chooses an HTTP status.
+"""
 
 
 class JobsError(Exception):
-    """`code` is stable; the message names the cause and a way out, and is safe to show a client."""
+    """The base of the errors here.
+
+    Attributes:
+        code: One word that stays the same from release to release, for programs to branch on.
+        message: The cause and a way out. It is safe to show to a client.
+    """
 
     def __init__(self, code: str, message: str) -> None:
         super().__init__(code, message)

@@ -9,6 +9,7 @@ from workers.storage.heartbeats import Roster, is_on_this_host
 
 
 def main() -> None:
+    """Exit with status 1 and the reason, unless Redis knows of a living worker on this host."""
     try:
         workers = Roster(connect(Settings())).names()
     except Unavailable as error:

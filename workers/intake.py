@@ -1,4 +1,8 @@
-"""The two ways in for a job: run at once, or queued. Both leave the same record and files."""
+"""The two ways in for a job: fitted at once if it is light, or queued.
+
+Both leave the same record and files, so nothing that comes later needs to know which it was.
+The API reaches these functions through `Jobs`, which documents their errors.
+"""
 
 import time
 from collections.abc import Sequence
@@ -21,14 +25,25 @@ from workers.storage.backend import Backend
 from workers.storage.connection import reaching_redis
 from workers.storage.job_files import Outcome
 
+#: A job that needs more memory than this is queued, however quick it is.
 _LIGHT_BYTES = 128 * 2**20
-#: A light job that takes this many times the threshold was misjudged, and moves to the queue.
+#: A light job that takes this many times `light_seconds` was misjudged, and moves to the queue.
 _OVERRUN = 10
 
 
 @dataclass(frozen=True)
 class Submission:
-    """`data` is samples by channels, whatever `spec.orientation` says of the client's file."""
+    """A request for a job, already decoded.
+
+    Attributes:
+        data: Samples by channels, whatever `spec.orientation` says of the client's file.
+        spec: How to separate it.
+        owner: Any text that stands for the client. Only its digest is stored.
+        notices: The warnings from reading the file, which are passed on to the result.
+        timeout_seconds: The client's time limit. The server's applies if it is shorter, or if this
+            is None.
+        idempotency: The client's key, if it sent one.
+    """
 
     data: NDArray[Any]
     spec: icacore.Spec
@@ -39,15 +54,17 @@ class Submission:
 
 
 class _OutOfTime(Exception):
-    pass
+    """Raised from a fit's monitor, to stop it."""
 
 
 def is_light(settings: Settings, submission: Submission) -> bool:
+    """Whether the job is expected to be quick and small enough to fit in the API's process."""
     cost = _cost(settings, submission)
     return cost.seconds < settings.light_seconds and cost.bytes <= _LIGHT_BYTES
 
 
 def enqueue(backend: Backend, submission: Submission) -> JobRecord:
+    """Store the input and queue the job, or give the job that its idempotency key already has."""
     job = _new_job(backend.settings, submission)
     if earlier := backend.ledger.replay(job.owner, job.request.idempotency):
         return earlier
@@ -63,7 +80,10 @@ def enqueue(backend: Backend, submission: Submission) -> JobRecord:
 
 
 def run(backend: Backend, submission: Submission) -> tuple[JobRecord, Outcome | None]:
-    """Nothing is stored until the fit is over, so a crash on the way leaves nothing to recover."""
+    """Fit the job in this thread, and then record it as ended.
+
+    Nothing is stored until the fit is over, so a crash on the way leaves nothing to recover.
+    """
     job = _new_job(backend.settings, submission)
     if earlier := backend.ledger.replay(job.owner, job.request.idempotency):
         return earlier, None
@@ -85,6 +105,7 @@ def run(backend: Backend, submission: Submission) -> tuple[JobRecord, Outcome | 
 
 
 def _cost(settings: Settings, submission: Submission) -> icacore.Cost:
+    """Estimate the job's time and memory, refusing a job that passes a limit."""
     samples, channels = submission.data.shape
     icacore.check_shape(samples, channels)
     check_limits(settings, submission.spec, samples, channels)
@@ -109,6 +130,7 @@ def _new_job(settings: Settings, submission: Submission) -> JobRecord:
 
 
 def _fit_within(job: JobRecord, data: NDArray[Any], seconds: float) -> Outcome | None:
+    """Fit the job, or give None if it is still running after `seconds`."""
     deadline = time.monotonic() + seconds
 
     def watch_clock(progress: Progress) -> None:
@@ -123,7 +145,10 @@ def _fit_within(job: JobRecord, data: NDArray[Any], seconds: float) -> Outcome |
 def _record(
     backend: Backend, job: JobRecord, data: NDArray[Any], outcome: Outcome | None
 ) -> JobRecord:
-    """Files first, then the record: a job that can be seen is complete."""
+    """Store the files and then the record, so that a job that can be seen is complete.
+
+    If a twin with the same idempotency key got in first, that job is given instead.
+    """
     try:
         # A light job's answer goes out with the reply, so it need not wait for the disk.
         backend.files.save_input(job.id, data, durable=not job.ended)
@@ -140,6 +165,7 @@ def _record(
 
 
 def _check_not_swept(settings: Settings, job: JobRecord) -> None:
+    """Refuse to record a job whose files are so old that the janitor may be removing them."""
     if time.time() - job.created_at > 0.9 * settings.orphan_seconds:
         raise Unavailable(
             "storage_unavailable",

@@ -1,7 +1,4 @@
-"""What the API can do with jobs. Every call blocks, and is safe from any thread.
-
-`owner` is any text that stands for a client. Ids and names may come straight from a URL.
-"""
+"""What the API can do with jobs."""
 
 import time
 from collections.abc import Iterator
@@ -27,12 +24,41 @@ from workers.storage.saved_models import Models, no_such_model
 
 @dataclass(frozen=True)
 class Readiness:
+    """The state of what jobs depend on.
+
+    Attributes:
+        redis: Whether Redis answers.
+        store: Whether the store can be written to.
+        workers: How many workers are alive; 0 if Redis cannot say.
+    """
+
     redis: bool
     store: bool
     workers: int
 
 
 class Jobs:
+    """Submits, finds, cancels and deletes jobs, and opens their results.
+
+    Every call blocks, and is safe from any thread. `owner` is any text that stands for a client,
+    who sees only their own jobs and models. Ids and names may come straight from a URL.
+
+    Besides the errors that each method names, any that uses Redis or the store may raise
+    `Unavailable`, and any that reads what a later release stored may raise `NewerFormat`.
+
+    Args:
+        settings: Where Redis and the store are, and the limits. Nothing connects until it is used.
+
+    Attributes:
+        backend: Redis and the store.
+        models: The models that are saved under a name.
+
+    Example:
+        >>> data = icacore.simulate(1000, seed=0).data
+        >>> Jobs(Settings()).is_light(Submission(data, icacore.Spec.parse({"method": "fobi"})))
+        True
+    """
+
     def __init__(self, settings: Settings) -> None:
         self.backend = Backend(settings)
         self.models = Models(self.backend.redis, settings.max_models)
@@ -40,38 +66,79 @@ class Jobs:
         self._files = self.backend.files
 
     def close(self) -> None:
+        """Close the connections to Redis."""
         self.backend.redis.close()
 
     def is_light(self, submission: Submission) -> bool:
-        """Whether to `run` it and not `enqueue` it. Checks the limits, and does no I/O."""
+        """Whether to `run` the job rather than `enqueue` it. This does no I/O.
+
+        Raises:
+            LimitExceeded: If the job passes one of the server's limits.
+            icacore.InputError: If no method can take data of this shape.
+        """
         return intake.is_light(self.backend.settings, submission)
 
     def run(self, submission: Submission) -> tuple[JobRecord, Outcome | None]:
-        """Fit in this thread. Bad data raises `InputError` and leaves no record.
+        """Fit a light job in this thread, and record it.
 
-        There is no outcome if the job timed out, if its idempotency key already had a job, or if
-        it proved so much slower than its estimate that it was queued after all.
+        Returns:
+            The record, and the outcome if this call produced it. There is none if the job timed
+            out, if its idempotency key already had a job, or if it proved so much slower than its
+            estimate that it was queued after all.
+
+        Raises:
+            icacore.InputError: If the data cannot be separated. No record is left.
+            JobsError: As for `enqueue`.
         """
         return intake.run(self.backend, submission)
 
     def enqueue(self, submission: Submission) -> JobRecord:
-        """On return, the input and the record are on disk."""
+        """Queue a job. By the time this returns, its input and its record are stored.
+
+        Returns:
+            Its record, or that of the job which its idempotency key already has.
+
+        Raises:
+            icacore.InputError: If no method can take data of this shape.
+            LimitExceeded: If the job passes one of the server's limits.
+            QueueFull: If too many jobs wait already.
+            IdempotencyMismatch: If its key was used for a different request.
+        """
         return intake.enqueue(self.backend, submission)
 
     def check_room(self) -> None:
+        """Raise `QueueFull` if no job could be queued now. No place is reserved."""
         self._ledger.check_room()
 
     def get(self, owner: str, job_id: str) -> JobRecord:
+        """The job's record as it stands.
+
+        Raises:
+            NotFound: If there is no such job, or it has expired, or it is another owner's.
+        """
         return visible(self._ledger.find(job_id), keys.digest(owner))
 
     def queue_position(self, job: JobRecord) -> int | None:
-        """How many jobs wait ahead of this one."""
+        """How many jobs wait ahead of this one, or None if it is not queued."""
         return self._ledger.position(job.id) if job.status is Status.QUEUED else None
 
     def page(
         self, owner: str, status: Status | None = None, limit: int = 50, cursor: str | None = None
     ) -> tuple[list[JobRecord], str | None]:
-        """Jobs, newest first, and the cursor of the next page if there is one."""
+        """List an owner's jobs, newest first.
+
+        Args:
+            owner: Whose jobs to list.
+            status: If given, only jobs with this status are listed.
+            limit: The most jobs to give. A page that is not the last may still hold fewer.
+            cursor: What the previous page gave, or None for the first page.
+
+        Returns:
+            The jobs, and the cursor of the next page if there is one.
+
+        Raises:
+            icacore.InputError: If `cursor` does not have the form of one.
+        """
         if cursor is not None and not is_job_id(cursor):
             message = "`cursor` is not one that a page of jobs gave. Leave it out to start again."
             raise icacore.InputError("invalid_cursor", message)
@@ -84,6 +151,13 @@ class Jobs:
         return jobs, ids[limit - 1] if len(ids) > limit else None
 
     def cancel(self, owner: str, job_id: str) -> JobRecord:
+        """End a job that waits or runs, and give its record. Its workers stop at their next beat.
+
+        Raises:
+            NotFound: As for `get`.
+            Conflict: If the job has already ended.
+        """
+
         def call_off(job: JobRecord, now: float) -> None:
             if job.ended:
                 message = f"The job has already ended ({job.status}). Delete it to remove it."
@@ -94,9 +168,20 @@ class Jobs:
         return visible(self._ledger.change(job.id, call_off), job.owner)
 
     def delete(self, owner: str, job_id: str) -> None:
+        """Remove a job and its files, stopping it if it runs.
+
+        Raises:
+            NotFound: As for `get`.
+        """
         self.backend.remove_job(self.get(owner, job_id).id)
 
     def outcome(self, job: JobRecord) -> Outcome:
+        """Load a job's result and model.
+
+        Raises:
+            Conflict: If the job has not succeeded.
+            NotFound: If its files are not in the store.
+        """
         if job.status is not Status.SUCCEEDED:
             advice = "Submit it again." if job.ended else "Wait for it to end."
             message = f"The job has no result: its status is '{job.status}'. {advice}"
@@ -104,15 +189,32 @@ class Jobs:
         return self._files.outcome(job.id)
 
     def input(self, job: JobRecord) -> NDArray[Any]:
-        """Samples by channels, mapped read-only."""
+        """The job's input: samples by channels, mapped read-only from a file.
+
+        Raises:
+            NotFound: If it is not in the store.
+        """
         return self._files.input(job.id)
 
     def source_blocks(self, job: JobRecord, model: icacore.Model) -> Iterator[Matrix]:
-        """The sources, a row for each sample (NaN where it was missing), in constant memory."""
+        """Apply `model` to the job's input in constant memory.
+
+        Returns:
+            Consecutive blocks of samples by components. A missing sample gives a row of NaN.
+
+        Raises:
+            NotFound: If the input is not in the store.
+        """
         blocks = self._files.input_blocks(job.id)
         return (model.transform(block, missing="skip") for block in blocks)
 
     def model(self, owner: str, id_or_name: str) -> icacore.Model:
+        """Load the model of a job, or one that was saved under a name.
+
+        Raises:
+            NotFound: If the owner has no such job or saved model.
+            Conflict: If the job has not succeeded.
+        """
         if not is_job_id(id_or_name):
             return self.models.get(owner, id_or_name)
         try:
@@ -122,6 +224,7 @@ class Jobs:
         return self.outcome(job).model
 
     def readiness(self) -> Readiness:
+        """Try Redis and the store, and count the workers. An outage is reported, not raised."""
         workers, store = None, False
         with suppress(Unavailable):
             workers = self.backend.roster.count()

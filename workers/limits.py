@@ -6,6 +6,11 @@ from workers.settings import Settings
 
 
 def check_limits(settings: Settings, spec: icacore.Spec, samples: int, channels: int) -> None:
+    """Check a job against the server's limits on channels, restarts, refits and memory.
+
+    Raises:
+        LimitExceeded: For the first limit that it passes. The message names the setting.
+    """
     if channels > settings.max_channels:
         raise LimitExceeded(
             "too_many_channels",

@@ -1,4 +1,8 @@
-"""Logs as one JSON object a line, on standard error."""
+"""Logs as one JSON object a line, on standard error.
+
+Each line names its logger, and operators filter on that name. So a module spells out the name of
+its logger instead of using `__name__`, which would change if the file were moved.
+"""
 
 import json
 import logging
@@ -12,7 +16,7 @@ _QUIET = ("aiobotocore", "botocore", "fsspec", "matplotlib", "numba", "s3fs", "u
 
 
 class JsonFormatter(logging.Formatter):
-    """Whatever is passed as `extra`, such as `job_id`, becomes a field."""
+    """Writes a log record as JSON. Whatever is passed as `extra`, such as `job_id`, is a field."""
 
     def format(self, record: logging.LogRecord) -> str:
         entry = {
@@ -31,6 +35,7 @@ class JsonFormatter(logging.Formatter):
 
 
 def configure_logging(settings: Settings) -> None:
+    """Send this process's logs and warnings to standard error, replacing any earlier handlers."""
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=settings.log_level.upper(), handlers=[handler], force=True)

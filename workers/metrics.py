@@ -1,4 +1,7 @@
-"""The service's figures in Prometheus's terms."""
+"""The figures on jobs and workers, in Prometheus's terms.
+
+They are read from Redis at each scrape, so every API process reports the same ones.
+"""
 
 from collections.abc import Iterator
 from itertools import accumulate
@@ -16,19 +19,27 @@ from workers.jobs import Jobs
 from workers.record.job import Status
 from workers.storage.counters import BUCKET_SECONDS
 
+#: Totals by method, then by label.
 ByMethod = dict[str, dict[str, float]]
 
 
 class JobCollector(Collector):
+    """A collector to add to a Prometheus registry.
+
+    Args:
+        jobs: The jobs to report on.
+    """
+
     def __init__(self, jobs: Jobs) -> None:
         self._ledger = jobs.backend.ledger
         self._roster = jobs.backend.roster
 
     def describe(self) -> list[Metric]:
-        """Without this, registering would collect, and so need Redis."""
+        """Describe nothing. Without this method, registering would collect, and so need Redis."""
         return []
 
     def collect(self) -> Iterator[Metric]:
+        """Read the present figures. Raises `Unavailable` if Redis cannot be used."""
         queued, running = map(self._ledger.count, (Status.QUEUED, Status.RUNNING))
         yield GaugeMetricFamily("unmix_queue_length", "Jobs that wait for a worker.", queued)
         yield GaugeMetricFamily("unmix_jobs_running", "Jobs that have started.", running)
@@ -50,6 +61,7 @@ def _counter(name: str, meaning: str, totals: ByMethod, *label: str) -> Metric:
 
 
 def _histogram(phase: str, totals: ByMethod) -> Metric:
+    """Redis counts each time in one bucket; Prometheus wants the count up to each edge."""
     name, meaning = f"unmix_job_{phase}_seconds", f"The time that jobs spent {phase}."
     family = HistogramMetricFamily(name, meaning, labels=["method"])
     edges = [floatToGoString(edge) for edge in BUCKET_SECONDS]  # type: ignore[no-untyped-call]

@@ -17,6 +17,7 @@ Size = Annotated[ByteSize, Field(gt=0)]
 
 
 def usable_cores() -> int:
+    """How many cores this process may run on, which may be fewer than the machine has."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -31,7 +32,18 @@ def _default_orphan_seconds(settings: dict[str, Any]) -> float:
 
 
 class Settings(BaseSettings):
-    """docs/operations.md explains each field."""
+    """The settings, which cannot be changed once made. The manual explains each field.
+
+    A keyword argument takes precedence over the environment, and an empty variable counts as unset.
+
+    Raises:
+        pydantic.ValidationError: If a value cannot be used. Its text does not repeat the value,
+            which may be a secret.
+
+    Example:
+        >>> Settings(max_body_bytes="2 MiB").max_body_bytes
+        2097152
+    """
 
     model_config = SettingsConfigDict(
         env_prefix="UNMIX_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True

@@ -32,7 +32,14 @@ _SWAGGER_UI = {
 
 
 def create_app(settings: Settings) -> FastAPI:
-    """Redis and the workers are not its business: `service.server.serve` starts those too."""
+    """Build the application. It needs no Redis until a request does.
+
+    It starts neither Redis nor the workers; `service.server.serve` does.
+
+    Example:
+        >>> "/v1/jobs" in create_app(Settings()).openapi()["paths"]
+        True
+    """
     metrics = CollectorRegistry()
     ProcessCollector(registry=metrics)
 

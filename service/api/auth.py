@@ -11,6 +11,7 @@ from pydantic import SecretStr
 
 from service.api.problems import Refusal
 
+#: The owner of everything on a server that has no keys.
 ANONYMOUS = ""
 
 _bearer = HTTPBearer(
@@ -21,10 +22,17 @@ _bearer = HTTPBearer(
 
 
 class KeyRing:
+    """The server's API keys, held as digests. With no keys, everyone is the same owner."""
+
     def __init__(self, keys: Iterable[SecretStr]) -> None:
         self._digests = [_digest(key.get_secret_value().encode()) for key in keys]
 
     def owner(self, key: bytes | None) -> str:
+        """The owner that a key stands for. `key` is None if the request carried none.
+
+        Raises:
+            Refusal: 401, if the server has keys and this is not one of them.
+        """
         if not self._digests:
             return ANONYMOUS
         if key is None:
@@ -45,9 +53,11 @@ def _digest(key: bytes) -> str:
 async def authenticate(
     request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 ) -> str:
+    """The dependency that gives a request's owner, or refuses it as `KeyRing.owner` does."""
     keys: KeyRing = request.app.state.keys
     # Starlette decodes headers as Latin-1, so this gives back the bytes that were sent.
     return keys.owner(bearer.credentials.encode("latin-1") if bearer else None)
 
 
+#: A route gets the request's owner by declaring a parameter of this type.
 Owner = Annotated[str, Depends(authenticate)]

@@ -18,7 +18,11 @@ _BUCKET_SECONDS = (0.005, 0.025, 0.1, 0.25, 1, 5, 15, 60, 300)
 
 
 class JobMetrics(JobCollector):
-    """A scrape succeeds while Redis is down, which is when it matters most."""
+    """The figures on jobs, and whether Redis answers.
+
+    While Redis is down the figures are left out and the scrape still succeeds, since that is when
+    it matters most.
+    """
 
     def collect(self) -> Iterator[Metric]:
         try:
@@ -30,7 +34,15 @@ class JobMetrics(JobCollector):
 
 
 class ObserveRequests:
-    """Records a route's pattern and never a URL or a header, where a key might be."""
+    """Middleware that logs, counts and times each request.
+
+    It records a route's pattern and never a URL or a header, where a key might be. Routes and error
+    handlers add to the log line by setting `job_id` and `problem_code` on `request.state`.
+
+    Args:
+        app: The application to wrap.
+        registry: Where to register the metrics.
+    """
 
     def __init__(self, app: ASGIApp, registry: CollectorRegistry) -> None:
         self._app = app

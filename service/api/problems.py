@@ -1,4 +1,8 @@
-"""Every error leaves as RFC 9457 `application/problem+json`, with a stable `code`."""
+"""Every error leaves as RFC 9457 `application/problem+json`, with a stable `code`.
+
+A route never builds an error reply. It raises, or lets an error from `icacore` or `workers` pass,
+and `problem_for` chooses the status.
+"""
 
 import errno
 import logging
@@ -44,22 +48,33 @@ class ProblemDetails(BaseModel, title="Problem"):
 
     @classmethod
     def of(cls, status: int, code: str, detail: str) -> Self:
+        """Make a problem. Lone surrogates that `detail` quotes are escaped, as UTF-8 has none."""
         printable = detail.encode(errors="backslashreplace").decode()
         return cls(title=HTTPStatus(status).phrase, status=status, code=code, detail=printable)
 
     @classmethod
     def of_failure(cls, failure: Failure) -> Self:
-        """The reply that a queued job would have had, had it run at once."""
+        """Make the problem that a failed job shows, with the status that suits its cause."""
         status = 422 if failure.bad_input else 504 if failure.code == "timeout" else 500
         return cls.of(status, failure.code, failure.message)
 
     def response(self) -> Response:
+        """The reply, with `Retry-After` or `WWW-Authenticate` where the status calls for it."""
         headers = _HEADERS_BY_STATUS.get(self.status)
         return Response(self.model_dump_json(), self.status, headers, MEDIA_TYPE)
 
 
 class Refusal(Exception):
-    """An error of the HTTP layer itself."""
+    """An error of the HTTP layer itself, which states its own status.
+
+    Args:
+        status: The HTTP status.
+        code: One stable word, for programs to branch on.
+        detail: The cause, the place and a way out.
+
+    Attributes:
+        problem: The body of the reply.
+    """
 
     def __init__(self, status: int, code: str, detail: str) -> None:
         super().__init__(detail)
@@ -67,13 +82,18 @@ class Refusal(Exception):
 
 
 def quoted(value: object) -> str:
-    """A client's value, short enough for a message."""
+    """Quote a client's value, cut short enough for a message."""
     text = repr(value)
     return text if len(text) <= _QUOTE_LENGTH else f"{text[:_QUOTE_LENGTH]}..."
 
 
 def invalid_fields(faults: Sequence[Mapping[str, Any]], known: Iterable[str] = ()) -> Refusal:
-    """From pydantic's list of errors, and the names of the fields that exist."""
+    """Put the first of pydantic's errors into plain words, as a refusal with status 422.
+
+    Args:
+        faults: What `ValidationError.errors()` gave.
+        known: The names of the fields that exist, to list if an unknown one was sent.
+    """
     name, *steps = faults[0]["loc"] or ["body"]
     place = str(name) + "".join(f"[{step}]" for step in steps if isinstance(step, int))
     match faults[0]:
@@ -88,6 +108,13 @@ def invalid_fields(faults: Sequence[Mapping[str, Any]], known: Iterable[str] = (
 
 
 def problem_for(error: Exception) -> ProblemDetails:
+    """Choose the status and the words for any error. An unforeseen one reveals nothing.
+
+    Example:
+        >>> problem = problem_for(errors.QueueFull("queue_full", "Try again later."))
+        >>> problem.status, problem.code
+        (429, 'queue_full')
+    """
     match error:
         case Refusal():
             return error.problem
@@ -135,7 +162,7 @@ async def _answer_routing_error(request: Request, error: Exception) -> Response:
 
 
 def _allowed_methods(request: Request) -> list[str]:
-    """Starlette's own `Allow` names only the methods of the first route with this path."""
+    """Every method that this path takes. Starlette names only those of its first route."""
 
     def is_routed(method: str) -> bool:
         scope = {**request.scope, "method": method}
@@ -145,6 +172,7 @@ def _allowed_methods(request: Request) -> list[str]:
 
 
 def answer_errors_as_problems(app: FastAPI) -> None:
+    """Install the handlers that answer every error as a problem, those of routing included."""
     foreseen = (Refusal, InputError, errors.JobsError, RequestValidationError, OSError, MemoryError)
     # What only the handler of `Exception` catches is raised again afterwards, and so logged.
     for kind in (*foreseen, Exception):

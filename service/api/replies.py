@@ -17,7 +17,7 @@ _MOST_INLINE_SOURCE_VALUES = 1_000_000
 
 
 def json_reply(content: Any) -> Response:
-    """NumPy arrays are written as they are, and NaN as null."""
+    """Reply with JSON. NumPy arrays are written as they are, and NaN as null."""
     encoded = orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)
     return Response(encoded, media_type="application/json")
 
@@ -25,7 +25,16 @@ def json_reply(content: Any) -> Response:
 async def job_reply(
     shared: Resources, job: JobRecord, *, sources: bool = False, outcome: Outcome | None = None
 ) -> Response:
-    """The job. Only one that has succeeded needs a thread, so polling stays on the event loop."""
+    """Reply with a job, in the shape of `JobReply`.
+
+    Only a job that has succeeded needs a thread, so polling stays on the event loop.
+
+    Args:
+        shared: The application's resources.
+        job: The job's record.
+        sources: Whether to include the sources, which are left out anyway above a million values.
+        outcome: The job's outcome if the caller has it, which saves reading it from the store.
+    """
     if job.status is Status.SUCCEEDED:
         return await run_in_threadpool(_succeeded, shared.jobs, job, sources, outcome)
     summary = JobSummary.of(job, await shared.waiter.queue_position(job))
@@ -42,7 +51,14 @@ def _succeeded(jobs: Jobs, job: JobRecord, sources: bool, outcome: Outcome | Non
 
 
 def download(signals: formats.Signals, form: formats.OutputFormat) -> Response:
-    """Blocks while the signals are checked; they are computed as the client reads them."""
+    """Reply with signals in the format `form`, as a stream.
+
+    Call it in a thread: it blocks while the signals are checked. They are then computed as the
+    client reads them.
+
+    Raises:
+        icacore.InputError: If the format cannot hold these signals.
+    """
     headers = {}
     if form != "json":
         headers["Content-Disposition"] = f'attachment; filename="{signals.key}.{form}"'

@@ -24,26 +24,38 @@ class ThreadPool:
 
     @property
     def waiting(self) -> int:
+        """How many calls wait for a thread."""
         return self._limiter.statistics().tasks_waiting
 
     async def run(self, work: Callable[[*Arguments], Value], *arguments: *Arguments) -> Value:
+        """Call `work(*arguments)` in a thread once one is free, and give its result."""
         return await to_thread.run_sync(work, *arguments, limiter=self._limiter)
 
 
 @dataclass(frozen=True)
 class Resources:
+    """What a route gets by declaring a parameter of the type `Shared`.
+
+    Attributes:
+        settings: The server's settings.
+        jobs: Jobs and models. Its calls block, so they belong in a thread.
+        waiter: Reads jobs, and waits for them, on the event loop.
+        fits: The threads that fit light jobs.
+        quick: The threads that decode small bodies.
+        bulky: The threads for large or compressed bodies and for reports. There are few of them,
+            which also bounds the memory in use.
+    """
+
     settings: Settings
     jobs: Jobs
     waiter: Waiter
-    #: Light jobs.
     fits: ThreadPool
-    #: Small bodies.
     quick: ThreadPool
-    #: Large bodies and reports: the bound on threads is also a bound on memory.
     bulky: ThreadPool
 
     @property
     def limits(self) -> formats.Limits:
+        """The settings that bear on decoding a body."""
         return formats.Limits(
             max_bytes=self.settings.max_body_bytes,
             max_json_depth=self.settings.max_json_depth,
@@ -54,6 +66,7 @@ class Resources:
 
 @asynccontextmanager
 async def open_resources(settings: Settings) -> AsyncIterator[Resources]:
+    """Make the resources for an `async with` block, and close their connections after it."""
     with closing(Jobs(settings)) as jobs:
         async with Waiter(settings) as waiter:
             fits = ThreadPool(max(usable_cores(), 2))

@@ -8,7 +8,11 @@ from service.api.problems import ProblemDetails
 
 
 class AnswerWhenCutOff:
-    """When its grace period ends, uvicorn cancels what still runs and answers a bare 500."""
+    """Middleware that answers 503 to a request which the server's shutdown cancels.
+
+    When its grace period ends, uvicorn cancels what still runs. Left to itself it would answer a
+    bare 500, which does not tell a client that the request can be sent again.
+    """
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app

@@ -16,9 +16,15 @@ _RESTART_PAUSE_SECONDS = 0.5
 
 
 class Child:
-    """Runs what `launch` starts for the length of a `with` block.
+    """Keeps a process running for the length of a `with` block.
 
-    One thread does all the launching, because a tethered process dies with that thread.
+    One thread does all the launching, because on Linux a tethered process dies with the thread
+    that started it. An error from the first launch is raised on entering the block.
+
+    Args:
+        name: What the log calls the process.
+        launch: Starts the process. It is called again whenever the process has died.
+        grace_seconds: How long the process has to obey SIGTERM at the end, before it is killed.
     """
 
     def __init__(self, name: str, launch: Callable[[], Process], grace_seconds: float) -> None:

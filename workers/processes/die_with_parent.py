@@ -1,7 +1,8 @@
-"""Make a process die with its parent, even one that is killed with SIGKILL.
+"""Make a process die with its parent, even with one that is killed by SIGKILL.
 
-As a script, `tether.py PARENT_PID COMMAND...` becomes COMMAND, tethered. It imports only the
-standard library, so that it starts in milliseconds.
+Such a process is called tethered. Run as a script, `die_with_parent.py PARENT_PID COMMAND...`
+tethers itself and then becomes COMMAND. It imports only the standard library, so that it starts
+in milliseconds.
 """
 
 import ctypes
@@ -17,11 +18,18 @@ _prctl = getattr(ctypes.CDLL(None), "prctl", None)
 
 
 def tethered(command: Sequence[str]) -> list[str]:
-    """On Linux the tie is to the thread that starts the command, which must outlive it."""
+    """Wrap a command line so that its process dies with this one.
+
+    On Linux the tie is to the thread that starts the command, which must therefore outlive it.
+
+    Args:
+        command: The program, as a path, and its arguments.
+    """
     return [sys.executable, "-I", "-S", __file__, str(os.getpid()), *command]
 
 
 def die_with(parent: int) -> None:
+    """Have this process killed when its parent, with this process id, ends or has ended."""
     if _prctl is None:
         _post_watchman(parent)
     else:

@@ -1,4 +1,4 @@
-"""The Valkey server that `unmix serve` runs when it is given no Redis."""
+"""The Redis that `unmix serve` runs when it is given none: Valkey, on a private Unix socket."""
 
 import fcntl
 import os
@@ -24,6 +24,15 @@ _LOCK_PATIENCE_SECONDS = 1.5
 
 @contextmanager
 def embedded_redis(settings: Settings) -> Iterator[None]:
+    """Run Valkey on the data folder for the length of a `with` block, restarting it if it dies.
+
+    The block is entered once the server has loaded its files and answers.
+
+    Raises:
+        StartupError: If another server has the data folder, if another user has the socket's
+            folder, or if Valkey stops as it starts.
+        OSError: If the data folder cannot be written to.
+    """
     folder, socket = settings.data_dir / "redis", embedded_socket(settings)
     folder.mkdir(mode=0o700, exist_ok=True)
     with (
@@ -37,7 +46,7 @@ def embedded_redis(settings: Settings) -> Iterator[None]:
 
 @contextmanager
 def _exclusive(folder: Path) -> Iterator[int]:
-    """Valkey itself would let two servers write the same files."""
+    """Lock the folder, because Valkey itself would let two servers write the same files."""
     deadline = time.monotonic() + _LOCK_PATIENCE_SECONDS
     with (folder / "lock").open("a") as lock:
         while not _try_lock(lock.fileno()):
@@ -60,7 +69,7 @@ def _try_lock(descriptor: int) -> bool:
 
 @contextmanager
 def _socket_folder(folder: Path) -> Iterator[None]:
-    """It may lie in /tmp, where another user could have made it first."""
+    """Make the socket's folder. It may lie in /tmp, where another user could have made it first."""
     folder.mkdir(mode=0o700, exist_ok=True)
     if folder.parent == Path("/tmp") and folder.lstat().st_uid != os.getuid():
         message = f"{folder} belongs to another user. Remove it, or choose a shorter --data-dir."

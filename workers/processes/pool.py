@@ -28,6 +28,7 @@ _NO_REDIS_PAUSE_SECONDS = 2
 
 
 def main() -> None:
+    """Read the settings from standard input, and keep that many workers going until SIGTERM."""
     settings = Settings.model_validate_json(sys.stdin.read())
     configure_logging(settings)
     backend = Backend(settings)
@@ -44,6 +45,7 @@ def _keep_staffed(backend: Backend, workers: set[int]) -> NoReturn:
     pool = os.getpid()
     while True:
         while len(workers) < backend.settings.workers:
+            # `fork` gives the child 0, so it goes to work; the parent notes the child's id.
             workers.add(os.fork() or _work(backend, pool))
         pid, status = os.wait()
         workers.discard(pid)
@@ -53,6 +55,7 @@ def _keep_staffed(backend: Backend, workers: set[int]) -> NoReturn:
 
 
 def _work(backend: Backend, pool: int) -> NoReturn:
+    """The whole life of a forked worker. It must never return into the pool's loop."""
     try:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         die_with(pool)
@@ -73,6 +76,7 @@ def _work(backend: Backend, pool: int) -> NoReturn:
 
 
 def _dismiss(workers: set[int]) -> NoReturn:
+    """Stop the workers, give them time to hand their tasks back, and exit."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     for pid in workers:
         with suppress(ProcessLookupError):

@@ -25,7 +25,19 @@ _ONE_BLAS_THREAD = dict.fromkeys(
 
 
 class Supervisor:
-    """Starts the parts on entry, keeps them alive, and stops them in reverse order on exit."""
+    """Runs the embedded Redis, the workers and the janitor for the length of a `with` block.
+
+    On entry Redis answers, but the workers may still be loading. On exit the parts stop in reverse
+    order. In the main thread, SIGTERM inside the block raises `SystemExit`, so that they do stop.
+
+    Args:
+        settings: `workers` says how many workers to run, which may be none.
+        embed_redis: Whether to start a Redis if `settings.redis_url` names none.
+
+    Raises:
+        StartupError: On entry, if the data folder, the embedded Redis or the store's URL cannot be
+            used.
+    """
 
     def __init__(self, settings: Settings, *, embed_redis: bool = True) -> None:
         self._settings = settings
@@ -57,7 +69,13 @@ class Supervisor:
 
 
 def run_workers(settings: Settings) -> None:
-    """Run workers until Ctrl-C or SIGTERM. With no `redis_url`, join the data folder's server."""
+    """Run workers and a janitor until Ctrl-C or SIGTERM. This is `unmix worker`.
+
+    With no `redis_url`, they join the server that has the same data folder.
+
+    Raises:
+        StartupError: If `settings.workers` is 0, or as `Supervisor` does.
+    """
     if settings.workers == 0:
         raise StartupError("no_workers", "There are no workers to run. Give --workers 1 or more.")
     configure_logging(settings)
@@ -67,12 +85,17 @@ def run_workers(settings: Settings) -> None:
 
 
 def _launch_pool(settings: Settings) -> Process:
-    """The settings go by pipe, because a command line is public and a URL may hold a password."""
+    """Start the pool.
+
+    The settings go by pipe, because a command line is public and a URL may hold a password.
+    """
     pool = subprocess.Popen(
         tethered([sys.executable, "-P", "-m", "workers.processes.pool"]),
         stdin=subprocess.PIPE,
         env=os.environ | _ONE_BLAS_THREAD,
-        process_group=0,  # Not a session: Linux weighs niceness only within one.
+        # A process group of its own keeps Ctrl-C from reaching the pool. A new session would too,
+        # but Linux weighs niceness only within a session, and tasks must give way to the API.
+        process_group=0,
     )
     assert pool.stdin is not None
     with suppress(BrokenPipeError), pool.stdin:

@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 
 
 class Status(StrEnum):
-    """Where a job stands. The last three values are final."""
+    """Where a job stands. `succeeded`, `failed` and `cancelled` are final."""
 
     QUEUED = "queued"
     RUNNING = "running"

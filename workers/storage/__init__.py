@@ -1,1 +1,24 @@
-"""All that is kept in Redis or in the store, and the only code that talks to either."""
+"""All that is kept in Redis or in the store, and the code that reads and writes it.
+
+Redis holds what is small or changes often, and the store holds each job's files. `backend` joins
+the two for the rest of the package.
+
+In Redis, reached through `connection` and under the names in `keys`:
+
+    ledger        The job records and their indexes. Nothing else writes a record.
+    queue         The tasks that wait, in RQ. Only the ledger adds to it.
+    counters      The totals behind the metrics. Only the ledger adds to them.
+    heartbeats    Which workers are alive. Each worker writes its own entry.
+    saved_models  Models kept under a name.
+    waiter        Waits for jobs to end, on an event loop. It only reads.
+
+In the store, which is a folder or a bucket:
+
+    store         Named objects, each of which appears whole or not at all.
+    job_files     Which objects a job has, and their formats.
+
+A job's files are written before its record and removed after it. Nothing is pickled, so whoever
+can write to Redis or to the store still cannot run code. A failure of either leaves as
+`Unavailable`, with a message that names no address. The rules for changing a record are not here
+but in `workers.record`.
+"""

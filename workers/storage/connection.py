@@ -40,7 +40,11 @@ _RETRY: dict[str, Any] = {
 
 
 def embedded_socket(settings: Settings) -> Path:
-    """In the data folder if that path is short enough, else in a folder named after it."""
+    """The path of the embedded Redis's socket.
+
+    It is in the data folder if that path is short enough for a socket. Otherwise it is in a folder
+    in /tmp whose name derives from the data folder, so that every process finds the same one.
+    """
     path = settings.data_dir / "redis" / "socket"
     if len(bytes(path)) <= _LONGEST_SOCKET_PATH:
         return path
@@ -49,16 +53,21 @@ def embedded_socket(settings: Settings) -> Path:
 
 
 def redis_url(settings: Settings) -> str:
+    """The URL that the settings give, or else that of the embedded Redis."""
     return settings.redis_url or f"unix://{quote(str(embedded_socket(settings)))}"
 
 
 def connect(settings: Settings) -> redis.Redis:
+    """Make a client that is safe to share among threads. It connects on first use."""
     retry = redis.retry.Retry(**_RETRY)
     return redis.Redis.from_url(redis_url(settings), retry=retry, **_OPTIONS)
 
 
 def connect_async(settings: Settings) -> redis.asyncio.Redis:
-    """Requests are not bounded as threads are, so they take turns at a few connections."""
+    """Make a client for an event loop.
+
+    Any number of requests may be in flight there, so they take turns at a few connections.
+    """
     options = _OPTIONS | {"max_connections": 32, "timeout": 5}
     retry = redis.asyncio.retry.Retry(**_RETRY)
     pool = redis.asyncio.BlockingConnectionPool.from_url(
@@ -69,7 +78,13 @@ def connect_async(settings: Settings) -> redis.asyncio.Redis:
 
 @contextmanager
 def reaching_redis() -> Iterator[None]:
-    """Turn Redis's errors, which may name its address, into one that a client may read."""
+    """Turn Redis's errors, which may name its address, into one that a client may read.
+
+    Use it in a `with` statement or as a decorator. The original error goes to the log.
+
+    Raises:
+        Unavailable: In place of any `redis.RedisError`.
+    """
     try:
         yield
     except redis.RedisError as error:
@@ -82,19 +97,28 @@ def reaching_redis() -> Iterator[None]:
 
 
 def transact(connection: redis.Redis, attempt: Callable[[Pipeline], T], *watched: str) -> T:
-    """Call `attempt`, which reads and then queues writes, until no watched key changes under it.
+    """Read from Redis and write to it as one atomic step.
 
-    A connection that is cut also brings another call, though the writes may have been made.
+    Args:
+        connection: The client.
+        attempt: Reads, calls `multi()` on the pipeline, and then queues its writes. It is called
+            again if a watched key changed meanwhile. A cut connection also brings another call,
+            though the writes may have been made.
+        *watched: The keys on which the writes depend.
+
+    Returns:
+        What the last call of `attempt` returned.
     """
     untyped: Any = attempt
     return cast(T, connection.transaction(untyped, *watched, value_from_callable=True))
 
 
 def server_time(connection: redis.Redis) -> float:
-    """The one clock that all machines share."""
+    """Redis's time in seconds since the epoch: the one clock that all machines share."""
     seconds, microseconds = connection.time()
     return seconds + microseconds / 1e6
 
 
 def texts(reply: Any) -> list[str]:
+    """Decode a reply that is a list of byte strings."""
     return [member.decode() for member in reply]

@@ -1,4 +1,7 @@
-"""The names used in Redis. A client's text gets into one only as a digest."""
+"""The names of the keys in Redis, apart from RQ's own. They are part of the stored format.
+
+A client's text gets into a name only as a digest, so it cannot reach another client's keys.
+"""
 
 import hashlib
 
@@ -8,39 +11,47 @@ from workers.record.job import Status
 EXPIRY = "unmix:expiry"
 #: Worker names, scored by their last sign of life.
 WORKERS = "unmix:workers"
+#: The hash of running totals.
 COUNTERS = "unmix:counters"
 #: The channel on which the id of a job is published when it ends or is removed.
 ENDED = "unmix:ended"
 
 
 def digest(text: str) -> str:
+    """32 hexadecimal digits that stand for any text, such as an owner or an idempotency key."""
     return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:32]
 
 
 def job(job_id: str) -> str:
+    """The hash that holds a job's record."""
     return f"unmix:job:{job_id}"
 
 
 def unfinished(status: Status) -> str:
-    """The ids of every owner's queued or running jobs, oldest first."""
+    """The sorted set of the ids of every owner's queued, or running, jobs, oldest first."""
     return f"unmix:{status}"
 
 
 def listing(owner_digest: str, status: Status | None) -> str:
+    """The sorted set of the ids of an owner's jobs with this status, or of all of them for None."""
     return f"unmix:jobs:{owner_digest}:{status or 'all'}"
 
 
 def idempotency(owner_digest: str, key_digest: str) -> str:
+    """The string that holds the id of the job that an idempotency key made."""
     return f"unmix:idempotency:{owner_digest}:{key_digest}"
 
 
 def models(owner_digest: str) -> str:
+    """The hash of an owner's saved models, by name."""
     return f"unmix:models:{owner_digest}"
 
 
 def model_summaries(owner_digest: str) -> str:
+    """The hash of the summaries of an owner's saved models, by name."""
     return f"unmix:model-summaries:{owner_digest}"
 
 
 def turn(chore: str) -> str:
+    """The key that exists while one janitor has the turn at a chore."""
     return f"unmix:turn:{chore}"

@@ -29,20 +29,34 @@ Change = Callable[[JobRecord, float], object]
 
 
 class Ledger:
+    """The only writer of job records.
+
+    It checks nobody's right to a job: `Jobs` does that. Here `owner` is always the digest that a
+    record holds, and so is the key in an `Idempotency`.
+
+    Every method raises `Unavailable` if Redis cannot be used. Those that read a single record raise
+    `NewerFormat` if a later release wrote it.
+
+    Attributes:
+        queue: The tasks in RQ, which the ledger keeps in step with the records.
+    """
+
     def __init__(self, redis: Redis, settings: Settings) -> None:
         self._redis = redis
         self._settings = settings
-        # Threads that all watch the queue's length would only make each other start again.
+        # Threads queue their jobs one at a time. Each transaction watches the set of queued jobs,
+        # so several at once would only make each other start again.
         self._admission = threading.Lock()
         self.queue = TaskQueue(redis)
 
     @reaching_redis()
     def find(self, job_id: str) -> JobRecord | None:
+        """The record, or None if there is none. `job_id` may be any text."""
         return _read(self._redis, job_id) if is_job_id(job_id) else None
 
     @reaching_redis()
     def find_all(self, job_ids: Iterable[str]) -> list[JobRecord]:
-        """Those that exist and that this release can read."""
+        """The records, in the order given, of those jobs that exist and that this release reads."""
         with self._redis.pipeline(transaction=False) as pipe:
             for job_id in job_ids:
                 pipe.hgetall(keys.job(job_id))
@@ -55,20 +69,34 @@ class Ledger:
 
     @reaching_redis()
     def exists(self, job_id: str) -> bool:
+        """Whether the job has a record, in whatever format."""
         return bool(self._redis.exists(keys.job(job_id)))
 
     @reaching_redis()
     def replay(self, owner: str, idempotency: Idempotency | None) -> JobRecord | None:
-        """The job that this key has already made."""
+        """The job that this idempotency key has already made, if there is one.
+
+        Raises:
+            IdempotencyMismatch: If that job's request was different.
+        """
         return _replay(self._redis, owner, idempotency)
 
     @reaching_redis()
     def check_room(self) -> None:
+        """Raise `QueueFull` if the limit on waiting jobs has been reached."""
         self._check_room(self._redis)
 
     @reaching_redis()
     def create(self, job: JobRecord) -> JobRecord:
-        """Record a new job, queued or already ended. Gives the earlier job if its key has one."""
+        """Record a job that is queued or has already ended, and enqueue its task if it has one.
+
+        Returns:
+            The job, or the earlier one if its idempotency key has one.
+
+        Raises:
+            QueueFull: If the job is to be queued and there is no room.
+            IdempotencyMismatch: As for `replay`.
+        """
         contested = _idempotency_keys(job)
         if not job.ended:
             contested.append(keys.unfinished(Status.QUEUED))
@@ -92,7 +120,17 @@ class Ledger:
 
     @reaching_redis()
     def change(self, job_id: str, change: Change) -> JobRecord | None:
-        """Apply `change` atomically. Gives the new record, or None if there is no such job."""
+        """Alter a record atomically, together with its indexes, its RQ jobs and the counters.
+
+        Args:
+            job_id: The job.
+            change: Is given a copy of the record and Redis's time, and alters the copy. It may be
+                called several times, so it should do nothing that cannot be repeated. If it
+                raises, nothing is written and the error reaches the caller.
+
+        Returns:
+            The record afterwards, or None if there is no such job.
+        """
 
         def attempt(pipe: Pipeline) -> tuple[JobRecord, JobRecord] | None:
             before = _read(pipe, job_id)
@@ -114,6 +152,8 @@ class Ledger:
 
     @reaching_redis()
     def remove(self, job_id: str) -> None:
+        """Remove a record and all that refers to it, and wake those who wait for the job."""
+
         def attempt(pipe: Pipeline) -> None:
             if (job := _read(pipe, job_id)) is None:
                 return
@@ -136,27 +176,36 @@ class Ledger:
     def newest(
         self, owner: str, status: Status | None, count: int, before: str | None
     ) -> list[str]:
+        """Up to `count` ids of an owner's jobs, newest first, that are older than `before`.
+
+        None stands for any status, and for any age.
+        """
         start = "+" if before is None else f"({before}"
         return texts(self._redis.zrevrangebylex(keys.listing(owner, status), start, "-", 0, count))
 
     @reaching_redis()
     def unfinished(self, status: Status) -> list[str]:
+        """The ids of all queued jobs, or of all running ones, oldest first."""
         return texts(self._redis.zrange(keys.unfinished(status), 0, -1))
 
     @reaching_redis()
     def count(self, status: Status) -> int:
+        """How many jobs are queued, or how many are running."""
         return self._redis.zcard(keys.unfinished(status))
 
     @reaching_redis()
     def position(self, job_id: str) -> int | None:
+        """How many queued jobs are older than this one, or None if it is not queued."""
         return cast(int | None, self._redis.zrank(keys.unfinished(Status.QUEUED), job_id))
 
     @reaching_redis()
     def expired(self) -> list[str]:
+        """The ids of the jobs that are due to be removed."""
         return texts(self._redis.zrangebyscore(keys.EXPIRY, "-inf", server_time(self._redis)))
 
     @reaching_redis()
     def totals(self) -> counters.Totals:
+        """The running totals behind the metrics."""
         return counters.parse(self._redis.hgetall(keys.COUNTERS))
 
     def _check_room(self, redis: Redis) -> None:
@@ -173,6 +222,7 @@ class Ledger:
             )
 
     def _write(self, pipe: Pipeline, before: JobRecord | None, job: JobRecord) -> None:
+        """Add to the transaction all that follows from `before` becoming `job`."""
         if before is None:
             for key in _idempotency_keys(job):
                 pipe.set(key, job.id)
@@ -187,6 +237,7 @@ class Ledger:
         pipe.hset(keys.job(job.id), mapping=fields)
 
     def _close(self, pipe: Pipeline, job: JobRecord, expires_at: float) -> None:
+        """Start the time to live of a job that has ended, count it, and announce its end."""
         job.expires_at = expires_at
         pipe.zadd(keys.EXPIRY, {job.id: expires_at})
         for key in _idempotency_keys(job):
@@ -195,6 +246,7 @@ class Ledger:
         pipe.publish(keys.ENDED, job.id)
 
     def _sync_queue(self, pipe: Pipeline, before: JobRecord | None, job: JobRecord) -> None:
+        """Withdraw the tasks that have left the record, and enqueue those that have entered it."""
         earlier = {} if before is None else before.work.tasks
         for task_id, task in earlier.items():
             if task_id not in job.work.tasks:
@@ -202,7 +254,8 @@ class Ledger:
         for task_id, task in job.work.tasks.items():
             if task_id in earlier:
                 continue
-            # A retry and the step between two stages hold up a job that has had its wait.
+            # A retry, or the step between two stages, goes to the front: its job has waited its
+            # turn already, and cannot go on without it.
             urgent = before is not None and (task.tries > 0 or task.group is None)
             self.queue.add(pipe, task_id, urgent=urgent)
             if task.tries:

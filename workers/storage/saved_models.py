@@ -19,6 +19,8 @@ MODEL_NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
 
 
 class ModelSummary(BaseModel, frozen=True):
+    """What a listing shows of a saved model. `saved_at` is in seconds since the epoch."""
+
     name: str
     saved_at: float
     n_components: int
@@ -26,7 +28,15 @@ class ModelSummary(BaseModel, frozen=True):
 
 
 class Models:
-    """Each owner has two hashes by name: the exports, and summaries that are quick to list."""
+    """Each owner's saved models.
+
+    An owner has two hashes by name: one of the exports, and one of summaries that are quick to
+    list. Every method raises `Unavailable` if Redis cannot be used.
+
+    Args:
+        redis: The connection.
+        limit: The most models that one owner may have.
+    """
 
     def __init__(self, redis: Redis, limit: int) -> None:
         self._redis = redis
@@ -34,7 +44,16 @@ class Models:
 
     @reaching_redis()
     def put(self, owner: str, name: str, model: icacore.Model) -> tuple[ModelSummary, bool]:
-        """Save or replace. Also tells whether the name is new."""
+        """Save a model, replacing any of that name.
+
+        Returns:
+            Its summary, and whether the name is new.
+
+        Raises:
+            icacore.InputError: If the name does not match `MODEL_NAME_PATTERN`, or could be taken
+                for a job's id.
+            LimitExceeded: If the name is new and the owner has reached the limit.
+        """
         _check_name(name)
         exports, summaries = _keys(owner)
         summary = ModelSummary(
@@ -62,6 +81,12 @@ class Models:
 
     @reaching_redis()
     def get(self, owner: str, name: str) -> icacore.Model:
+        """Load a model.
+
+        Raises:
+            NotFound: If the owner has none of that name.
+            NewerFormat: If a later release saved it.
+        """
         exports, _ = _keys(owner)
         stored: Any = _is_name(name) and self._redis.hget(exports, name)
         if not stored:
@@ -72,12 +97,18 @@ class Models:
 
     @reaching_redis()
     def all(self, owner: str) -> list[ModelSummary]:
+        """The summaries of the owner's models, in the order of their names."""
         _, summaries = _keys(owner)
         saved = map(ModelSummary.model_validate_json, self._redis.hvals(summaries))
         return sorted(saved, key=lambda summary: summary.name)
 
     @reaching_redis()
     def delete(self, owner: str, name: str) -> None:
+        """Delete a model.
+
+        Raises:
+            NotFound: If the owner has none of that name.
+        """
         if not _is_name(name):
             raise no_such_model()
         with self._redis.pipeline() as pipe:
@@ -88,6 +119,7 @@ class Models:
 
 
 def no_such_model() -> NotFound:
+    """The error for a name or a job's id that leads to no model."""
     return NotFound(
         "model_not_found",
         "There is no such model. Give a saved name, or the id of a job that has succeeded and "

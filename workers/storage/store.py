@@ -20,31 +20,49 @@ from workers.settings import Settings
 
 log = logging.getLogger("workers.store")
 
+#: What is left free on a local disk, unless that is more than a twentieth of it.
 _RESERVE_BYTES = 64 * 2**20
+#: The size of the parts in which a remote object is sent and fetched.
 _PART_BYTES = 16 * 2**20
 
 
 class Store(ABC):
-    """Call these inside `reaching_store`."""
+    """A place for objects with names such as `jobs/<id>/input.npy`.
+
+    The methods raise whatever the file system or its client does, so call them inside
+    `reaching_store`.
+    """
 
     @abstractmethod
-    def write(self, name: str, chunks: Iterable[bytes], *, durable: bool = True) -> None: ...
+    def write(self, name: str, chunks: Iterable[bytes], *, durable: bool = True) -> None:
+        """Create or replace an object. A reader never sees a part of it, even if this fails.
+
+        Args:
+            name: The object's name.
+            chunks: Its content.
+            durable: Whether to wait until it would survive a power cut. A remote store always
+                waits for the upload.
+        """
 
     @abstractmethod
-    def open(self, name: str) -> IO[bytes]: ...
+    def open(self, name: str) -> IO[bytes]:
+        """Open an object for reading. Raises `NotFound` if there is none of that name."""
 
     @abstractmethod
     def open_local(self, name: str) -> IO[bytes]:
-        """As a real file, which can be mapped."""
+        """Like `open`, but give a real file, which can be mapped into memory."""
 
     @abstractmethod
-    def children(self, folder: str) -> list[str]: ...
+    def children(self, folder: str) -> list[str]:
+        """The names directly in a folder, without the folder's. A missing folder has none."""
 
     @abstractmethod
-    def remove(self, folder: str) -> None: ...
+    def remove(self, folder: str) -> None:
+        """Remove a folder and all that is in it. A missing folder is no error."""
 
     @abstractmethod
-    def check_room(self, size: int) -> None: ...
+    def check_room(self, size: int) -> None:
+        """Raise `OSError` if it is known that `size` more bytes will not fit."""
 
     @abstractmethod
     def probe(self) -> None:
@@ -52,6 +70,11 @@ class Store(ABC):
 
 
 def open_store(settings: Settings) -> Store:
+    """The store at `settings.store_url`, or else the one in the data folder.
+
+    Raises:
+        StartupError: If fsspec does not know the URL's scheme, or lacks the package for it.
+    """
     url = settings.store_url
     if url is None:
         return FolderStore(settings.data_dir / "store")
@@ -71,7 +94,13 @@ def open_store(settings: Settings) -> Store:
 
 @contextmanager
 def reaching_store() -> Iterator[None]:
-    """Turn the errors of any backend, which share no base class, into ones for a client."""
+    """Turn the errors of any kind of store, which share no base class, into one for a client.
+
+    Use it in a `with` statement or as a decorator. The original error goes to the log.
+
+    Raises:
+        Unavailable: In place of any error but a `JobsError` or a `MemoryError`.
+    """
     try:
         yield
     except (JobsError, MemoryError):
@@ -114,6 +143,8 @@ def _expecting_object() -> Iterator[None]:
 
 
 class FolderStore(Store):
+    """A store in the folder `root`. An object is written under a hidden name, then renamed."""
+
     def __init__(self, root: Path) -> None:
         self._root = root
 
@@ -160,6 +191,13 @@ class FolderStore(Store):
 
 
 class RemoteStore(Store):
+    """A store that fsspec reaches, such as an S3 bucket.
+
+    Args:
+        url: The URL under which the objects lie.
+        scratch: A local folder for the temporary copies that `open_local` makes.
+    """
+
     def __init__(self, url: str, scratch: Path) -> None:
         self._url = url.rstrip("/")
         self._scratch = scratch
@@ -202,7 +240,7 @@ class RemoteStore(Store):
             files.rm(path, recursive=True)
 
     def check_room(self, size: int) -> None:
-        """Only writing can tell."""
+        """Do nothing: only writing can tell whether a remote store is full."""
 
     def probe(self) -> None:
         name = f"probes/{secrets.token_hex(8)}"
@@ -211,7 +249,10 @@ class RemoteStore(Store):
         files.rm_file(path)
 
     def _locate(self, name: str) -> tuple[Any, str]:
-        """fsspec keeps a client for each process. Other machines write too, so cache no listing."""
+        """The client and the path for a name. fsspec keeps one client for each process.
+
+        Other machines write too, so the client caches no listing.
+        """
         options: dict[str, Any] = {"use_listings_cache": False}
         if self._url.startswith("s3://"):
             # s3fs has its own retries, and botocore's would multiply them.
@@ -221,6 +262,7 @@ class RemoteStore(Store):
 
 
 def _sync(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, is on the disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

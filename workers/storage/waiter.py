@@ -18,6 +18,15 @@ _RECONNECT_SECONDS = 0.5
 
 
 class Waiter:
+    """Lets any number of requests wait for jobs without holding a thread each.
+
+    Use it in an `async with` block, which keeps the subscription open, and from that event loop
+    only.
+
+    Args:
+        settings: Where Redis is.
+    """
+
     def __init__(self, settings: Settings) -> None:
         self._redis = connect_async(settings)
         self._alarms: dict[str, set[asyncio.Event]] = {}
@@ -34,7 +43,13 @@ class Waiter:
         await self._redis.aclose()
 
     async def wait(self, owner: str, job_id: str, seconds: float) -> JobRecord:
-        """The job, as soon as it has ended or the time has passed."""
+        """Give the job's record as soon as it has ended, or as it stands after `seconds`.
+
+        Raises:
+            NotFound: If the owner has no such job, or it is deleted during the wait.
+            NewerFormat: If a later release wrote its record.
+            Unavailable: If Redis cannot be used.
+        """
         if not is_job_id(job_id):
             raise no_such_job()
         clock = asyncio.get_running_loop().time
@@ -50,13 +65,14 @@ class Waiter:
                     await asyncio.wait_for(alarm.wait(), min(remaining, _LOOK_AGAIN_SECONDS))
 
     async def queue_position(self, job: JobRecord) -> int | None:
+        """How many jobs wait ahead of this one, or None if it is not queued."""
         if job.status is not Status.QUEUED:
             return None
         with reaching_redis():
             return cast(int | None, await self._redis.zrank(keys.unfinished(job.status), job.id))
 
     def release(self) -> None:
-        """Make every wait, now and later, return at once."""
+        """Make every wait, now and later, return at once. The server calls this as it stops."""
         self._released = True
         self._wake(*self._alarms)
 

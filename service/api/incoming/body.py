@@ -25,17 +25,24 @@ _GZIP = ("gzip", "x-gzip")
 
 @dataclass(frozen=True)
 class Body:
-    """`data` may still be compressed: `unmix.formats` sees that from the content."""
+    """A body that has arrived whole. It can be read only inside the block of `receive`.
+
+    Attributes:
+        data: The body or, of a form, its file. It may still be compressed: `unmix.formats` sees
+            that from the content.
+        limits: The limits under which to decode it.
+        pool: The threads in which to decode it, chosen by its size.
+        form_fields: The names and values of a form's other parts.
+    """
 
     data: Spool
     limits: formats.Limits
-    #: Where to decode it.
     pool: ThreadPool
     form_fields: list[tuple[str, str]] = field(default_factory=list)
 
 
 def declared_size(request: Request) -> int:
-    """The HTTP parser has already refused a Content-Length that is not a number."""
+    """The Content-Length, or 0 if there is none. The HTTP parser has checked it is a number."""
     return int(request.headers.get("content-length", 0))
 
 
@@ -43,6 +50,18 @@ def declared_size(request: Request) -> int:
 async def receive(
     request: Request, shared: Resources, limits: formats.Limits
 ) -> AsyncIterator[Body]:
+    """Receive the whole body for an `async with` block, and discard it afterwards.
+
+    Args:
+        request: The request, whose body has not been read.
+        shared: The application's resources.
+        limits: The limits for this body, which may be tighter than `shared.limits`.
+
+    Raises:
+        icacore.InputError: If the body is larger than `limits.max_bytes`.
+        Refusal: If it stops arriving, has an encoding other than gzip, or is a malformed form.
+        OSError: If the disk has no room for it.
+    """
     folder, limit = shared.settings.data_dir, limits.max_bytes
     check_size(declared_size(request), limit)
     gzipped = _is_gzipped(request)
@@ -68,7 +87,7 @@ def _is_gzipped(request: Request) -> bool:
 
 
 async def _fill(spool: Spool, request: Request, limit: int) -> None:
-    """Chunks are gathered first, so that a small body never needs a thread."""
+    """Copy the body to the spool. Chunks are gathered first, so a small one needs no thread."""
     pending = bytearray()
     stream = request.stream()
     while chunk := await _next_chunk(stream):

@@ -20,9 +20,13 @@ _BYTES_BESIDE = 2**20
 async def with_document(
     request: Request, shared: Resources, use: Callable[[dict[str, Any]], Value]
 ) -> Value:
-    """Call `use` with the body's JSON object, off the event loop.
+    """Call `use` with the body's JSON object, off the event loop, and give what it returns.
 
     Every number becomes a Python object, so the body may be no larger than a model can need.
+
+    Raises:
+        InputError: If the body is larger than that, or is not a JSON object.
+        Refusal: As `receive` does.
     """
     channels = shared.settings.max_channels
     largest_model = 2 * channels**2 * _BYTES_PER_NUMBER + _BYTES_BESIDE
@@ -41,6 +45,7 @@ async def with_document(
 
 
 def check_channels(count: int, shared: Resources) -> None:
+    """Raise `InputError` if a matrix with `count` rows or columns passes the limit on channels."""
     if count > shared.settings.max_channels:
         raise InputError(
             "too_many_channels",

@@ -15,11 +15,25 @@ _WAY_OUT = "Send the data as the part `file`, as `curl -F file=@recording.csv` d
 
 
 def is_form(content_type: str) -> bool:
+    """Whether a Content-Type header announces `multipart/form-data`."""
     return parse_options_header(content_type)[0] == b"multipart/form-data"
 
 
 def split_form(content_type: str, chunks: Iterable[bytes], file: Spool) -> list[tuple[str, str]]:
-    """Write the data to `file`, and return the names and values of the other parts."""
+    """Take a form apart as it is read, without holding its file in memory.
+
+    Args:
+        content_type: The header, which names the boundary between the parts.
+        chunks: The body, not compressed.
+        file: Where to write the part named `file`.
+
+    Returns:
+        The names and values of the other parts, in their order.
+
+    Raises:
+        Refusal: If the form is malformed or cut short, has too many fields, or does not have
+            exactly one file.
+    """
     boundary = parse_options_header(content_type)[1].get(b"boundary")
     if not boundary:
         raise _malformed("names no boundary in its Content-Type")

@@ -10,11 +10,24 @@ MAX_WAIT_SECONDS = 60.0
 
 @dataclass(frozen=True)
 class Preferences:
+    """How a client would like to be answered.
+
+    Attributes:
+        respond_async: Whether to queue the job even if it is light.
+        wait: For how many seconds to hold the reply while the job runs.
+    """
+
     respond_async: bool = False
     wait: float = 0.0
 
     @classmethod
     def parse(cls, headers: Iterable[str]) -> Self:
+        """Read the values of all `Prefer` headers. Of a repeated preference, the first counts.
+
+        Example:
+            >>> Preferences.parse(["respond-async, wait=600"])
+            Preferences(respond_async=True, wait=60.0)
+        """
         stated: dict[str, str] = {}
         # A semicolon properly starts a parameter, but people write `respond-async; wait=5`.
         for preference in re.split("[,;]", ",".join(headers)):

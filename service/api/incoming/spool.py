@@ -15,6 +15,13 @@ class Spool:
     """Holds bytes in memory while they are few, then in a file with no name.
 
     Such a file vanishes with the process, so a crash leaves nothing to sweep up.
+
+    Args:
+        folder: Where to make the file.
+        limit: The most bytes to accept.
+
+    Attributes:
+        size: How many bytes have been written.
     """
 
     def __init__(self, folder: Path, limit: int) -> None:
@@ -25,9 +32,16 @@ class Spool:
 
     @property
     def is_large(self) -> bool:
+        """Whether the bytes have outgrown memory, so that using them may block."""
         return self.size > IN_MEMORY_BYTES
 
     def write(self, chunk: bytes | bytearray) -> None:
+        """Append bytes.
+
+        Raises:
+            InputError: If they pass the limit.
+            OSError: If the disk has no room for them.
+        """
         self.size += len(chunk)
         check_size(self.size, self._limit)
         if self.is_large:
@@ -35,13 +49,16 @@ class Spool:
         self._file.write(chunk)
 
     def rewound(self) -> BinaryIO:
+        """All that was written, as a file to read from its start."""
         self._file.seek(0)
         return self._file
 
     def content(self) -> bytes | BinaryIO:
+        """All that was written: as bytes if it is in memory, and otherwise as a rewound file."""
         return self._file.getvalue() if isinstance(self._file, io.BytesIO) else self.rewound()
 
     def close(self) -> None:
+        """Discard the bytes. Closing twice does no harm."""
         self._file.close()
 
     def _make_room_on_disk(self, size: int) -> None:
@@ -53,6 +70,7 @@ class Spool:
 
 
 def check_size(size: int, limit: int) -> None:
+    """Raise `InputError`, which the API answers with 413, if `size` is more than `limit` bytes."""
     if size > limit:
         raise InputError(
             "too_large",

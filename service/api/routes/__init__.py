@@ -1,1 +1,17 @@
-"""The HTTP routes, one file a resource."""
+"""The HTTP routes. Each module but `parameters` has a `router`, which `service.api.app` includes.
+
+    submit    Making a job.
+    jobs      Following, listing, cancelling and deleting jobs.
+    outputs   What a job that has succeeded can give.
+    models    Exporting and saving models.
+    apply     Applying a model to new data.
+    methods   The list of methods.
+    evaluate  Scoring an estimate against a known truth.
+    health    Probes and metrics, which need no key.
+
+A route only translates between HTTP and the other packages; rules about jobs belong in `workers`.
+
+Two things here are published in the OpenAPI document. A route's docstring is its description, so
+it is written for users of the API. The function's name is its operation id, from which generated
+clients name their methods, so it must not change.
+"""

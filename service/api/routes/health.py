@@ -15,15 +15,20 @@ router = APIRouter(tags=["health"])
 
 
 class Health(BaseModel):
+    """The process is alive."""
+
     status: Literal["ok"] = "ok"
 
 
 class ReadinessReply(Health, title="Readiness"):
+    """The server can do work: Redis, the store and at least one worker are usable."""
+
     workers: int = Field(description="How many workers are alive.")
 
 
 @router.get("/", include_in_schema=False)
 async def front_door(request: Request) -> RedirectResponse:
+    """Send a browser to the interactive documentation."""
     return RedirectResponse(request.scope.get("root_path", "") + "/docs")
 
 

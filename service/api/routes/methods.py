@@ -12,6 +12,8 @@ router = APIRouter(prefix="/v1", tags=["methods"])
 
 
 class MethodReply(BaseModel, title="Method"):
+    """A separation method. Pass its `name` as a job's `method`."""
+
     name: str
     summary: str = Field(description="When to use it.")
     paper: str
@@ -19,6 +21,8 @@ class MethodReply(BaseModel, title="Method"):
 
 
 class MethodList(BaseModel):
+    """Every method, and the name of the one that is used when a job names none."""
+
     default: str
     methods: list[MethodReply]
 

@@ -1,4 +1,4 @@
-"""`POST /v1/jobs`."""
+"""Making a job: `POST /v1/jobs`."""
 
 from typing import Annotated
 
@@ -19,10 +19,11 @@ from workers import JobRecord, Outcome, Submission
 
 router = APIRouter(prefix="/v1", tags=["jobs"])
 
+#: The query parameters that shape the reply. All others are fields of the job.
 _REPLY_PARAMETERS = ("sources", "wait")
 #: With this many light jobs waiting for a thread, further ones go to the queue.
 _MOST_LIGHT_JOBS = 256
-#: An upload of this size is worth a look at the queue first.
+#: Before an upload of this size is received, a full queue is worth checking for.
 _LONG_UPLOAD_BYTES = 64 * 2**20
 _LOCATION = {"Location": {"description": "The job's path.", "schema": {"type": "string"}}}
 
@@ -93,7 +94,10 @@ async def submit_job(
 async def _accept(
     request: Request, shared: Resources, owner: str, key: str | None, preferences: Preferences
 ) -> tuple[JobRecord, Outcome | None]:
-    """The data is let go on return, so a request that then waits holds none of it."""
+    """Read the body, and either fit the job or queue it.
+
+    The data is let go on return, so a request that then waits holds none of it.
+    """
     query = [
         pair for pair in request.query_params.multi_items() if pair[0] not in _REPLY_PARAMETERS
     ]

@@ -31,22 +31,25 @@ _FILE = _BINARY | {"description": "A recording in any format; it is recognised f
 
 
 def reference(model: type[BaseModel]) -> dict[str, str]:
+    """A JSON Schema reference to a model, which must be among the document's schemas."""
     return {"$ref": SCHEMA_PATH + model.__name__}
 
 
 def errors(*statuses: int) -> Responses:
+    """For a route's `responses`: the problems with these statuses."""
     content = {problems.MEDIA_TYPE: {"schema": reference(problems.ProblemDetails)}}
     return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
 
 
 def signals(as_json: type[BaseModel]) -> Responses:
-    """A reply in any of the output formats."""
+    """For a route's `responses`: signals in any output format, with `as_json` for JSON."""
     others = [media for form, media in formats.MEDIA_TYPES.items() if form != "json"]
     content = {media.partition(";")[0]: {"schema": _BINARY} for media in others}
     return {200: {"description": "In the chosen `format`.", "model": as_json, "content": content}}
 
 
 def json_request(*models: type[BaseModel], examples: dict[str, Any]) -> dict[str, Any]:
+    """For a route's `openapi_extra`: a JSON body that is any one of `models`."""
     choices = [reference(model) for model in models]
     schema = {"anyOf": choices} if len(choices) > 1 else choices[0]
     content = {"application/json": {"schema": schema, "examples": examples}}
@@ -54,7 +57,10 @@ def json_request(*models: type[BaseModel], examples: dict[str, Any]) -> dict[str
 
 
 def data_request(fields: type[BaseModel], examples: dict[str, Any]) -> dict[str, Any]:
-    """JSON with `data` and the fields in it, or a file with the fields in the query."""
+    """For a route's `openapi_extra`: a body that holds a recording.
+
+    It is either JSON with `data` and the `fields` in it, or a file with the fields in the query.
+    """
     form = {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
     request = json_request(fields, examples=examples)
     request["requestBody"]["content"] |= {
@@ -65,12 +71,16 @@ def data_request(fields: type[BaseModel], examples: dict[str, Any]) -> dict[str,
 
 
 def query(fields: type[BaseModel]) -> dict[str, Any]:
+    """For a route's `openapi_extra`: a query parameter for each of the model's fields."""
     properties = fields.model_json_schema()["properties"]
     return {"parameters": [_parameter(name, schema) for name, schema in properties.items()]}
 
 
 def _parameter(name: str, field: dict[str, Any]) -> dict[str, Any]:
-    """With no default: Swagger UI would send it, and contradict the body."""
+    """Describe a field as a query parameter, in which a list or an object is text.
+
+    It gets no default, because Swagger UI would send that and so contradict the body.
+    """
     schema = field.get("anyOf", [field])[0]
     if schema["type"] in ("array", "object"):
         schema = {"type": "string"}

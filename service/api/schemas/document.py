@@ -1,4 +1,4 @@
-"""Adds to the OpenAPI document the request bodies that the routes decode themselves."""
+"""Finishes the OpenAPI document: the bodies that routes decode themselves, and the names."""
 
 from functools import cache
 from typing import Any
@@ -25,6 +25,7 @@ _DATA = {
 
 
 def complete_document(app: FastAPI) -> None:
+    """Make `app.openapi()` give the finished document, which is built once, on first use."""
     generate = app.openapi
 
     @cache
@@ -90,7 +91,11 @@ def _request_schemas() -> dict[str, Schema]:
 
 
 def _methods_with_their_options() -> list[Schema]:
-    """Not as `if` and `then`, which Schemathesis and code generators cannot follow."""
+    """One alternative for each method, which ties its name to the schema of its options.
+
+    JSON Schema's `if` and `then` would be shorter, but Schemathesis and code generators cannot
+    follow them.
+    """
     return [
         {
             "title": name,

@@ -12,6 +12,8 @@ Rows = Annotated[list[Row], Field(min_length=1, fail_fast=True)]
 
 
 class Comparison(Checked):
+    """An estimated unmixing matrix, and the true mixing matrix to score it against."""
+
     unmixing: Rows = Field(description="The estimate: components by channels.")
     mixing: Rows = Field(description="The truth: channels by components.")
 

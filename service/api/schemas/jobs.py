@@ -11,16 +11,22 @@ from workers import JobRecord, Status
 
 
 class ShapeReply(BaseModel, title="Shape"):
+    """The size of the job's input."""
+
     samples: int
     channels: int
 
 
 class ProgressReply(BaseModel, title="Progress"):
+    """How much of the job is done, from 0 to 1, and what it is doing."""
+
     fraction: float = Field(ge=0, le=1)
     stage: str = Field(examples=["restart 4 of 10"])
 
 
 class Links(BaseModel):
+    """The paths of the job and, once it has succeeded, of its sources, report and model."""
+
     self: str
     sources: str
     report: str
@@ -47,6 +53,7 @@ class JobSummary(BaseModel):
 
     @classmethod
     def of(cls, job: JobRecord, queue_position: int | None = None) -> Self:
+        """Show a record to its owner, leaving out what concerns only the workers."""
         path = job_path(job)
         return cls(
             id=job.id,
@@ -78,11 +85,14 @@ class JobReply(JobSummary, title="Job"):
 
 
 class JobPage(BaseModel):
+    """One page of jobs, newest first."""
+
     jobs: list[JobSummary]
     next_cursor: str | None = Field(description="Pass it as `cursor`. Null on the last page.")
 
 
 def job_path(job: JobRecord) -> str:
+    """The path at which a client finds the job."""
     return f"/v1/jobs/{job.id}"
 
 

@@ -33,11 +33,15 @@ class NoticeReply(BaseModel, title="Notice"):
 
 
 class BootstrapReply(BaseModel, title="Bootstrap"):
+    """How the data was resampled for the refits that `bootstrap` asked for."""
+
     refits: int
     block_length: int = Field(description="Above 1 if the signal is autocorrelated.")
 
 
 class DiagnosticsReply(BaseModel, title="Diagnostics"):
+    """How the fit went, and how far its components can be trusted. Read `warnings` first."""
+
     converged: bool
     iterations: int
     convergence_history: list[float | None] = Field(description="The size of each step.")
@@ -68,8 +72,12 @@ class ResultReply(BaseModel, title="Result"):
 
 
 class Sources(BaseModel):
+    """The separated signals, with a row for each sample. A skipped sample is a row of nulls."""
+
     sources: RowsWithGaps = Field(description="Samples by components.")
 
 
 class Reconstruction(BaseModel):
+    """The data with the chosen components removed, in its own channels and units."""
+
     data: RowsWithGaps = Field(description="Samples by channels.")
