@@ -1,4 +1,9 @@
-"""Names for the arrays that pass between modules."""
+"""Names for the arrays that pass between modules.
+
+The names say what an array is for; a type checker cannot tell their shapes apart. In docstrings, k
+is the number of components and n the number of samples. Users hold a recording as samples by
+channels. Inside a fit it is components by samples, so that each source is contiguous in memory.
+"""
 
 from typing import Any
 

@@ -20,18 +20,33 @@ _LARGEST_FINITE = 1e10
 
 
 def asymptotic_variances(densities: Iterable[Any], method: str = "jade", **options: Any) -> Matrix:
-    """V, such that entry [j, l] of `unmixing @ mixing` has the variance V[j, l] / n for large n.
-
-    Row j less its diagonal entry sums to n times the interference-to-signal ratio of source j. An
-    entry is infinite where the method cannot tell two sources apart, or needs a moment they lack.
+    """How precisely a method would separate sources of known distribution, on many samples.
 
     Args:
-        densities: A scipy.stats distribution for each source, with any location and scale.
+        densities: A scipy.stats distribution for each of the k sources, with any location and
+            scale.
         method: A key of `METHODS`. Those that estimate the scores give the information bound.
         **options: The method's own options.
 
+    Returns:
+        V, of shape (k, k). For sources of unit variance and a large number n of samples, entry
+        [j, l] of `unmixing @ mixing` has the variance V[j, l] / n. So row j, less its diagonal
+        entry, sums to n times the interference-to-signal ratio of source j. An entry is infinite
+        where the method cannot tell two sources apart, or needs a moment that they lack.
+
     Raises:
-        InputError: If the method has no such theory, or a source has no variance.
+        InputError: If the method or an option is unknown, the method has no such theory, or a
+            density is not a distribution with a finite variance.
+
+    Example:
+        JADE separates two uniform sources, and FOBI cannot, since their kurtoses are equal.
+
+        >>> from scipy import stats
+        >>> sources = [stats.uniform(), stats.uniform()]
+        >>> asymptotic_variances(sources, "jade").round(2).tolist()
+        [[0.2, 0.46], [0.46, 0.2]]
+        >>> float(asymptotic_variances(sources, "fobi")[0, 1])
+        inf
     """
     spec = Spec.parse({"method": method, "options": options})
     if (theory := METHODS[method].theory) is None:
@@ -71,5 +86,6 @@ def _stacked(sources: Sequence[Nodes], information: Vector) -> Marginals:
 
 
 def _where_settled(rough: Matrix, fine: Matrix) -> Matrix:
+    """The fine rule's figures where the rough rule agrees with them, and infinity elsewhere."""
     settled = np.isclose(rough, fine, rtol=_AGREEMENT, atol=1e-6) & (fine < _LARGEST_FINITE)
     return np.where(settled, fine, np.inf)

@@ -14,7 +14,21 @@ _PLAIN_NUMBERS = {float, int}
 
 
 def as_samples(data: Any, orientation: str = "samples_by_channels") -> RawData:
-    """Samples by channels. A numeric array is not copied; None and masked values become NaN."""
+    """The data as a two-dimensional numeric array of shape (samples, channels).
+
+    Args:
+        data: An array, a data frame or a list of rows. A numeric array is not copied, and keeps its
+            type. None and masked values become NaN, which is not refused here.
+        orientation: "channels_by_samples" if each row of `data` is a channel.
+
+    Raises:
+        InputError: If the data is empty, ragged, sparse or not two-dimensional, or holds anything
+            but real numbers. Text and booleans are refused, not converted.
+
+    Example:
+        >>> as_samples([[1, 2, 3], [4, None, 6]], "channels_by_samples").tolist()
+        [[1.0, 4.0], [2.0, nan], [3.0, 6.0]]
+    """
     if hasattr(data, "toarray"):
         raise InputError("not_numeric", "Sparse matrices are not supported. Pass `data.toarray()`.")
     if isinstance(data, np.ma.MaskedArray):
@@ -41,7 +55,12 @@ def names_of(data: Any) -> tuple[str, ...] | None:
 
 
 def check_shape(n_samples: int, n_channels: int) -> None:
-    """Refuse a shape that no method can fit."""
+    """Refuse a shape that no method can fit, before any data is read.
+
+    Raises:
+        InputError: With the code `empty_data`, or `too_few_samples` unless there are more samples
+            than channels.
+    """
     if n_samples == 0 or n_channels == 0:
         raise InputError("empty_data", f"The data is empty: {n_samples} by {n_channels}.")
     if n_samples <= n_channels:
@@ -54,6 +73,7 @@ def check_shape(n_samples: int, n_channels: int) -> None:
 
 
 def check_names(names: Sequence[str] | None, n_channels: int) -> None:
+    """Refuse channel names unless there is one for each channel. None passes."""
     if names is not None and len(names) != n_channels:
         raise InputError(
             "channel_count",

@@ -5,7 +5,21 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """The data or the options cannot be used. `code` is stable; the message names a way out."""
+    """The data or the options cannot be used.
+
+    Attributes:
+        code: A stable word for programs to test, such as "missing_values". The HTTP API gives the
+            same one.
+        message: For people: what is wrong, where, and a way out. Its wording may change.
+
+    Example:
+        >>> import icacore
+        >>> try:
+        ...     icacore.separate([[1, 2, 3], [4, 5, 6]])
+        ... except icacore.InputError as error:
+        ...     print(error.code)
+        too_few_samples
+    """
 
     def __init__(self, code: str, message: str) -> None:
         super().__init__(code, message)
@@ -20,7 +34,17 @@ class InputError(ValueError):
 class Notice:
     """A warning about the input or the fit, with the places that it concerns.
 
-    `channels` and `components` count from 0; `samples` holds [start, stop) ranges.
+    Attributes:
+        code: A stable word for programs to test, such as "outliers".
+        message: For people: what was seen, and what to do about it. Its wording may change.
+        channels: The channels concerned, counting from 0.
+        components: The components concerned, counting from 0.
+        samples: The [start, stop) ranges concerned, in the form that `exclude_samples` takes.
+
+    Example:
+        >>> notice = Notice("outliers", "20 samples lie far out.", samples=((1000, 1020),))
+        >>> Notice.from_dict(notice.to_dict()) == notice
+        True
     """
 
     code: str
@@ -30,10 +54,12 @@ class Notice:
     samples: tuple[tuple[int, int], ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
+        """The fields by name, ready to be written as JSON."""
         return asdict(self)
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Notice":
+        """Undo `to_dict`. Only `code` and `message` are required, and unknown keys are ignored."""
         return cls(
             stored["code"],
             stored["message"],

@@ -15,7 +15,30 @@ from icacore.numerics.linalg import unit_rows
 
 
 def amari_error(unmixing: Any, mixing: Any) -> float:
-    """In [0, k − 1] (Amari, Cichocki and Yang 1996), for true sources of unit variance."""
+    """The Amari error: how much of the other sources is left in each estimated one.
+
+    In each row and each column of |unmixing @ mixing|, the largest entry should be the only one.
+    The error is the sum of the others relative to it, averaged over all rows and columns (Amari,
+    Cichocki and Yang 1996). Rows are first scaled to length 1. The scale of the true sources does
+    matter, so give `mixing` for sources of unit variance.
+
+    Args:
+        unmixing: The estimate, of shape (k, channels).
+        mixing: The truth, of shape (channels, k).
+
+    Returns:
+        From 0, for a perfect separation, to k − 1.
+
+    Raises:
+        InputError: If the shapes do not match, a value is not a finite number, or the product has
+            a row or a column of zeros.
+
+    Example:
+        >>> amari_error([[0, -2], [3, 0]], np.eye(2))  # Order, sign and scale do not count.
+        0.0
+        >>> round(amari_error([[1, 0.1], [0.1, 1]], np.eye(2)), 6)
+        0.1
+    """
     gain = _gain(unmixing, mixing)
     if not gain.any(axis=0).all():
         raise InputError("singular_matrix", "A column of unmixing @ mixing is zero.")
@@ -25,7 +48,29 @@ def amari_error(unmixing: Any, mixing: Any) -> float:
 
 
 def minimum_distance(unmixing: Any, mixing: Any) -> float:
-    """In [0, 1] (Ilmonen, Nordhausen, Oja and Ollila 2010)."""
+    """The minimum distance index: how far `unmixing @ mixing` is from the identity.
+
+    The rows are first reordered and rescaled to come as near to it as they can (Ilmonen,
+    Nordhausen, Oja and Ollila 2010). For a good estimate from n samples, n (k − 1) times the square
+    of the index is on average the sum of `asymptotic_variances` off the diagonal.
+
+    Args:
+        unmixing: The estimate, of shape (k, channels).
+        mixing: The truth, of shape (channels, k), for sources of unit variance.
+
+    Returns:
+        From 0, for a perfect separation, to 1.
+
+    Raises:
+        InputError: If the shapes do not match, a value is not a finite number, or the product has
+            a row of zeros.
+
+    Example:
+        >>> minimum_distance([[0, -2], [3, 0]], np.eye(2))
+        0.0
+        >>> round(minimum_distance([[1, 1], [1, -1]], np.eye(2)), 6)  # Evenly mixed.
+        1.0
+    """
     from scipy.optimize import linear_sum_assignment  # Slow to import, and no fit needs it.
 
     power = _gain(unmixing, mixing) ** 2

@@ -32,7 +32,13 @@ SOURCES: dict[str, Sampler] = {
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """data = sources @ mixing.T, plus any noise."""
+    """A simulated recording with its answer: `data = sources @ mixing.T`, plus any noise.
+
+    Attributes:
+        data: Shape (samples, channels).
+        sources: Shape (samples, k), each with mean 0 and variance 1.
+        mixing: Shape (channels, k).
+    """
 
     data: Matrix
     sources: Matrix
@@ -48,10 +54,34 @@ def simulate(
     noise: float = 0.0,
     seed: int = 0,
 ) -> Mixture:
-    """Mix unit-variance sources with a random matrix of the given condition number.
+    """Draw independent sources, and mix them with a random matrix.
 
-    Each source is a name in `SOURCES`, or a function of a generator and a length. `noise` is the
-    standard deviation of Gaussian noise added to every channel.
+    Args:
+        n_samples: The length of the recording; at least 2.
+        sources: For each source, one of the names laplace, uniform, exponential, t5, bimodal,
+            gaussian, sine, square and sawtooth; or a function that is given a NumPy generator and
+            a length, and returns so many values. Each is then brought to mean 0 and variance 1.
+        n_channels: At least the number of sources, which is the default.
+        condition: The mixing matrix's largest singular value over its smallest. At 1 it is a
+            rotation; the larger it is, the more alike the channels are.
+        noise: The standard deviation of Gaussian noise that is added to every channel.
+        seed: Decides the sources, the matrix and the noise.
+
+    Returns:
+        The data, with the sources and the matrix that made it.
+
+    Raises:
+        InputError: If a source's name is unknown, there is no source or too few channels or
+            samples, or `condition` is below 1.
+
+    Example:
+        >>> import icacore
+        >>> mixture = icacore.simulate(2000, ["laplace", "uniform"], n_channels=3)
+        >>> mixture.data.shape, mixture.mixing.shape
+        ((2000, 3), (3, 2))
+        >>> result = icacore.separate(mixture.data, "fastica")
+        >>> icacore.amari_error(result.unmixing, mixture.mixing) < 0.1
+        True
     """
     k = len(sources)
     n_channels = k if n_channels is None else n_channels

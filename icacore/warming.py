@@ -11,7 +11,11 @@ from icacore.simulation import simulate
 
 
 def warm_up() -> None:
-    """Run every method on a tiny problem. A process that forks should call this first."""
+    """Run every method on a tiny problem, so that no later fit waits for the compiler.
+
+    Inner loops are compiled on first use and cached on disk. Calling this is optional, but a
+    process that forks should do so first, or each child loads them again.
+    """
     data = simulate(n_samples=200, sources=["laplace", "uniform", "exponential"]).data
     for name in METHODS:
         separate(data, name).to_dict()

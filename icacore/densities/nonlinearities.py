@@ -1,4 +1,15 @@
-"""FastICA's nonlinearities g, each with its derivative g′ and its contrast G, where G′ = g."""
+"""FastICA's nonlinearities g, each with its derivative g′ and its contrast G, where G′ = g.
+
+A name is a family, followed by its parameter a if it has one (Miettinen et al. 2014, section II):
+
+    pow3  y³                  responds to kurtosis
+    skew  y²                  responds to skewness
+    tanh  tanh(a y)           suits most sources; a is 1 unless given
+    gaus  y exp(−a y² / 2)    suits very heavy tails; a is 1 unless given
+    lt    min(y + a, 0)²      sees only the left tail; the paper's "left"
+    rt    max(y − a, 0)²      sees only the right tail; "right"
+    bt    rt − lt             sees both tails; "both"
+"""
 
 import math
 import re
@@ -32,6 +43,7 @@ class Nonlinearity(ABC):
         """G up to a constant; subtract `gaussian_contrast` to measure non-Gaussianity."""
 
     def slope_sum(self, y: Signals, g: Signals) -> Vector:
+        """The sum of g′ along the last axis, which some families can give with less work."""
         total: Vector = self.slope(y, g).sum(axis=-1)
         return total
 
@@ -100,7 +112,7 @@ class _Gauss(Nonlinearity):
 
 
 class _Tail(Nonlinearity):
-    """The square of how far y lies beyond a threshold (Miettinen et al. 2014, section V)."""
+    """The square of how far y lies beyond a threshold (Miettinen et al. 2014, section II-C)."""
 
     @abstractmethod
     def _excess(self, y: Signals) -> Signals: ...
@@ -156,7 +168,11 @@ _FAMILIES: dict[str, type[Nonlinearity]] = {
 
 @lru_cache(maxsize=256)
 def nonlinearity(name: str) -> Nonlinearity:
-    """Look up a name such as `tanh`, `gaus0.5` or `bt1.2`."""
+    """Look up a name such as `tanh`, `gaus0.5` or `bt1.2`.
+
+    Raises:
+        ValueError: If there is no such family, or the parameter is out of its range.
+    """
     if not re.fullmatch(NAME_PATTERN, name):
         raise ValueError(
             f"{name!r} is not a nonlinearity; use pow3, skew, tanh, gaus, or one of tanh, gaus, "

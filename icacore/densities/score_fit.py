@@ -1,10 +1,22 @@
 """A source's score φ = −(log f)′, as flexible as its samples can support.
 
-The true score satisfies E φ(y)b(y) = E b′(y) for any smooth b (Cox 1985), so the coefficients γ of
-φ = γ·B solve E[BBᵀ]γ = E[B′] with no density estimate. Those sample means are noisy. Treating the
+Integrating by parts shows that the true score satisfies E φ(y)b(y) = E b′(y) for any smooth b (Cox
+1985). So if φ = γ·B for a basis B of functions, the coefficients γ solve E[BBᵀ]γ = E[B′], with no
+density estimate. Those sample means are noisy, and a rich basis would fit the noise. Treating the
 noise as Gaussian, and γ as drawn from N(0, τI), gives each basis B and each τ a posterior mean and
-an evidence. The fit is the average weighted by evidence: it shrinks to the Gaussian score y when
-the samples show nothing else, and it moves smoothly with the data.
+an evidence, which is how probable it makes what was observed. The fit is the average weighted by
+evidence: it shrinks to the Gaussian score y when the samples show nothing else, and it moves
+smoothly with the data.
+
+A score is built from up to four kinds of function:
+
+    a line     the score of a Gaussian; always present, and never shrunk
+    barriers   a steep wall where the density stops abruptly, as a uniform one does; never shrunk
+    bells      the scores of three common bell shapes
+    sigmoids   smooth steps spread over the range; their number is the `resolution`
+
+Every function is held as its values at the `NODES` nodes of a grid, and every mean is a sum over
+the nodes, weighted by the share of the samples at each. So the cost hardly depends on n.
 """
 
 from dataclasses import dataclass, replace
@@ -19,13 +31,17 @@ _RESOLUTIONS = (0, 4, 8, 16, 32)
 _FINEST_RESOLUTION = 64
 _PRIOR_VARIANCES = np.logspace(-3, 4, 15)[:, None]
 _EDGE_WIDTHS = np.geomspace(1, 64, 13)[:, None]
+# A barrier must stand out from chance by at least two standard errors.
 _EDGE_T_SQUARED = 4
-# Binomial weights, two nodes wide. They bound the sharpness of a fit to tied values.
+# Binomial weights with a standard deviation of two nodes, which smooth the histogram. Without them
+# the score of tied values would be infinitely sharp.
 _BLUR = np.polynomial.polynomial.polypow([0.5, 0.5], 16)
 
 
 @dataclass(frozen=True)
 class ScoreFit:
+    """A fitted score, and what the fit found out about the density."""
+
     table: ScoreTable
     #: The number of sigmoids in the basis with the most evidence; 0 for a simple bell shape.
     resolution: int
@@ -35,6 +51,7 @@ class ScoreFit:
     information: float
 
     def rescaled(self, factor: float) -> "ScoreFit":
+        """The fit for the source times `factor`. A negative factor swaps the two ends."""
         lower, upper = self.edges
         edges = (upper, lower) if factor < 0 else (lower, upper)
         return replace(self, table=self.table.rescaled(factor), edges=edges)
@@ -75,9 +92,14 @@ class _Span:
 
 
 def fit_score(source: Vector, blur: float, n_leaks: int = 1) -> ScoreFit:
-    """Fit a unit-variance source, seen through Gaussian noise of standard deviation `blur`.
+    """Fit the score of one source.
 
-    `n_leaks` is the number of other sources whose leakage the score will be used to measure.
+    Args:
+        source: Shape (n,), with unit variance.
+        blur: The standard deviation of Gaussian noise to add first. It keeps the score from
+            following detail that is finer than the present error of the separation.
+        n_leaks: The number of other sources whose leakage the score will be used to measure. The
+            more there are, the more samples a barrier must rest on.
     """
     # In a short source the noise is spread evenly along the values; in a long one it averages out.
     values = np.sort(source) if len(source) < 20_000 else source
@@ -106,7 +128,11 @@ def fit_score(source: Vector, blur: float, n_leaks: int = 1) -> ScoreFit:
 
 @lru_cache(maxsize=4)
 def _even_noise(n: int) -> Vector:
-    """Standard normal values of which every run is evenly spread, so that they add no noise."""
+    """Standard normal values of which every run is evenly spread, unlike a random draw.
+
+    They are the quantiles at multiples of the golden ratio. Added to sorted samples, they blur the
+    distribution without adding sampling error of their own.
+    """
     from scipy.special import ndtri  # Slow to import.
 
     noise: Vector = ndtri(np.arange(1, n + 1) * (5**0.5 - 1) / 2 % 1)
@@ -118,7 +144,11 @@ def _most_evident(fits: dict[int, tuple[Vector, Matrix]]) -> int:
 
 
 def _posteriors(basis: _Basis, span: _Span, n: int) -> tuple[Vector, Matrix]:
-    """For each prior variance τ, the log evidence and what it adds to the span's score."""
+    """For each prior variance τ, the log evidence and what the basis adds to the span's score.
+
+    The shapes are (priors,) and (priors, NODES). Once the noise is whitened, one SVD splits the
+    model into independent directions, and every τ follows from those in closed form.
+    """
     values, misfit = span.remainder(basis)
     # The model: observed = gram @ γ + an error whose covariance is `noise`.
     observed = misfit @ span.weights
@@ -178,7 +208,11 @@ def _barrier(
 
 
 def _is_edge(gaps: Vector) -> bool:
-    """The gaps between the outermost samples are alike at an edge, and fall as 1/i in a tail."""
+    """Whether the gaps between the outermost samples look like an edge, and not like a tail.
+
+    At an edge the gaps are alike, and in an exponential tail the i-th is about 1/i of the first.
+    This compares the likelihoods of the two patterns, for exponentially distributed gaps.
+    """
     if not gaps.any():
         return False
     ranks = np.arange(1, len(gaps) + 1)

@@ -110,6 +110,7 @@ class TabulatedScores:
         }
 
     def __call__(self, sources: Signals) -> tuple[Signals, Signals]:
+        """φ and φ′ at `sources`. All three have shape (k, length) and the same precision."""
         axes, segments = self._in_precision[sources.dtype.type]
         slope = np.subtract(sources, axes[:, :1], order="C")
         slope *= axes[:, 1:2]

@@ -1,7 +1,14 @@
 """A density's score, −f′/f, as a sum of cubic B-splines (Chen and Bickel 2006, section 2.5).
 
-By parts, the mean squared error of γ·B is γᵀE[BBᵀ]γ − 2γ·E[B′] plus a constant, so that the best
-coefficients, and the loss on held-out points, both come from two sample moments.
+Integrating by parts, the mean squared error of γ·B is γᵀE[BBᵀ]γ − 2γ·E[B′] plus a constant. So the
+best coefficients (equation 2.15), and the loss on held-out points, both come from two sample
+moments, and the density itself is never estimated.
+
+    B, N      a `SplineBasis`, and its `count`
+    γ         `coefficients`, of shape (count,)
+    E[BBᵀ]    `gram`, of shape (count, count)
+    E[B′]     `slopes`, of shape (count,)
+    c(γ)      `SplineMoments.loss`, which leaves out the constant
 """
 
 import math
@@ -40,6 +47,8 @@ class SplineBasis:
 
 @dataclass(frozen=True)
 class SplineMoments:
+    """All that the fit needs to know of a sample."""
+
     #: E[BBᵀ]
     gram: Matrix
     #: E[B′]
@@ -57,6 +66,8 @@ class SplineMoments:
 
 @dataclass(frozen=True)
 class SplineScore:
+    """The score γ·B."""
+
     basis: SplineBasis
     coefficients: Vector
 
@@ -67,9 +78,11 @@ class SplineScore:
         return _evaluate(points, self.basis.lower, self.basis.spacing, padded)
 
     def optimism(self, sample: Vector) -> float:
-        """The mean squared error of sampling; the mean slope is about so much too high.
+        """By about how much the mean slope on `sample` overstates the information of the source.
 
-        It is rᵀE[BBᵀ]⁻¹r for the sampling error r of E[B′ − Bφ], which two halves reveal.
+        That is the mean squared error which sampling leaves in the score: rᵀE[BBᵀ]⁻¹r, where r is
+        the sampling error of E[B′ − Bφ]. The difference between the even and the odd samples shows
+        how large r is.
         """
         even, odd = (self.basis.moments(sample[first::2].copy()) for first in (0, 1))
         error = (even.slopes - odd.slopes - (even.gram - odd.gram) @ self.coefficients) / 2
@@ -87,6 +100,7 @@ def working_interval(source: Vector) -> tuple[float, float]:
 
 
 def two_fold_loss(basis: SplineBasis, first_half: Vector, second_half: Vector) -> float:
+    """The loss on each half of the score that was fitted to the other half, averaged."""
     one, other = basis.moments(first_half), basis.moments(second_half)
     return (one.loss(other.best_coefficients()) + other.loss(one.best_coefficients())) / 2
 

@@ -13,7 +13,8 @@ from icacore.arrays import Matrix, Signals, Vector
 from icacore.numerics.blocks import Sums, mean_blocks, mean_stretches
 from icacore.numerics.compiled import vectorised
 
-# Small enough for OpenBLAS's fast path at 32 components, and for 2 to this power to be finite.
+# Small enough for OpenBLAS's fast path at 32 components. Also, `_log_cosh_sum` multiplies this many
+# numbers of up to 2, and the product must not overflow.
 _BLOCK_LENGTH = 976
 
 
@@ -34,6 +35,10 @@ class TanhMoments:
 def tanh_moments(
     unmixing: Matrix, white: Signals, *, contrast: bool = False, curvature: bool = False
 ) -> TanhMoments:
+    """The moments of y = unmixing @ white, for shapes (k, k) and (k, n).
+
+    `contrast` and `curvature` cost extra, and are left at zero unless they are asked for.
+    """
     rows, k = np.ascontiguousarray(unmixing, dtype=white.dtype), len(unmixing)
 
     def plain(z: Signals) -> Sums:
@@ -80,6 +85,7 @@ def _accumulate(
     contrast: Vector,
     curvature: Matrix,
 ) -> None:
+    """Add the sums over the samples from `start` to `stop` to the last four arguments."""
     k = len(rows)
     space = np.empty((2, k * _BLOCK_LENGTH), np.float32)
     product = np.empty((k, k), np.float32)

@@ -1,4 +1,10 @@
-"""Refits on resampled data, and what their spread says about each component."""
+"""Refits on resampled data, and what their spread says about each component.
+
+A resample draws n samples from the recording with replacement, so fits to resamples vary about as
+fits to fresh recordings would. Where successive samples are related, whole blocks of them are
+drawn, to keep that relation. A refit's components come in any order and with any signs, so they
+are matched to those of the main fit before they are compared.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -18,7 +24,7 @@ from icacore.stages import Output, Plan, Runner, Stage
 
 # Keeps the resamples' random streams apart from those of any method.
 _STREAM = 0xB007
-# Estimated from white noise, the memory stays below this.
+# Memory is how many samples are worth one independent one. White noise is estimated below this.
 _CHANCE_MEMORY = 1.25
 _ENOUGH_BLOCKS, _FEWEST_BLOCKS = 10, 4
 # Pairs of samples are lost at each join, so a block is much longer than the longest lag.
@@ -38,6 +44,8 @@ def plan_refits(problem: Problem, spec: Spec) -> Plan[list[Output]]:
 
 @dataclass(frozen=True)
 class MatchedRefits:
+    """The usable refits, each brought into line with the main fit."""
+
     #: Refits by components by white dimensions, in the order and with the signs of the main fit.
     unmixings: Matrix
     #: From 0 to 1: each component's share in its refitted self, less the largest other share.
@@ -55,6 +63,7 @@ class MatchedRefits:
 
 
 def _matched(refit: Matrix, unmixing: Matrix) -> tuple[Matrix, Vector]:
+    """The refit in the main fit's order and signs, and how clearly each row matches its partner."""
     from scipy.optimize import linear_sum_assignment  # Slow to import, and no plain fit needs it.
 
     # Sources need not be uncorrelated, so a refit's are written as blends of the main fit's.
@@ -122,6 +131,7 @@ def _longest_lag(spec: Spec) -> int:
 
 
 def _block_length(problem: Problem, longest_lag: int) -> int:
+    """Long enough for the data's memory and the method's lags; 1 if there is neither."""
     white, n = problem.white, problem.n_samples
     spectra = estimate_spectra(lambda times: white[:, times], *white.shape)
     # How many samples are worth one independent sample, in a product of two signals.

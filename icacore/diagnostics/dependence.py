@@ -19,6 +19,8 @@ _CHANCE_MARGIN = 22
 
 @dataclass(frozen=True)
 class Dependence:
+    """How dependent each pair of sources is. Its matrices have shape (k, k)."""
+
     #: From 0 to 1, with 0 on the diagonal.
     strength: Matrix
     #: The number of samples that it was measured on.
@@ -31,6 +33,7 @@ class Dependence:
 
 
 def measure_dependence(sources: Signals) -> Dependence:
+    """For sources of shape (k, n) and unit variance."""
     k, n = sources.shape
     covariances = _feature_covariances(sources.astype(np.float32))
     squares = np.square(covariances).sum(axis=(0, 2))

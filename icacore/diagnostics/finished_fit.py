@@ -15,6 +15,8 @@ from icacore.stages import Output
 
 @dataclass(frozen=True)
 class Evidence:
+    """What was asked for, the data as it was fitted, and the answer in its raw and final forms."""
+
     spec: Spec
     prepared: Prepared
     solution: Solution

@@ -1,4 +1,9 @@
-"""Which sources cannot be told from Gaussian noise: a smooth test (Neyman 1937) on histograms."""
+"""Which sources cannot be told from Gaussian noise: a smooth test (Neyman 1937) on histograms.
+
+Any rotation of two Gaussian sources is as independent as they are, so a method that goes by
+densities cannot separate them. The test takes functions whose means are 0 for a Gaussian, and adds
+up the squares of their sample means. For a Gaussian source that sum follows a χ² distribution.
+"""
 
 import math
 from functools import cache
@@ -19,9 +24,11 @@ _PLAINLY_NOT_GAUSSIAN = 0.06
 
 
 def gaussian_sources(histograms: Matrix, inflation: Vector) -> Indices:
-    """The largest set of two or more sources that might all be Gaussian.
+    """The largest set of two or more sources that might all be Gaussian; empty if there is none.
 
-    `inflation` is the factor by which autocorrelation multiplies each source's statistic.
+    Args:
+        histograms: Counts of shape (k, bins), between `BIN_EDGES`.
+        inflation: Shape (k,): the factor by which autocorrelation multiplies each statistic.
     """
     n = histograms[0].sum()
     statistics = np.square(histograms @ _test_functions()).sum(axis=1) / n

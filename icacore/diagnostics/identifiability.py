@@ -1,4 +1,7 @@
-"""Pairs of sources that a method cannot tell apart, though another method might."""
+"""Pairs of sources that a method cannot tell apart, though another method might.
+
+Each test gives a symmetric mask of shape (k, k), which is true for such a pair.
+"""
 
 from collections.abc import Sequence
 
@@ -7,7 +10,8 @@ import numpy as np
 from icacore.arrays import Mask, Matrix, Signals, Vector
 from icacore.diagnostics.spectra import Spectra
 
-# A leak of −17 dB, if it is also ten times what so many samples allow for a typical pair.
+# A leak is large if its power is above 2% (−17 dB) and also above 10 / n, where a typical pair has
+# about 1 / n. One below 0.4% is small, however alike the two sources look.
 _LARGE_LEAK, _LARGE_VARIANCE = 0.02, 10
 _SMALL_LEAK = 0.004
 # Between equal eigenvalues the squared gap over its variance is χ² on 2 degrees of freedom, which
@@ -16,14 +20,21 @@ _CHANCE_GAP = 14
 
 
 def unresolved_by_theory(gain_variances: Matrix, n_samples: int) -> Mask:
+    """Where the predicted leak between two sources is large, and not just for want of samples."""
     leak = (gain_variances + gain_variances.T) / 2
     return _pairs(leak > max(_LARGE_LEAK, _LARGE_VARIANCE / n_samples))
 
 
 def equal_kurtoses(eigenvalues: Vector, sources: Signals, n_samples: int) -> Mask:
-    """For FOBI, whose `eigenvalues` are those of E[|y|² y yᵀ].
+    """For FOBI: where the gap between two eigenvalues is within what chance would give.
 
-    Its plug-in variances do not serve: unseparated mixtures of like sources differ in kurtosis.
+    FOBI's asymptotic variances do not serve here. They would be computed from the estimated
+    sources, and unseparated mixtures of like sources do differ in kurtosis.
+
+    Args:
+        eigenvalues: Of E[|y|² y yᵀ], of shape (k,).
+        sources: A subsample of shape (k, m), from which the eigenvalues' noise is judged.
+        n_samples: The number of samples in the fit.
     """
     values, squares = np.asarray(eigenvalues), np.square(sources)
     size, radii = sources.shape[1], squares.sum(axis=0)
@@ -43,7 +54,14 @@ def equal_kurtoses(eigenvalues: Vector, sources: Signals, n_samples: int) -> Mas
 def equal_spectra(
     autocorrelations: Matrix, lags: Sequence[int], spectra: Spectra, n_samples: int
 ) -> Mask:
-    """For SOBI and AMUSE, from each source's autocorrelations at the lags that were used."""
+    """For SOBI and AMUSE: where two sources' autocorrelations differ by no more than chance.
+
+    Args:
+        autocorrelations: Shape (k, lags).
+        lags: The lags that the method used.
+        spectra: Of the same sources, from which the autocorrelations' noise is judged.
+        n_samples: The number of samples in the fit.
+    """
     cosines = np.cos(np.outer(lags, spectra.frequencies))
     margin = _CHANCE_GAP - 2 + len(autocorrelations) / 2
     limits = []

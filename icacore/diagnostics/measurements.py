@@ -1,4 +1,8 @@
-"""The figures that need another look at the data. Their cost is bounded, but for one pass."""
+"""The figures that need another look at the data.
+
+One pass reads every sample. All else works on subsamples and excerpts of bounded size, so that its
+cost does not grow with the length of the recording.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -63,7 +67,11 @@ def _gain_variances(evidence: Evidence, peaks: Vector, times: Indices) -> Matrix
 
 
 def _with_extremes(times: Indices, peaks: Vector) -> tuple[Indices, Vector | None]:
-    """Add the largest samples, which decide the high moments, and weight the two strata."""
+    """Add the largest samples to a subsample, with weights that keep its means unbiased.
+
+    A few extreme samples decide the high moments, and a subsample would miss most of them. Each of
+    those stands for itself, and the ordinary samples stand for all the rest.
+    """
     n, count = len(peaks), len(times) // 4
     if len(times) == n:
         return times, None

@@ -18,6 +18,8 @@ _PILOT_SAMPLES = 1024
 
 @dataclass(frozen=True)
 class Census:
+    """What the pass counted. `skewness` and the excess `kurtosis` have shape (k,)."""
+
     skewness: Vector
     kurtosis: Vector
     #: Sources by bins.

@@ -1,4 +1,9 @@
-"""Samples too far out to be put down to a heavy-tailed source."""
+"""Samples too far out to be put down to a heavy-tailed source.
+
+Size alone does not make an outlier, since blinks and heartbeats are large too. So the largest
+distances are sorted into a ladder. A heavy tail climbs it rung by rung, while outliers stand above
+a gap: a rung that is several times as far out as the one below.
+"""
 
 import numpy as np
 
@@ -49,6 +54,7 @@ def _standing_apart(peaks: Vector, limit: float) -> Indices:
 
 
 def _ranges(times: Indices) -> Indices:
+    """Increasing times as rows of [start, stop), joined across the short lulls within a burst."""
     is_start = np.diff(times, prepend=-np.inf) > 1
     starts, stops = times[is_start], times[np.roll(is_start, -1)] + 1
     lengths, lulls = stops - starts, starts[1:] - stops[:-1]

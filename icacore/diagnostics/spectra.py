@@ -1,4 +1,9 @@
-"""How far successive samples are from independent, judged from excerpts of the recording."""
+"""How far successive samples are from independent, judged from excerpts of the recording.
+
+The standard errors assume independent samples, and two things make them too small. If two sources
+have power at the same frequencies (their `overlap`), the leak between them is less well determined.
+If a source's loudness swings slowly (its `loudness_inflation`), so is its scale.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +14,7 @@ import numpy as np
 from icacore.arrays import Indices, Matrix, Signals, Vector
 from icacore.numerics.welch import hann_window, welch_power
 
-#: Gives signals by samples, at any times.
+#: Given m sample numbers, gives the signals at those times, in shape (k, m).
 SampleReader = Callable[[Indices], Signals]
 
 _LEAST_EXCERPTS, _MOST_SAMPLES = 16, 16_384
@@ -26,6 +31,8 @@ _NEGLIGIBLE_SQUARE_VARIANCE = 0.25
 
 @dataclass(frozen=True)
 class Spectra:
+    """The spectra of k standardised signals, and how much their loudness swings."""
+
     #: Signals by frequencies, which run evenly from 0 to π. Each row averages 1.
     power: Matrix
     #: By how much slow swings in loudness multiply the variance of each signal's mean square.
@@ -42,12 +49,16 @@ class Spectra:
 
     @cached_property
     def overlap(self) -> Matrix:
-        """Σₕ ρⱼ(h)ρₗ(h), by which autocorrelation multiplies the variance of the mean of yⱼyₗ."""
+        """The factor by which autocorrelation multiplies the variance of the mean of yⱼyₗ.
+
+        It has shape (k, k), and is Σₕ ρⱼ(h)ρₗ(h) for autocorrelations ρ at all lags h. That equals
+        the mean over frequency of the product of the two spectra, which is 1 for white noise.
+        """
         return self.power * self.weights @ self.power.T
 
 
 def estimate_spectra(read: SampleReader, k: int, n_samples: int) -> Spectra:
-    """Welch's method, for k standardised signals."""
+    """For the k standardised signals that `read` gives. Too short a recording counts as white."""
     length = min(n_samples // _LEAST_EXCERPTS // 8 * 8, _LONGEST_EXCERPT)
     if length < _SHORTEST_EXCERPT:
         return Spectra(np.ones((k, 2)), np.ones(k))

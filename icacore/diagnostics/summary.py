@@ -17,19 +17,53 @@ from icacore.errors import Notice
 
 @dataclass(frozen=True)
 class Component:
-    #: Its share of the standardised channels' variance.
+    """The figures of one component.
+
+    Attributes:
+        explained_variance: Its share of the standardised channels' variance.
+        kurtosis: Excess kurtosis: 0 for a Gaussian, positive for a spiky source such as blinks, and
+            negative for a flat one such as a sine wave.
+        skewness: 0 for a symmetric source.
+        isr_db: The interference-to-signal ratio that theory predicts: the power of the other
+            sources in this one, in decibels, so that −20 is 1%. None if the method has no such
+            theory, or the figure is not finite.
+        stability: From 0 to 1: how alike it comes back in the bootstrap's refits. None without
+            a bootstrap.
+    """
+
     explained_variance: float
-    #: Excess kurtosis, which is 0 for a Gaussian.
     kurtosis: float
     skewness: float
-    #: The predicted power of the other sources in this one, in decibels.
     isr_db: float | None
-    #: From 0 to 1: how alike it comes back in the bootstrap's refits.
     stability: float | None
 
 
 class Diagnostics:
-    """A figure that the method cannot supply is None; an error without bound is infinite."""
+    """How far a fit can be trusted. It is found as `Result.diagnostics`, and not made by hand.
+
+    Read `warnings` first. The attributes below are known as soon as the fit ends. The other members
+    are computed when they are first read, and most of them read the input again. A figure that the
+    method cannot supply is None, and an error without bound is infinite.
+
+    Attributes:
+        converged: Whether the iteration arrived before `max_iter` stopped it. It is true for a
+            method that does not iterate.
+        iterations: The number of steps of the method's final iteration.
+        convergence_history: The size of each of those steps.
+        seconds: The wall time of the fit.
+        rank: The number of linearly independent channels.
+
+    Example:
+        >>> import icacore
+        >>> mixture = icacore.simulate(5000, ["laplace", "uniform"])
+        >>> diagnostics = icacore.separate(mixture.data, "fastica").diagnostics
+        >>> diagnostics.converged, diagnostics.warnings
+        (True, ())
+        >>> sorted(round(component.kurtosis) for component in diagnostics.components)
+        [-1, 3]
+        >>> diagnostics.standard_errors.shape
+        (2, 2)
+    """
 
     def __init__(self, evidence: Evidence, seconds: float) -> None:
         self._evidence = evidence
@@ -41,6 +75,7 @@ class Diagnostics:
 
     @cached_property
     def components(self) -> tuple[Component, ...]:
+        """The figures of each component, in the order of the rows of `unmixing`."""
         census, shares = self._measured.census, self._evidence.canonical.explained_variance
         unknown = np.full(len(shares), np.nan)
         columns = (
@@ -56,7 +91,11 @@ class Diagnostics:
 
     @cached_property
     def standard_errors(self) -> Matrix | None:
-        """Of each entry of `unmixing`, by asymptotic theory for independent samples."""
+        """Of each entry of `unmixing`, in its shape and units; None if the method has no theory.
+
+        They come from asymptotic theory for independent samples. Where autocorrelation makes them
+        too small, a warning says so.
+        """
         if (variances := self._measured.gain_variances) is None:
             return None
         squares = np.square(self._evidence.canonical.unmixing @ self._evidence.prepared.whitening)
@@ -66,6 +105,11 @@ class Diagnostics:
 
     @cached_property
     def bootstrap_standard_errors(self) -> Matrix | None:
+        """The spread of each entry of `unmixing` over the refits, in its shape and units.
+
+        These allow for autocorrelation. They are None unless `bootstrap` was set and at least two
+        refits were usable.
+        """
         if self._bootstrap is None:
             return None
         unmixings = self._bootstrap.unmixings @ self._evidence.prepared.whitening
@@ -73,7 +117,7 @@ class Diagnostics:
 
     @property
     def bootstrap(self) -> dict[str, int] | None:
-        """How many refits were usable, and the length of the blocks that were resampled."""
+        """The number of usable `refits`, and the resampled `block_length`; None without them."""
         if self._bootstrap is None:
             return None
         refits, block_length = len(self._bootstrap.unmixings), self._bootstrap.block_length
@@ -81,18 +125,22 @@ class Diagnostics:
 
     @property
     def dependence(self) -> Matrix:
-        """What remains between each pair of sources, from 0 to 1. The diagonal is 0."""
+        """The dependence that remains between each pair of components, as a symmetric matrix.
+
+        It runs from 0 for independence to 1 for a copy. The diagonal is 0.
+        """
         return self._measured.dependence.strength
 
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
+        """What may be wrong with the input or the fit. Causes come before their symptoms."""
         evidence = self._evidence
         found = find_warnings(evidence, self._measured)
         return evidence.notices + evidence.prepared.notices + found
 
     @cached_property
     def details(self) -> dict[str, Any]:
-        """What the method chose."""
+        """What the method chose, in plain JSON types. Each method has keys of its own."""
         details: dict[str, Any] = plain(self._evidence.details)
         return details
 

@@ -38,6 +38,8 @@ def find_warnings(evidence: Evidence, measured: Measurements) -> tuple[Notice, .
 
 @dataclass(frozen=True)
 class _Review:
+    """One method for each warning, which gives None if there is nothing to warn of."""
+
     evidence: Evidence
     measured: Measurements
 

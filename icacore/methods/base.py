@@ -1,4 +1,9 @@
-"""What a method is given, what it gives back, and how it describes itself."""
+"""What a method is given, what it gives back, and how it describes itself.
+
+A `Method` is handed a `Problem` and its own `Options`, and returns a `Solution`. Throughout, k is
+the number of components and n the number of samples. "White" data has mean 0 and the identity for
+its covariance, so any rotation of it is white too.
+"""
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
@@ -38,13 +43,21 @@ class Options(BaseModel):
 
 
 class IterativeOptions(Options):
+    """The options of a method that iterates until its steps become small."""
+
     tol: Tolerance = 1e-6
     max_iter: MaxIter = 1000
 
 
 @dataclass(frozen=True)
 class Problem:
-    """White data, as components by samples, and what else a solver may know."""
+    """White data, and what else a method may know.
+
+    Attributes:
+        n_components: k, the number of rows of the white data and of sources to find.
+        n_samples: n, the number of samples that take part in the fit.
+        seed: Decides every random choice, through `rng`.
+    """
 
     n_components: int
     n_samples: int
@@ -58,6 +71,7 @@ class Problem:
 
     @property
     def white(self) -> Signals:
+        """The white data in double precision, of shape (k, n). It must not be changed."""
         return self.whiten(np.float64)
 
     def white_for(self, tol: float) -> Signals:
@@ -81,7 +95,18 @@ class Problem:
     def iterate(
         self, steps: Iterable[tuple[T, float]], tol: float, max_iter: int, activity: str
     ) -> tuple[T, Convergence]:
-        """Draw (estimate, size of the change) pairs until one is small enough, with progress."""
+        """Run a solver until its change is below `tol`, and report progress on the way.
+
+        Args:
+            steps: What the solver yields at each iteration: its estimate, and the size of the
+                change. There must be at least one such pair.
+            tol: A change smaller than this ends the run as converged.
+            max_iter: The most pairs to draw.
+            activity: What to call the work in reports of progress.
+
+        Returns:
+            The last estimate, and the record of the run.
+        """
         history: list[float] = []
         for step in itertools.islice(steps, max_iter):
             estimate, change = step
@@ -96,7 +121,11 @@ class Problem:
 
 @dataclass(frozen=True)
 class Arrangement:
-    """Component j of the result is `factors[j]` times the solver's component `order[j]`."""
+    """How the solver's components were reordered and rescaled to give those of the result.
+
+    Component j of the result is `factors[j]` times the solver's component `order[j]`. Both have
+    shape (k,). A method uses this to report its details in the order that the user sees.
+    """
 
     order: Indices
     factors: Vector
@@ -116,12 +145,16 @@ class Arrangement:
 
 @dataclass(frozen=True)
 class Solution:
+    """What a method found. Only `unmixing`, of shape (k, k), is required."""
+
     #: Square, for the white data; its rows may have any order, sign and length.
     unmixing: Matrix
     convergence: Convergence = field(default_factory=Convergence)
-    #: What the method chose. It may hold arrays; what is not finite is reported as null.
+    #: Gives `Diagnostics.details`: what the method chose, in the order of the result's components.
+    #: It may hold arrays; what is not finite is reported as null.
     describe: Callable[[Arrangement], Details] = lambda arrangement: {}
-    #: V of `theory.variances`, from the sources `unmixing @ white`; None without a theory.
+    #: Gives the asymptotic variances (see `theory.variances`) from the sources `unmixing @ white`,
+    #: and so the standard errors. None for a method without such a theory.
     variances: Callable[[Marginals], Matrix] | None = None
     #: For each row of `unmixing`, the figures that must differ between sources, if the method's
     #: `Traits.needs_distinct` names any: shape (k,) for kurtoses, (k, lags) for autocorrelations.
@@ -130,7 +163,12 @@ class Solution:
 
 @dataclass(frozen=True)
 class Cost:
-    """Expected seconds on one core, and bytes of memory beyond the input."""
+    """What a fit is expected to take. Costs can be added.
+
+    Attributes:
+        seconds: On one core.
+        bytes: Of memory, beyond the input itself.
+    """
 
     seconds: float
     bytes: float
@@ -173,20 +211,32 @@ OptionsT = TypeVar("OptionsT", bound=Options)
 
 @dataclass(frozen=True)
 class Method(Generic[OptionsT]):
+    """All that the project knows of one method. `icacore.METHODS` holds one for each name.
+
+    Example:
+        >>> from icacore import METHODS
+        >>> sobi = METHODS["sobi"]
+        >>> sobi.traits(sobi.options(lags=(1, 5))).lags
+        (1, 5)
+    """
+
     name: str
-    #: When to use it.
+    #: When to use it, as users are told.
     summary: str
     paper: str
     options: type[OptionsT]
     #: A plain function, or a plan (see `icacore.stages`) if the work splits into pieces.
     solve: Callable[[Problem, OptionsT], Solution | Plan[Solution]]
-    #: From the options, the number of samples and the number of components.
+    #: From the options, the number of samples and the number of components. The service uses it
+    #: to decide which jobs to queue. The constants in each method's formula are measured timings.
     cost: Callable[[OptionsT, int, int], Cost]
-    #: V for known unit-variance sources, where it depends on their distributions alone.
+    #: The asymptotic variances for known sources of unit variance (see `theory.variances`); None
+    #: unless they depend on the sources' distributions alone.
     theory: Callable[[OptionsT, Marginals], Matrix] | None = None
     #: The method's nature under the given options.
     traits: Callable[[OptionsT], Traits] = lambda options: Traits()
 
     def plan(self, problem: Problem, options: OptionsT) -> Plan[Solution]:
+        """`solve` as a plan, whether or not it has stages."""
         outcome = self.solve(problem, options)
         return outcome if isinstance(outcome, Solution) else (yield from outcome)

@@ -1,4 +1,21 @@
-"""EFFICA: the efficient score equations, with spline scores (Chen and Bickel 2006)."""
+"""EFFICA: learn each source's score with splines, and solve the likelihood equations with it.
+
+The score φ = −f′/f of a density f is all that maximum likelihood needs to know of it. With the
+scores learnt well, the error in large samples is as small as if the densities had been known.
+This is the algorithm in table 1 of Chen and Bickel (2006), in three steps:
+
+1. Get a start, by default from PCFICA.
+2. For each source, choose the number of splines by two-fold cross-validation (section 2.5), and
+   fix their knots.
+3. Take Newton steps, fitting the scores afresh before each (`solvers.efficient_score`).
+
+The paper's symbols are named as follows:
+
+    Ŵ⁽⁰⁾, Ŵ  `start` and `unmixing`, of shape (k, k)
+    B⁽ᵏ⁾      `bases[k]`, the splines of source k
+    nₖ        `counts[k]`, their number; the option `n_basis`
+    φ̂ₖ        `scores[k]`, equation 2.10
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -46,6 +63,8 @@ _POINTS_SHOWN = 101
 
 
 class EfficaOptions(IterativeOptions):
+    """The options of EFFICA."""
+
     tol: Tolerance = 1e-8
     max_iter: MaxIter = 500
     init: Literal["pcfica", "fastica", "fobi", "jade", "kjade"] = Field(
@@ -57,6 +76,7 @@ class EfficaOptions(IterativeOptions):
 
 
 def solve(problem: Problem, options: EfficaOptions) -> Plan[Solution]:
+    """The start and the cross-validation are stages; the Newton steps follow the last of them."""
     start = yield from _initial_estimate(problem, options.init)
     curves = None
     if options.n_basis is None:
@@ -109,7 +129,10 @@ def _checked_start(problem: Problem, rotation: Matrix) -> Output:
 
 
 def _cross_validate(problem: Problem, row: Vector) -> Output:
-    """Every source gets the same split, so that the order of the rows does not matter."""
+    """The held-out loss of one source's score, for each number of splines.
+
+    Every source gets the same split, so that the order of the rows does not matter.
+    """
     source = problem.rng().permutation(row @ problem.white)
     interval, halves = working_interval(source), np.array_split(source, 2)
     counts = np.arange(FEWEST_SPLINES, _most_splines(len(source)) + 1)
@@ -125,6 +148,7 @@ def _most_splines(n: int) -> int:
 
 
 def _variances(scores: Sequence[SplineScore], optimism: Vector, sources: Marginals) -> Matrix:
+    """A score flatters the samples that it was fitted to, so `optimism` comes off its slope."""
     pairs = [score.with_slope(values) for score, values in zip(scores, sources.values, strict=True)]
     values, slopes = np.stack(pairs, axis=1)
     return sandwich(sources, Moments.of(sources, values, slopes - optimism[:, None]))

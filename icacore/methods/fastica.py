@@ -1,4 +1,24 @@
-"""The FastICA family (Miettinen et al. 2014 and 2017)."""
+"""The FastICA family: the rotation of white data that makes the sources least Gaussian.
+
+A sum of independent sources is nearer to Gaussian than they are, so undoing the mixture means
+moving away from the Gaussian. The distance is measured by ν = E G(y) − E G(Gaussian) for some
+function G, such as log cosh. The variants differ in what they make of the sources' k values of ν:
+
+    symmetric          maximises Σ |ν| over all sources together (2017, section 2.3)
+    squared_symmetric  maximises Σ ν², so that clear sources count for more (2017, section 2.4)
+    deflation          finds one source at a time, largest |ν| first (2017, section 2.2)
+    reloaded           the same, in the order that gives the least error: smallest α first
+    adaptive           also gives each source the G with the smallest α (2014, section IV)
+
+The years are those of Miettinen et al., whose symbols are named as follows:
+
+    x_st      `white`, of shape (k, n)
+    U, u      `rotation`, of shape (k, k), and one `row` of it
+    G, g, g′  a `Nonlinearity`: its `contrast`, the function itself, and its `slope`
+    α         `alphas`: n times the variance of the leak that extracting a source with g leaves
+
+The updates themselves are in `icacore.solvers.fixed_point`.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -41,6 +61,8 @@ _SAMPLES_FOR_ALPHA = 100_000
 
 
 class FastIcaOptions(IterativeOptions):
+    """The options of FastICA."""
+
     variant: Literal["squared_symmetric", "symmetric", "deflation", "reloaded", "adaptive"] = Field(
         "squared_symmetric", description="How the components are found: together, or in turn."
     )
@@ -65,6 +87,7 @@ class FastIcaOptions(IterativeOptions):
 
 
 def solve(problem: Problem, options: FastIcaOptions) -> Solution:
+    """Find a start on a subsample, then iterate on all the data."""
     white = problem.white_for(options.tol)
     sample = white_subsample(white, _rough_size(*white.shape))
     start = skew_positive(_start(problem, sample, options), sample)
@@ -74,7 +97,10 @@ def solve(problem: Problem, options: FastIcaOptions) -> Solution:
 
 
 def rough_rotation(problem: Problem, white: Signals) -> Matrix:
-    """A cheap equivariant estimate, from which other methods start."""
+    """A cheap estimate of shape (k, k), from which other methods start.
+
+    It is equivariant: it gives the same sources however they were mixed.
+    """
     sample = white_subsample(white, _rough_size(*white.shape))
     rotation = _start(problem, sample, FastIcaOptions())
     for data in [white] if sample is white else [sample, white]:
@@ -144,6 +170,7 @@ class _Schedule:
 
     @classmethod
     def choose(cls, sources: Marginals, options: FastIcaOptions) -> "_Schedule":
+        """Decide from the start's sources, which are taken to be near the true ones."""
         names = options.candidates if options.variant == "adaptive" else [options.nonlinearity]
         candidates = [nonlinearity(name) for name in names]
         alphas = np.column_stack([Moments.under(sources, each).alpha for each in candidates])
@@ -189,10 +216,12 @@ def _solve_in_turn(
 
 
 def _name(function: Nonlinearity, factor: float) -> str:
+    """The nonlinearity's name as it applies to the result's source, whose sign may be flipped."""
     return (function.mirrored() if factor < 0 else function).name
 
 
 def theory(options: FastIcaOptions, sources: Marginals) -> Matrix:
+    """The asymptotic variances of the chosen variant, of shape (k, k)."""
     if not options.is_symmetric:
         return _Schedule.choose(sources, options).variances(sources)
     function = nonlinearity(options.nonlinearity)

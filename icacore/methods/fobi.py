@@ -1,4 +1,11 @@
-"""FOBI: the eigenvectors of one matrix of fourth moments (Miettinen et al. 2015, section 5)."""
+"""FOBI, fourth-order blind identification: the eigenvectors of one matrix of fourth moments.
+
+Weight each sample z of the white data by its squared length, and take the covariance again:
+B = E[|z|² z zᵀ]. For independent sources B is diagonal, with the entry κ + k + 2 for a source of
+excess kurtosis κ. So its eigenvectors undo the mixing, provided that the kurtoses all differ.
+
+In Miettinen et al. (2015, section 5.2), x_st is `white`, B is `scatter` and U is `rotation`.
+"""
 
 import numpy as np
 
@@ -31,7 +38,10 @@ def equivariant_frame(white: Signals) -> Matrix:
 
 
 def skew_positive(rotation: Matrix, white: Signals) -> Matrix:
-    """Fix each row's sign by the data alone: make its source's third moment positive."""
+    """Fix each row's sign by the data alone: make its source's third moment positive.
+
+    `rotation` and the result have shape (k, k), and `white` has shape (k, n).
+    """
     rows = rotation.astype(white.dtype)
 
     def cubes(z: Signals) -> Sums:
@@ -43,6 +53,8 @@ def skew_positive(rotation: Matrix, white: Signals) -> Matrix:
 
 
 def _fourth_moment_axes(white: Signals) -> tuple[Vector, Matrix]:
+    """The eigenvalues of B, largest first, and its eigenvectors as the rows of a matrix."""
+
     def weighted_scatter(z: Signals) -> Sums:
         return ((z * np.einsum("it,it->t", z, z)) @ z.T,)
 

@@ -1,4 +1,14 @@
-"""Infomax: maximum likelihood under a fixed source density, with no orthogonality constraint."""
+"""Infomax: maximum likelihood under an assumed density for the sources.
+
+The density enters through its score φ = −(log f)′, and the answer is the unmixing matrix W whose
+sources y = W z satisfy E[φ(y) yᵀ] = I. W need not be a rotation. The density need not be right
+either, so long as it is of the right kind: peaked (super-Gaussian) or flat (sub-Gaussian).
+
+Plain Infomax (Bell and Sejnowski 1995) has φ = tanh y, which suits only peaked sources. The
+extended form (Lee, Girolami and Sejnowski 1999) has φ = y ± tanh y, and picks the sign for each
+source as the fit goes on; `sub_gaussian`, of shape (k,), is true where it is minus. Those papers
+climb by stochastic gradient. `icacore.solvers.likelihood` solves the same equations by L-BFGS.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -27,13 +37,15 @@ _STEPS_BETWEEN_SIGN_CHECKS = 10
 
 
 class InfomaxOptions(IterativeOptions):
+    """The options of Infomax."""
+
     extended: bool = Field(
         True, description="Allow sub-Gaussian sources, such as sine waves and mains hum."
     )
 
 
 def _logistic_score(y: Signals) -> tuple[Signals, Signals]:
-    """tanh y (Bell and Sejnowski 1995)."""
+    """The score tanh y (Bell and Sejnowski 1995), and its slope."""
     score = np.tanh(y)
     return score, 1 - score * score
 
@@ -83,13 +95,16 @@ def _extended_steps(unmixing: Matrix, white: Signals, tol: float) -> Iterator[tu
             due = change < tol or count % _STEPS_BETWEEN_SIGN_CHECKS == 0
             if due and ((chosen := _is_sub_gaussian(unmixing, white)) != sub_gaussian).any():
                 sub_gaussian = chosen
-                yield unmixing, 1.0
+                yield unmixing, 1.0  # The equations have changed, so this is no convergence.
                 break
             yield unmixing, change
 
 
 def _moments(unmixing: Matrix, white: Signals, sub_gaussian: Mask | None) -> tuple[Matrix, Matrix]:
-    """Under the logistic score, or under the extended one if `sub_gaussian` is given."""
+    """E[φ(y) yᵀ] and E[φ′(yⱼ) yₗ²], for the extended score if `sub_gaussian` is given.
+
+    The linear part of that score needs no pass over the data: for white data, E[y yᵀ] = W Wᵀ.
+    """
     tanh = tanh_moments(unmixing, white, curvature=True)
     if sub_gaussian is None:
         return tanh.cross, tanh.curvature
@@ -98,13 +113,17 @@ def _moments(unmixing: Matrix, white: Signals, sub_gaussian: Mask | None) -> tup
 
 
 def _is_sub_gaussian(unmixing: Matrix, white: Signals) -> Mask:
-    """The stability criterion of Lee, Girolami and Sejnowski (1999)."""
+    """Where E[sech² y] E[y²] < E[y tanh y]: the test of Lee, Girolami and Sejnowski (1999).
+
+    For such a source, separation would be an unstable point under the peaked density.
+    """
     tanh = tanh_moments(unmixing, white)
     unstable: Mask = tanh.slope * np.vecdot(unmixing, unmixing) < tanh.cross.diagonal()
     return unstable
 
 
 def theory(options: InfomaxOptions, sources: Marginals) -> Matrix:
+    """The asymptotic variances, of shape (k, k); infinite where the density does not suit."""
     score, slope = _logistic_score(sources.values)
     extended = _ExtendedScore(sources.mean(slope) < sources.mean(score * sources.values))
     return variances.fixed_score(sources, extended if options.extended else _logistic_score)

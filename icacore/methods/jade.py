@@ -1,4 +1,14 @@
-"""JADE and k-JADE: joint diagonalisation of fourth cumulants (Miettinen et al. 2015, section 6)."""
+"""JADE and k-JADE: the rotation that makes matrices of fourth cumulants as diagonal as it can.
+
+The fourth cumulants of k signals can be laid out as k² matrices Cⁱʲ of shape (k, k). They are all
+diagonal when the signals are independent, so JADE looks for the rotation U that maximises the sum
+of the squared diagonals of U Cⁱʲ Uᵀ (Miettinen et al. 2015, section 5.3, definition 5).
+
+k-JADE first sorts the sources by kurtosis with FOBI. Only neighbours in that order can still be
+mixed, so it keeps only the matrices whose |i − j| is less than its option `k`. In the code that
+limit is called `band`, since k is the number of components. U is `rotation`, and the Cⁱʲ come from
+`cumulant_matrices`.
+"""
 
 import numpy as np
 from pydantic import Field
@@ -13,10 +23,14 @@ from icacore.theory import variances
 
 
 class JadeOptions(IterativeOptions):
+    """The options of JADE. An iteration is one sweep over all pairs of components."""
+
     tol: Tolerance = 1e-8
 
 
 class KJadeOptions(JadeOptions):
+    """The options of k-JADE."""
+
     k: Count = Field(1, description="How many sources may share a kurtosis.")
 
 
@@ -28,6 +42,7 @@ def solve(problem: Problem, options: JadeOptions) -> Solution:
 def jade_rotation(
     problem: Problem, white: Signals, options: JadeOptions
 ) -> tuple[Matrix, Convergence]:
+    """The (k, k) rotation for `white`, which may be a subsample of the problem's data."""
     # k-JADE is defined on the FOBI components. For JADE they make the sweeps equivariant.
     frame = equivariant_frame(white)
     sweeps = jacobi_sweeps(cumulant_matrices(white, frame, _band(options, len(white))))
@@ -36,7 +51,16 @@ def jade_rotation(
 
 
 def cumulant_matrices(white: Signals, frame: Matrix, band: int) -> Matrix:
-    """The matrices Cⁱʲ of y = frame @ white for 0 ≤ j − i < band, along the last axis."""
+    """The matrices Cⁱʲ of y = frame @ white, for 0 ≤ j − i < band.
+
+    Args:
+        white: Shape (k, n).
+        frame: A rotation, of shape (k, k).
+        band: From 1, for the matrices Cⁱⁱ alone, to k, for all of them.
+
+    Returns:
+        Shape (k, k, number of matrices), as `jacobi_sweeps` takes them.
+    """
     size, n_samples = white.shape
     # Pairs are listed diagonal by diagonal, so that a band is a leading slice.
     first = np.concatenate([np.arange(size - lag) for lag in range(size)])
@@ -52,10 +76,11 @@ def cumulant_matrices(white: Signals, frame: Matrix, band: int) -> Matrix:
     # The longer the block, the less often a large Gram matrix is read and written.
     (moments,) = sum_blocks(gram_of_products, blocks(n_samples, 4 * size))
     moments /= n_samples
-    # Cⁱʲ = E[yᵢyⱼ y yᵀ] − Eⁱʲ − Eʲⁱ − δᵢⱼ I
+    # A cumulant is the moment less what a Gaussian would give:
+    # Cⁱʲ = E[yᵢyⱼ y yᵀ] − Eⁱʲ − Eʲⁱ − δᵢⱼ I, where the matrix Eⁱʲ has a single 1, at [i, j].
     moments[:size, :size] -= 1
     moments[np.arange(kept), np.arange(kept)] -= np.where(lags[:kept] == 0, 2, 1)
-    moments[:, size:] *= np.sqrt(2)  # Cⁱʲ stands for Cʲⁱ too.
+    moments[:, size:] *= np.sqrt(2)  # Cʲⁱ = Cⁱʲ is left out, so the squares of Cⁱʲ count twice.
     pair = np.empty((size, size), dtype=np.intp)
     pair[first, first + lags] = pair[first + lags, first] = np.arange(len(first))
     return moments[pair]
@@ -73,6 +98,7 @@ def _band(options: JadeOptions, size: int) -> int:
 
 
 def _pair_count(size: int, band: int) -> int:
+    """How many pairs (i, j) below `size` have 0 ≤ j − i < band."""
     return band * size - band * (band - 1) // 2
 
 

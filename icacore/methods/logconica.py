@@ -1,4 +1,18 @@
-"""LogConICA: maximum likelihood over all log-concave source densities (Samworth and Yuan 2012)."""
+"""LogConICA: maximum likelihood over the unmixing matrix and all log-concave source densities.
+
+A density is log-concave if its logarithm is concave, as with the Gaussian, Laplace and uniform.
+Among those, each sample has one density of highest likelihood, with no bandwidth to tune. Samworth
+and Yuan (2012) show that the unmixing matrix is found even if the true densities are not of that
+kind. The likelihood has local maxima, so the best of several random starts is taken.
+
+The paper's algorithm (section 3.3) alternates between the densities and the rotation. Here the
+densities are refitted at every trial (`solvers.profile_likelihood`), and L-BFGS climbs the result.
+Its symbols are named as follows:
+
+    W    `unmixing`, of shape (k, k): a rotation (section 3.2), unless `orthogonal` is false (3.1)
+    fⱼ   `densities[j]`
+    ℓⁿ   the mean log-likelihood, which is minus the `loss`
+"""
 
 import math
 from functools import partial
@@ -13,11 +27,14 @@ from icacore.solvers.nonsmooth import Point, descend, rotate, shear
 from icacore.solvers.profile_likelihood import ProfileLikelihood
 from icacore.stages import Plan
 
-#: In total log-likelihood for each angle. An error of one standard deviation costs 0.5.
+#: A climb stops once it gains less than this in total log-likelihood for each pair of sources.
+#: For comparison, an angle that is wrong by one standard error costs 0.5.
 _NEGLIGIBLE_GAIN = 0.02
 
 
 class LogConIcaOptions(RestartOptions):
+    """The options of LogConICA."""
+
     restarts: Restarts = 10
     orthogonal: bool = Field(
         True, description="Keep the sources exactly uncorrelated. False lifts that constraint."
@@ -40,6 +57,7 @@ def solve(problem: Problem, options: LogConIcaOptions) -> Plan[Solution]:
 
 
 def _climb(problem: Problem, options: LogConIcaOptions, index: int) -> tuple[Point, Convergence]:
+    """From one random start over rotations, and then, if asked, over all matrices."""
     likelihood = ProfileLikelihood(problem.white)
     negligible = _NEGLIGIBLE_GAIN * math.comb(problem.n_components, 2) / problem.n_samples
     run = partial(descend, tol=options.tol, max_iter=options.max_iter, negligible_gain=negligible)

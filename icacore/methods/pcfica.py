@@ -1,4 +1,10 @@
-"""PCFICA: the rotation whose sources' characteristic function comes nearest to a product."""
+"""PCFICA: the rotation whose sources' characteristic function comes nearest to a product.
+
+Signals are independent exactly when their joint characteristic function, E exp(i tᵀy), is the
+product of their separate ones. PCFICA prewhitens the data and minimises the distance between the
+two, so it needs no model of the sources. Here the distance is summed over pairs of sources
+(`solvers.characteristic`). It has local minima, so the best of several starts is taken.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -20,10 +26,13 @@ _MOST_COMPONENTS_FOR_RAW_STARTS = 4
 
 
 class PcficaOptions(RestartOptions):
+    """The options of PCFICA."""
+
     restarts: Restarts = 3
 
 
 def solve(problem: Problem, options: PcficaOptions, share: float = 0.98) -> Plan[Solution]:
+    """One stage, a piece for each start. EFFICA passes a smaller `share`, as it has more to do."""
     descend_from = partial(_descend_from, problem, options)
     best = yield from best_of(descend_from, options.restarts, "start", share)
     details = {"start_contrasts": best.losses, "best_start": best.index}
@@ -45,6 +54,7 @@ def _descend_from(
 
 
 def fastica_start(problem: Problem) -> Matrix:
+    """A rough answer of adaptive FastICA: a rotation of shape (k, k)."""
     # The descent needs double precision, so a copy in single precision would only take memory.
     in_double = replace(problem, whiten=lambda precision: problem.white)
     return nearest_orthogonal(fastica.solve(in_double, _ROUGH_FASTICA).unmixing)

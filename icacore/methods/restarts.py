@@ -1,4 +1,8 @@
-"""Descents from several starts, each a piece of work of its own; the lowest loss wins."""
+"""Descents from several starts, for losses that have local minima. The lowest loss wins.
+
+Each descent is a piece of work of its own (see `icacore.stages`), so that a queue can give the
+starts to different workers.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,12 +24,16 @@ Restarts = Annotated[Count, Field(description="How many starts to try; the best 
 
 
 class RestartOptions(IterativeOptions):
+    """The options of a method that descends from several starts."""
+
     tol: Tolerance = 1e-8
     restarts: Restarts
 
 
 @dataclass(frozen=True)
 class Winner:
+    """The descent that ended lowest, and its number among the starts."""
+
     unmixing: Matrix
     convergence: Convergence
     index: int
@@ -36,6 +44,8 @@ class Winner:
 def best_of(
     descend_from: Callable[[int], tuple[Point, Convergence]], count: int, name: str, share: float
 ) -> Plan[Winner]:
+    """Run `descend_from` for each index below `count`, as one stage with this name and share."""
+
     def piece(index: int) -> Output:
         end, convergence = descend_from(index)
         return {
@@ -54,6 +64,10 @@ def best_of(
 
 
 def random_start(problem: Problem, index: int) -> Matrix:
-    """A Haar-random rotation that gives the same sources however they were mixed."""
+    """A uniformly random rotation, of shape (k, k), that does not depend on the mixing.
+
+    It is drawn relative to axes that the data itself defines, so the same seed and `index` give the
+    same starting sources however they were mixed.
+    """
     turn = haar_rotation(problem.n_components, problem.rng(index))
     return turn @ equivariant_frame(problem.white)

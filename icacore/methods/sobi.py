@@ -1,4 +1,12 @@
-"""SOBI and AMUSE: sources told apart by their spectra, through lagged covariances."""
+"""SOBI and AMUSE: sources told apart by their spectra, through lagged covariances.
+
+Independent sources are uncorrelated at every lag τ, so each matrix R(τ) = E[z(t) z(t + τ)ᵀ] is
+diagonal for them, and holds their autocorrelations at that lag. AMUSE takes the eigenvectors of
+one such matrix. SOBI finds the rotation that makes several as diagonal as it can. Neither looks at
+the densities, so both separate Gaussian sources, but only those whose autocorrelations differ.
+
+The matrices R(τ) are `covariances`, of shape (lags, k, k).
+"""
 
 from collections.abc import Sequence
 
@@ -24,10 +32,14 @@ from icacore.solvers.jacobi import jacobi_sweeps
 
 
 class AmuseOptions(Options):
+    """The options of AMUSE."""
+
     lag: Count = Field(1, description="The lag, in samples.")
 
 
 class SobiOptions(IterativeOptions):
+    """The options of SOBI. An iteration is one sweep over all pairs of components."""
+
     tol: Tolerance = 1e-8
     lags: tuple[Count, ...] = Field(
         tuple(range(1, 13)), min_length=1, max_length=1000, description="The lags, in samples."

@@ -1,1 +1,13 @@
-"""Numerical tools that know nothing of source separation."""
+"""Numerical tools that know nothing of source separation.
+
+What speaks of sources, scores or unmixing belongs elsewhere. These modules import nothing from the
+rest of `icacore` but the names of arrays.
+
+    blocks        passes over long data, in pieces that fit the cache, shared among threads
+    large_arrays  working through arrays that are too large to copy
+    compiled      the decorators that hand a loop to Numba
+    linalg        operations on small matrices
+    sampling      subsamples that cover a whole recording
+    sorting       a fast sort for standardised values
+    welch         power spectra
+"""

@@ -3,6 +3,16 @@
 BLAS runs on one thread and the blocks are dealt out instead. That spreads the element-wise work
 too, and since partial sums are always added in the same order, the answer is the same to the last
 bit on any number of threads.
+
+A block is a run of consecutive samples, given as a slice. A share is a run of consecutive blocks
+that one thread works through. How blocks fall into shares depends only on the shape of the data.
+
+Example:
+    >>> signals = np.ones((2, 100_000))
+    >>> with using_threads(2):
+    ...     (second_moments,) = mean_blocks(lambda block: (block @ block.T,), signals)
+    >>> second_moments.tolist()
+    [[1.0, 1.0], [1.0, 1.0]]
 """
 
 import threading
@@ -33,7 +43,10 @@ _MOST_SHARES = 8
 
 
 class _Team(ThreadPoolExecutor):
-    """Threads that work beside the calling one, which so never waits for a core to wake."""
+    """Threads that work beside the calling one.
+
+    The caller takes items too, so short work is finished without waiting for a thread to wake.
+    """
 
     def __init__(self, size: int) -> None:
         super().__init__(size - 1)
@@ -109,7 +122,7 @@ def using_threads(count: int | None = None) -> Iterator[None]:
 
 
 def blocks(n_samples: int, width: int, itemsize: int = 8) -> list[slice]:
-    """Cut samples of `width` values each into runs that fit the cache."""
+    """Cut `n_samples` samples, each of `width` values of `itemsize` bytes, to fit the cache."""
     length = max(_BLOCK_BYTES // (width * itemsize), _LEAST_BLOCK_LENGTH)
     if _SMALL_PRODUCT // width**2 >= _LEAST_SMALL_PRODUCT_LENGTH:
         length = min(length, _SMALL_PRODUCT // width**2)
@@ -125,11 +138,12 @@ def long_blocks(n_samples: int, width: int) -> list[slice]:
 
 
 def blocks_of(signals: NDArray[Any]) -> list[slice]:
-    """The blocks of an array whose last axis is time."""
+    """The blocks of an array of shape (signals, samples)."""
     return blocks(signals.shape[1], len(signals), signals.itemsize)
 
 
 def map_blocks(task: Callable[[slice], T], runs: Sequence[slice]) -> list[T]:
+    """What `task` gives for each block, in order. It may be called from several threads at once."""
     shares = _each_share(lambda share: [task(run) for run in share], runs)
     return [result for share in shares for result in share]
 

@@ -6,7 +6,10 @@ from icacore.arrays import Matrix
 
 
 def nearest_orthogonal(matrix: Matrix) -> Matrix:
-    """(M Mᵀ)^(−1/2) M, through the SVD so that it exists for a singular M too."""
+    """The matrix with orthonormal rows that is nearest to M, which has shape (m, k) with m ≤ k.
+
+    It is (M Mᵀ)^(−1/2) M, computed through the SVD so that it exists for a singular M too.
+    """
     left, _, right = np.linalg.svd(matrix, full_matrices=False)
     rotation: Matrix = left @ right
     return rotation
@@ -25,5 +28,6 @@ def haar_rotation(size: int, rng: np.random.Generator) -> Matrix:
 
 
 def unit_rows(matrix: Matrix) -> Matrix:
+    """Each row divided by its length. For white data, that gives each source unit variance."""
     scaled: Matrix = matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
     return scaled

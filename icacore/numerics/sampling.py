@@ -18,6 +18,7 @@ def spread_indices(n_samples: int, size: int) -> Indices:
 
 
 def subsample(signals: Signals, size: int) -> Signals:
+    """At most `size` columns of `signals`, of shape (k, n); the array itself if it has no more."""
     n_samples = signals.shape[1]
     return signals if n_samples <= size else signals.take(spread_indices(n_samples, size), axis=1)
 

@@ -25,6 +25,7 @@ def _bucket(value: float, count: int) -> int:
 
 @compiled
 def _deal_into_buckets(values: Vector) -> Vector:
+    """A counting sort into as many equal buckets as there are values, which nearly sorts them."""
     count = len(values)
     starts, dealt = np.zeros(count + 1, np.uint32), np.empty(count)
     for value in values:

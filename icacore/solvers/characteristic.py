@@ -1,8 +1,13 @@
 """How far sources are from independence, judged by their characteristic functions.
 
-For a pair, the distance is ∬ |c(s, t) − c(s) c(t)|² under a standard Gaussian weight, which is
-HSIC with a unit Gaussian kernel. The trapezoid rule on a few frequencies turns it into the sum of
-squared covariances between sines and cosines of the two sources, at a cost linear in n.
+The characteristic function of a pair of sources is c(s, t) = E exp(i s yⱼ + i t yₗ). It equals
+c(s, 0) c(0, t) everywhere exactly when the two are independent. The distance is the integral of
+|c(s, t) − c(s, 0) c(0, t)|² under a standard Gaussian weight. It is also known as the
+Hilbert-Schmidt independence criterion (HSIC) with a unit Gaussian kernel.
+
+Computed exactly, that takes n² operations. The trapezoid rule on a few frequencies turns it into
+a sum of squared covariances between sines and cosines of the two sources, at a cost linear in n.
+The code calls those sines and cosines `waves`; the Gaussian weight is in their `_AMPLITUDES`.
 """
 
 import math
@@ -23,7 +28,11 @@ WAVES = 2 * len(_FREQUENCIES)
 
 
 def pairwise_dependence(white: Signals, rotation: Matrix) -> Point:
-    """The distance summed over all pairs of sources, with its gradient over rotations."""
+    """The distance summed over all pairs of sources, with its gradient over rotations.
+
+    `white` has shape (k, n) and `rotation` (k, k). The first pass over the data finds the waves'
+    covariances, and the second how they change as the sources turn.
+    """
     k, n = white.shape
     runs = blocks(n, k * WAVES)
 
@@ -35,6 +44,7 @@ def pairwise_dependence(white: Signals, rotation: Matrix) -> Point:
 
     gram, means, with_source = (total / n for total in sum_blocks(moments, runs))
     covariances = gram - np.outer(means, means)
+    # A source's waves depend on each other, which says nothing about the separation.
     covariances.reshape(k, WAVES, k, WAVES)[range(k), :, range(k)] = 0
     offsets = covariances @ means
 
@@ -51,6 +61,7 @@ def pairwise_dependence(white: Signals, rotation: Matrix) -> Point:
 
 
 def _waves(sources: Matrix) -> Matrix:
+    """From sources of shape (k, n) to their cosines and sines, of shape (k × WAVES, n)."""
     # One tangent of the half angle costs far less than a sine and a cosine.
     return _harmonics(np.tan(_SPACING / 2 * sources))
 
@@ -78,7 +89,11 @@ def _harmonics(tangents: Matrix) -> Matrix:
 
 @compiled
 def _chain_rule(waves: Matrix, pulls: Matrix, offsets: Vector) -> Matrix:
-    """For each source and sample, the sum over its waves of derivative × (pull − offset)."""
+    """The derivative of the loss in each source at each sample, up to a factor; shape (k, n).
+
+    `pulls` less `offsets` is its derivative in each wave, and the derivative of a wave in its
+    source is the frequency times the other wave of the same frequency.
+    """
     totals = np.zeros((len(waves) // WAVES, waves.shape[1]))
     for row in range(0, len(waves), 2):
         total, frequency = totals[row // WAVES], _FREQUENCIES[row % WAVES // 2]

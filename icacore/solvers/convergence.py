@@ -6,7 +6,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Convergence:
-    """`history` holds, for each iteration, the size of the change that was compared with `tol`."""
+    """How an iteration went. The default is the record of a method that does not iterate.
+
+    Attributes:
+        converged: Whether it stopped because it had arrived, and not because it ran out of steps.
+        iterations: The number of steps taken.
+        history: For each step, the size of the change that was compared with `tol`.
+    """
 
     converged: bool = True
     iterations: int = 0

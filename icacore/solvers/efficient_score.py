@@ -1,4 +1,16 @@
-"""Newton's method for the efficient score equations E φⱼ(sⱼ) sₗ = 0, j ≠ l."""
+"""Newton's method for the efficient score equations E φⱼ(sⱼ) sₗ = 0, j ≠ l.
+
+They say that no source is correlated with the score of another. Each step fits every score φⱼ to
+the present source sⱼ, measures how far the equations are from holding, and corrects each pair of
+sources by a 2 × 2 solve. This is iteration 2.14 of Chen and Bickel (2006), with two changes. The
+information matrix is replaced by the blocks that it has for independent sources, and the scale of
+a source is fixed by its variance, not by the median of its size.
+
+    Ŵ            `unmixing`, of shape (k, k)
+    Sⱼ, φ̂ⱼ(Sⱼ)   `sources[j]` and `scores[j]`, each of shape (n,)
+    eₙ(W)        `equations`, of shape (k, k), equation 2.12
+    E φⱼ′        `information[j]`, the Fisher information of source j
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -37,6 +49,7 @@ def newton_steps(
     while True:
         step = _newton_step(unmixing, white, bases)
         overlap = step * previous
+        # A step that takes back over 40% of the one before has overshot.
         rates[overlap < -0.4 * previous**2] /= 2
         rates[overlap > 0] *= 1.2
         rates = rates.clip(_SLOWEST_RATE, _FASTEST_RATE)

@@ -1,4 +1,17 @@
-"""FastICA's fixed-point updates on white data, and their damping."""
+"""FastICA's fixed-point updates on white data, and their damping.
+
+To make y = uᵀz as non-Gaussian as it can be, FastICA replaces the unit vector u by
+E[g(y) z] − E[g′(y)] u and scales that to length 1. This is Newton's method with the Hessian that
+independent sources would have, so near such sources it converges in a few steps.
+
+The symbols of Miettinen et al. (2017, section 2) are named as follows:
+
+    x_st    `white`, of shape (k, n); z is one sample of it
+    U       `rotation`, of shape (k, k), or `rows` where there may be fewer than k
+    T*(u)   `NewtonStep.direction`, the update above
+    ν       `NewtonStep.non_gaussianity`, the weight of a row in the squared variant
+    g       `function`
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -27,7 +40,7 @@ class NewtonStep:
 def newton_step(
     rows: Matrix, white: Signals, function: Nonlinearity, *, contrast: bool = False
 ) -> NewtonStep:
-    """One pass over the data."""
+    """The update of each of `rows`, of shape (m, k), from one pass over the data."""
     projector = rows.astype(white.dtype)
     if function.name == "tanh" and white.dtype == np.float32 and len(rows) == len(white):
         moments = tanh_moments(rows, white, contrast=contrast)  # For a rotation U, z = Uᵀy.
@@ -48,7 +61,11 @@ def newton_step(
 def symmetric_steps(
     start: Matrix, white: Signals, function: Nonlinearity, *, squared: bool = False
 ) -> Steps:
-    """Update all rows at once (Miettinen et al. 2017, sections 2.3 and 2.4)."""
+    """Update all rows at once (Miettinen et al. 2017, sections 2.3 and 2.4).
+
+    The updated rows are no longer orthogonal, so the nearest rotation is taken. If `squared`, each
+    is first weighted by its ν, which gives the clearer sources more say in that compromise.
+    """
 
     def update(rotation: Matrix) -> Matrix:
         step = newton_step(rotation, white, function, contrast=squared)
@@ -59,7 +76,10 @@ def symmetric_steps(
 
 
 def deflation_steps(start: Matrix, found: Matrix, white: Signals, function: Nonlinearity) -> Steps:
-    """Update one row, kept orthogonal to those `found` (Miettinen et al. 2017, section 2.2)."""
+    """Update one row, kept orthogonal to those `found` (Miettinen et al. 2017, section 2.2).
+
+    `start` and each estimate have shape (1, k), and `found` has shape (m, k) for some m < k.
+    """
     free = np.linalg.svd(found)[2][len(found) :] if len(found) else np.eye(len(white))
 
     def confine(row: Matrix, fallback: Matrix) -> Matrix:
@@ -80,10 +100,11 @@ def _damped(update: Callable[[Matrix], Matrix], rows: Matrix) -> Steps:
     damping, previous = 1.0, np.zeros_like(rows)
     while True:
         target = update(rows)
+        # An update may flip a row's sign, which is no change of source.
         target *= np.where(np.vecdot(target, rows) < 0, -1, 1)[:, None]
         step = target - rows
         overlap = np.vdot(step, previous)
-        if overlap < -0.4 * np.vdot(previous, previous):
+        if overlap < -0.4 * np.vdot(previous, previous):  # It takes back over 40% of the last step.
             damping = max(damping / 2, _LEAST_DAMPING)
         elif overlap > 0:
             damping = min(damping * 1.1, 1.0)

@@ -1,4 +1,10 @@
-"""Joint diagonalisation by Jacobi rotations (Cardoso and Souloumiac 1996)."""
+"""Joint diagonalisation by Jacobi rotations (Cardoso and Souloumiac 1996).
+
+Several symmetric matrices can seldom be made exactly diagonal by one rotation, so the sum of the
+squares off their diagonals is minimised. For a turn in the plane of two axes p and q, the best
+angle has a closed form. A sweep makes that turn for every pair in order, and sweeps are repeated
+until the angles vanish.
+"""
 
 import math
 from collections.abc import Iterator
@@ -10,10 +16,12 @@ from icacore.numerics.compiled import vectorised
 
 
 def jacobi_sweeps(stack: Matrix) -> Iterator[tuple[Matrix, float]]:
-    """Yield, after each sweep, the rotation U so far and the largest angle turned.
+    """Yield, after each sweep, the (k, k) rotation U so far and the largest angle turned.
 
-    `stack[:, :, m]` are symmetric matrices M, and U makes every U M Uᵀ as diagonal as it can.
-    The stack may be overwritten.
+    Args:
+        stack: Shape (k, k, m), for m symmetric matrices M. U makes every U M Uᵀ as diagonal as it
+            can. The matrices lie along the last axis so that a turn runs over adjacent values. The
+            stack may be overwritten.
     """
     stack = np.ascontiguousarray(stack, dtype=np.float64)
     rotation = np.eye(len(stack))
@@ -42,6 +50,11 @@ def _sweep(stack: Matrix, rotation: Matrix) -> float:
 
 @vectorised
 def _best_angle(pp: Vector, qq: Vector, pq: Vector) -> float:
+    """The angle for a plane, from the entries [p, p], [q, q] and [p, q] of every matrix.
+
+    A turn by θ moves each vector (pp − qq, 2 pq) by 2θ. The best one brings the principal axis of
+    those vectors onto the first coordinate, which leaves the least in the second.
+    """
     on = off = cross = 0.0
     for m in range(len(pp)):
         gap, twice = pp[m] - qq[m], 2 * pq[m]
@@ -62,6 +75,7 @@ def _turn(first: Vector, second: Vector, cos: float, sin: float) -> None:
 
 @vectorised
 def _turn_corner(pp: Vector, qq: Vector, pq: Vector, cos: float, sin: float) -> None:
+    """Turn the 2 × 2 block where rows and columns p and q meet, from both sides at once."""
     for m in range(len(pp)):
         gap = pp[m] - qq[m]
         shift = sin * (2 * cos * pq[m] - sin * gap)

@@ -1,8 +1,18 @@
 """Maximum likelihood over all invertible matrices, for given source scores φ = −(log f)′.
 
-This is L-BFGS on relative updates W ← (I + D) W, preconditioned by the Hessian's 2 × 2 blocks
-(Ablin, Cardoso and Gramfort 2018). The line search needs slopes only (Hager and Zhang 2005):
-they stay accurate in single precision, and a score need not come with its integral.
+The loss is −log |det W| − Σⱼ E log fⱼ(yⱼ) for the sources y = W z. It is minimised by L-BFGS on
+relative updates W ← (I + D) W, preconditioned by the Hessian that independent sources would have
+(Ablin, Cardoso and Gramfort 2018). All of these have shape (k, k):
+
+    W                  `unmixing`
+    D                  `direction`, and `step` once the line search has shortened it
+    E[φ(y) yᵀ] − I     `gradient`, the derivative of the loss in D
+    E[φ′(yⱼ) yₗ²]      `curvature`, its second derivative in D[j, l]
+
+The line search here looks at slopes and never at the loss (Hager and Zhang 2005). Slopes stay
+accurate in single precision, where small differences of the loss are lost to rounding, and a
+learnt score need not come with its integral. That is sound only for a smooth loss, which is why
+`nonsmooth` has a line search of its own.
 """
 
 from collections.abc import Callable, Iterator
@@ -28,6 +38,8 @@ _MOST_TRIALS = 8
 
 @dataclass(frozen=True)
 class _Iterate:
+    """An unmixing matrix, and what one pass over the data says about the loss there."""
+
     unmixing: Matrix
     #: E[φ(y) yᵀ] − I
     gradient: Matrix
@@ -50,6 +62,10 @@ class _Iterate:
 
 
 def score_moments(unmixing: Matrix, white: Signals, scores: Scores) -> tuple[Matrix, Matrix]:
+    """E[φ(y) yᵀ] and E[φ′(yⱼ) yₗ²] for y = unmixing @ white, from one pass over the data.
+
+    `unmixing` and both results have shape (k, k), and `white` has shape (k, n).
+    """
     rows = unmixing.astype(white.dtype)
 
     def sums(z: Signals) -> Sums:
@@ -64,10 +80,18 @@ def score_moments(unmixing: Matrix, white: Signals, scores: Scores) -> tuple[Mat
 def likelihood_steps(
     start: Matrix, moments: ScoreMoments, tol: float, *, hold_scale: bool = False
 ) -> Iterator[tuple[Matrix, float]]:
-    """Yield each new unmixing matrix with the largest entry of the full step, down to `tol`.
+    """Climb the likelihood, and end once a step is smaller than `tol`.
 
-    Use `hold_scale` for scores that were fitted to the sources as they are: those say nothing
-    about the scale, and may well let it run away.
+    Args:
+        start: An unmixing matrix, of shape (k, k).
+        moments: Makes one pass over the data, as `score_moments` does. The first matrix that it
+            returns is overwritten.
+        tol: The size of step at which to end.
+        hold_scale: Leave the scale of each source alone. Use it for scores that were fitted to the
+            sources as they are: those say nothing about the scale, and may well let it run away.
+
+    Yields:
+        Each new unmixing matrix, with the largest entry of the step before it was shortened.
     """
 
     def evaluate(unmixing: Matrix) -> _Iterate:
@@ -94,11 +118,16 @@ def likelihood_steps(
 def _line_search(
     point: _Iterate, step: Matrix, evaluate: Callable[[Matrix], _Iterate]
 ) -> tuple[Matrix, _Iterate]:
-    """Shorten the step until the slopes at its two ends show, by the trapezoid rule, a descent."""
+    """Shorten the step until the slopes at its two ends show that the loss fell.
+
+    By the trapezoid rule, the loss changes by the mean of the two slopes. If the far one rises too
+    steeply, the next trial is where a straight line between them crosses zero.
+    """
     identity = np.eye(len(step))
     for trials_left in reversed(range(_MOST_TRIALS)):
         reached = evaluate((identity + step) @ point.unmixing)
         before = np.vdot(point.gradient, step)
+        # The far gradient is relative to the far matrix, so the step is restated relative to it.
         after = np.vdot(reached.gradient, np.linalg.solve(identity + step, step))
         if after <= -0.8 * before or before >= 0 or not trials_left:
             break

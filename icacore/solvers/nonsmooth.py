@@ -1,7 +1,13 @@
 """Quasi-Newton descent over unmixing matrices, for losses that need not be smooth.
 
-Steps are relative: E takes W to about (I + E) W. The line search asks only for the weak Wolfe
-conditions, under which BFGS also finds its way along a crease (Lewis and Overton, 2013).
+Steps are relative: a step D takes W to about (I + D) W, by `rotate` or by `shear`. The direction
+comes from L-BFGS. The line search asks only for the weak Wolfe conditions: that the loss fall by a
+small share of what its slope promised, and that the slope become less steep. Under those, BFGS
+also finds its way along a crease (Lewis and Overton 2013).
+
+At a crease the slope jumps, so the slopes at the two ends of a step say little about what lies
+between them. This search therefore compares values of the loss, in double precision. The one in
+`likelihood` has no such values, and goes by slopes.
 """
 
 import math
@@ -25,6 +31,8 @@ _DIRECTION_BITS = 10
 
 @dataclass(frozen=True)
 class Point:
+    """The loss at an unmixing matrix, and its gradient in the step. Both have shape (k, k)."""
+
     unmixing: Matrix
     loss: float
     gradient: Matrix
@@ -59,7 +67,17 @@ def descend(
 ) -> tuple[Point, Convergence]:
     """Descend until no step longer than `tol` helps, or a long search gains next to nothing.
 
-    `report` is given a guess at the fraction of the work that is done, at every trial.
+    Args:
+        objective: Evaluates the loss at an unmixing matrix.
+        move: Applies a step to an unmixing matrix: `rotate` or `shear`.
+        start: Shape (k, k).
+        tol: The shortest step worth trying, judged by its largest entry.
+        max_iter: The most steps to take. Each may need several trials.
+        report: Is given a guess at the fraction of the work that is done, at every trial.
+        negligible_gain: Stop once the last `_PATIENCE` trials have lowered the loss by less.
+
+    Returns:
+        The point where the descent ended, and the record of its steps.
     """
     losses: list[float] = []
 

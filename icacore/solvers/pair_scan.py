@@ -1,8 +1,13 @@
 """Escape from wrong optima: try every angle in the plane of two sources that look dependent.
 
-The contrast is the negentropy of a source after Gaussian noise is added. Adding the same noise in
-every direction keeps the sources independent, so any amount of it gives a valid contrast: much of
-it suits nearly Gaussian sources, and little of it resolves close modes.
+A local solver can stop with two sources still mixed, typically at 45°. `suspect_pairs` finds such
+pairs cheaply, and `best_angle` searches the whole quarter turn for each.
+
+An angle is judged by negentropy: how much less entropy a source has than a Gaussian of the same
+variance. It is measured after Gaussian noise is added, which is done by smoothing a histogram.
+Adding the same noise in every direction keeps the sources independent, so any amount of it gives a
+valid contrast: much of it suits nearly Gaussian sources, and little of it resolves close modes.
+The code calls each amount a view. A nat is the unit of entropy and of log-likelihood.
 """
 
 from functools import cache
@@ -24,7 +29,7 @@ _ALL_PAIRS_UP_TO = 4
 
 
 def suspect_pairs(sources: Signals) -> list[tuple[int, int]]:
-    """The pairs worth scanning, worst first; at most twice as many as there are sources."""
+    """The pairs of `sources`, of shape (k, n), that are worth scanning: at most 2k, worst first."""
     k = len(sources)
     first, second = np.triu_indices(k, 1)
     dependence = _dependence(sources)[first, second]
@@ -35,14 +40,24 @@ def suspect_pairs(sources: Signals) -> list[tuple[int, int]]:
 
 
 def best_angle(pair: Signals) -> tuple[float, float]:
-    """The turn, within ±π/4, that makes two white sources least Gaussian, and its gain in nats."""
+    """The turn that makes two white sources least Gaussian.
+
+    Args:
+        pair: Shape (2, n).
+
+    Returns:
+        The angle θ, within ±π/4, and its gain in nats over the whole sample. The turned sources are
+        [[cos θ, sin θ], [−sin θ, cos θ]] @ pair.
+    """
     n = pair.shape[1]
     counts = np.zeros((2 * _ANGLES, _BINS))
     _project_and_count(np.ascontiguousarray(pair, dtype=np.float64), counts)
     views = np.array([_evidence(counts / n, n, noise) for noise in _NOISE_LEVELS])
+    # Directions a quarter turn apart are the two sources that one angle gives.
     views = views.reshape(len(_NOISE_LEVELS), 2, _ANGLES)
     contrast = views.max(axis=0).sum(axis=0)
     best = int(np.where(_plausible(views.sum(axis=1)), contrast, -np.inf).argmax())
+    # A parabola through the best angle and its two neighbours places the peak between them.
     before, peak, after = contrast[[best - 1, best, (best + 1) % _ANGLES]]
     offset = (before - after) / min(2 * (before - 2 * peak + after), -1e-12)
     vertex = best + np.clip(offset, -0.5, 0.5)
@@ -62,6 +77,7 @@ def _plausible(contrasts: Matrix) -> Mask:
 
 
 def _evidence(histograms: Matrix, n: int, noise: float) -> Vector:
+    """For each row of `histograms`, n times its negentropy in one view, less what chance gives."""
     kernel, gaussian_entropy = _smoother(noise)
     smoothed = histograms @ kernel + 1e-300
     negentropy = gaussian_entropy + np.vecdot(smoothed, np.log(smoothed))

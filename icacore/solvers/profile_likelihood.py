@@ -1,4 +1,9 @@
-"""The ICA likelihood with each source's log-concave density refitted at every unmixing matrix."""
+"""The ICA likelihood with each source's log-concave density refitted at every unmixing matrix.
+
+Samworth and Yuan (2012) maximise ℓⁿ(W, f₁, …, fₖ) = log |det W| + Σⱼ mean log fⱼ(wⱼᵀz). For a
+given W the best densities fⱼ can be found exactly, which leaves a function of W alone: the profile
+likelihood. It has a crease wherever a sample crosses a knot, so `nonsmooth` descends it.
+"""
 
 from functools import partial
 
@@ -14,20 +19,26 @@ _LEAST_CURVATURE, _LEAST_EIGENVALUE = 0.1, 0.05
 
 
 class ProfileLikelihood:
-    """Minus the mean log-likelihood of white data. Each fit starts from the last one's knots."""
+    """Minus the mean log-likelihood of white data of shape (k, n).
+
+    Each density's fit starts from the knots of the last one, so nearby matrices are cheap to try.
+    """
 
     def __init__(self, white: Signals) -> None:
         self._white = white
         self._knots: dict[int, tuple[Indices, Vector]] = {}
 
     def over_rotations(self, rotation: Matrix) -> Point:
-        """Samworth and Yuan (2012), section 3.2."""
+        """The loss at a rotation, whose log-determinant is 0 (Samworth and Yuan, section 3.2)."""
         loss, gradient, information = self._refit(rotation)
         curvature = np.maximum(information[:, None] + information - 2, _LEAST_CURVATURE)
         return Point(rotation, loss, (gradient - gradient.T) / 2, lambda g: 2 * g / curvature)
 
     def over_unit_rows(self, unmixing: Matrix) -> Point:
-        """Section 3.1. The likelihood ignores the scale of a row, so the diagonal is left out."""
+        """The loss at any invertible matrix with rows of length 1 (section 3.1).
+
+        The likelihood ignores the scale of a row, so the gradient's diagonal is left out.
+        """
         loss, gradient, information = self._refit(unmixing)
         np.fill_diagonal(gradient, 0)
         loss -= float(np.linalg.slogdet(unmixing).logabsdet)
@@ -42,6 +53,7 @@ class ProfileLikelihood:
         return -likelihood, -(derivatives @ sources.T), n * np.vecdot(derivatives, derivatives)
 
     def _refit_source(self, index: int, source: Vector, derivative: Vector) -> float:
+        """The source's mean log-likelihood; `derivative` is filled with its gradient by sample."""
         ordered = sort_standardised(source)
         start = self._knots.get(index) or flat_start(ordered)
         ranks, heights, likelihood = fit_sorted(ordered, *start)

@@ -18,7 +18,13 @@ _MOST_ATOMS = 100_000
 
 @dataclass(frozen=True)
 class Rule:
-    """How finely to integrate. Lengths are in interquartile ranges."""
+    """How finely to integrate. Lengths are in interquartile ranges.
+
+    Attributes:
+        nodes_per_side: The number of nodes on each side of the median.
+        longest_tail: Nodes further than this from the median get no weight.
+        shortest_step: The finest spacing at which the density is differentiated.
+    """
 
     nodes_per_side: int
     longest_tail: float
@@ -38,6 +44,11 @@ class Nodes:
 
 
 def standardised_nodes(distribution: Any, rule: Rule) -> Nodes:
+    """Values and weights such that `weights @ f(values)` is E f(y) for the standardised source.
+
+    Raises:
+        InputError: If this is not a valid scipy.stats distribution, or it is a constant.
+    """
     lower, median, upper = _quartiles(distribution)
     unit = upper - lower or 1.0
     with np.errstate(all="ignore"):

@@ -1,7 +1,17 @@
-"""Asymptotic variances V: with Ŵ A = I + E and unit-variance sources, Var E[j, l] = V[j, l] / n.
+"""Asymptotic variances: how much of each source an estimate leaves in each other, on many samples.
 
-The formulas are those of Miettinen et al. (2014, 2015 and 2017). An entry is infinite or NaN where
-the method cannot tell the two sources apart.
+Let Ŵ be the estimated unmixing matrix and A the true mixing matrix, for sources of unit variance.
+Then Ŵ A = I + E, where E[j, l] is the leak of source l into estimated source j. Each function here
+gives V, of shape (k, k), such that Var E[j, l] = V[j, l] / n. The papers write ASV for it. An entry
+is infinite or NaN where the method cannot tell the two sources apart.
+
+The formulas are those of Miettinen et al. (2014, 2015 and 2017). For a source y and the function g
+that is applied to it, their symbols are named as follows. Each has shape (k,).
+
+    σ² = Var g(y)   `Moments.sigma2`        κ = E y⁴ − 3        `Marginals.kurtosis`
+    λ = E g(y) y    `Moments.lam`           σ² of 2015, Var y³  `Marginals.cube_variance`
+    δ = E g′(y)     `Moments.delta`         ν = E G(y)          `non_gaussianity`
+    α               `Moments.alpha`
 """
 
 from collections.abc import Callable, Sequence
@@ -18,7 +28,10 @@ _RESCALINGS = 40
 
 @dataclass(frozen=True)
 class Marginals:
-    """The distribution of each centred source: a row of samples, or of quadrature nodes."""
+    """The distribution of each centred source, as `values` of shape (k, m).
+
+    A row holds samples of the source, or quadrature nodes.
+    """
 
     values: Signals
     #: For each value, or for each column of values; None if they are equal.
@@ -74,12 +87,16 @@ class Moments:
 
     @classmethod
     def under(cls, sources: Marginals, function: Nonlinearity) -> "Moments":
+        """With the same nonlinearity for every source."""
         g = function(sources.values)
         return cls.of(sources, g, function.slope(sources.values, g))
 
     @property
     def alpha(self) -> Vector:
-        """The cost of extracting a source with g (Miettinen et al. 2014, corollary 2)."""
+        """α = (σ² − λ²) / (λ − δ)², the variance of each leak into a source extracted first with g.
+
+        The smaller it is, the better g suits the source (Miettinen et al. 2014, corollary 2).
+        """
         with np.errstate(divide="ignore", invalid="ignore"):
             alpha = np.maximum(self.sigma2 - self.lam**2, 0) / (self.lam - self.delta) ** 2
         return np.where(np.isnan(alpha), np.inf, alpha)
@@ -92,7 +109,11 @@ def non_gaussianity(sources: Marginals, function: Nonlinearity) -> Vector:
 
 
 def deflation(sources: Marginals, functions: Sequence[Nonlinearity], order: Indices) -> Matrix:
-    """Source j is found with `functions[j]`; `order` lists the sources as they are extracted."""
+    """For FastICA that finds one source at a time (Miettinen et al. 2014, corollary 2).
+
+    Source j is found with `functions[j]`, and `order` lists the sources as they are extracted. A
+    later source must be orthogonal to the earlier ones, and so inherits their errors.
+    """
     alphas = {function: Moments.under(sources, function).alpha for function in set(functions)}
     alpha = np.array([alphas[function][j] for j, function in enumerate(functions)])
     place = np.argsort(order)
@@ -100,6 +121,7 @@ def deflation(sources: Marginals, functions: Sequence[Nonlinearity], order: Indi
 
 
 def symmetric(sources: Marginals, function: Nonlinearity, *, squared: bool) -> Matrix:
+    """For symmetric FastICA, plain or squared (Miettinen et al. 2017, corollary 2, ii and iii)."""
     m = Moments.under(sources, function)
     nu = non_gaussianity(sources, function) if squared else np.ones(len(sources))
     own = nu**2 * (m.sigma2 - m.lam**2)
@@ -109,6 +131,7 @@ def symmetric(sources: Marginals, function: Nonlinearity, *, squared: bool) -> M
 
 
 def fobi(sources: Marginals) -> Matrix:
+    """For FOBI (Miettinen et al. 2015, corollary 3)."""
     kappa, s2 = sources.kurtosis, sources.cube_variance
     pair = kappa[:, None] + kappa
     others = kappa.sum() - pair
@@ -117,6 +140,7 @@ def fobi(sources: Marginals) -> Matrix:
 
 
 def jade(sources: Marginals) -> Matrix:
+    """For JADE (Miettinen et al. 2015, corollary 4)."""
     kappa = sources.kurtosis
     other = kappa**2 * (sources.cube_variance - 6 * kappa - 9)
     own = other - kappa**4
@@ -145,7 +169,7 @@ def fixed_score(sources: Marginals, score: Callable[[Signals], tuple[Signals, Si
 
 
 def information_bound(sources: Marginals) -> Matrix:
-    """Iₗ / (IⱼIₗ − 1), the least that any method can reach."""
+    """Iₗ / (IⱼIₗ − 1) for Fisher informations I: the Cramér-Rao bound, which no method can beat."""
     if sources.information is None:
         raise ValueError("The information bound needs the densities, and a sample has none.")
     # A Gaussian's information is 1, the least there is; quadrature leaves it a little off.
@@ -154,6 +178,7 @@ def information_bound(sources: Marginals) -> Matrix:
 
 
 def _assemble(sources: Marginals, noise: Matrix, signal: Matrix | float) -> Matrix:
+    """noise / signal off the diagonal. On it is the error of scale, alike for every method."""
     with np.errstate(divide="ignore", invalid="ignore"):
         variances = np.maximum(noise, 0) / signal
     np.fill_diagonal(variances, np.maximum(sources.kurtosis + 2, 0) / 4)

@@ -13,25 +13,52 @@ from icacore.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class LogConcaveFit:
-    """A density whose logarithm is linear between `knots`, and which is zero outside them."""
+    """A density whose logarithm is linear between `knots`, and which is zero outside them.
+
+    Attributes:
+        knots: Increasing, of shape (m,). The first and the last are the extremes of the sample.
+        log_density: The logarithm of the density at each knot, of shape (m,).
+        mean_log_likelihood: The mean of the log-density over the sample.
+    """
 
     knots: Vector
     log_density: Vector
     mean_log_likelihood: float
 
     def logpdf(self, x: ArrayLike) -> Vector:
+        """The logarithm of the density, in the shape of `x`; −∞ outside the range of the sample."""
         points = np.asarray(x, np.float64)
         return np.interp(points, self.knots, self.log_density, left=-np.inf, right=-np.inf)
 
     def pdf(self, x: ArrayLike) -> Vector:
+        """The density, in the shape of `x`; 0 outside the range of the sample."""
         return np.exp(self.logpdf(x))
 
 
 def log_concave_mle(x: ArrayLike, start: LogConcaveFit | None = None) -> LogConcaveFit:
     """The log-concave density of highest likelihood for a one-dimensional sample.
 
-    It is exact, has no tuning parameter, and accepts ties. The fit to a similar sample, given as
-    `start`, shortens the search and does not change the answer.
+    A density is log-concave if its logarithm is concave, as with the Gaussian, Laplace, exponential
+    and uniform. The estimate is exact, has no bandwidth to tune, and accepts ties.
+
+    Args:
+        x: Finite real numbers, of shape (n,), in any order.
+        start: The fit to a similar sample. It shortens the search, and does not change the answer.
+
+    Returns:
+        The density, as the knots and heights of its logarithm.
+
+    Raises:
+        InputError: If `x` is not a flat list of finite numbers with two or more distinct values.
+
+    Example:
+        Evenly spread values give the uniform density on their range.
+
+        >>> fit = log_concave_mle([0, 1, 2, 3, 4])
+        >>> fit.knots.tolist()
+        [0.0, 4.0]
+        >>> fit.pdf([2, 5]).round(6).tolist()
+        [0.25, 0.0]
     """
     sample = np.sort(_checked(x))
     standard, log_scale = _standardised(sample)

@@ -1,8 +1,12 @@
 """The active-set search for the knots of the log-concave maximum-likelihood density.
 
-`x` is a sorted sample with a spread near 1. Knots are sample points, named by their `ranks` in it.
-A point acts only through its share of the masses of the two knots around it, so ties add up to a
-weight with no special case.
+The search alternates two moves: add a knot in each segment where a bend would raise the
+likelihood, and find the best heights for all the knots, which drops any that become straight.
+
+`x`, of shape (n,), is a sorted sample with a spread near 1. Knots are sample points, named by their
+`ranks` in it, and `heights` is the log-density at each. A point between two knots acts only by
+dividing its mass of 1/n between them, the nearer getting more. So ties add up to a weight with no
+special case.
 """
 
 import math

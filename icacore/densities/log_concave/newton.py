@@ -1,8 +1,12 @@
 """The best concave, piecewise-linear log-density on a given set of knots.
 
-`places` are the knots, `heights` the log-density there, and `masses` the sample's mean of each
-knot's hat function. The criterion, masses · heights − ∫ exp(log-density), is concave, and its
-maximiser integrates to 1 (Dümbgen, Hüsler and Rufibach, 2007).
+`places` are the knots and `heights` the log-density there. `masses` is the share of the sample that
+falls to each knot, when each point is divided between the two knots around it; so masses · heights
+is the mean log-likelihood. All three have one entry for each knot.
+
+The criterion, masses · heights − ∫ exp(log-density), is concave, and its maximiser integrates to 1
+without being told to (Dümbgen, Hüsler and Rufibach 2007). Each height interacts only with its two
+neighbours, so a Newton step is one tridiagonal solve.
 """
 
 import math
