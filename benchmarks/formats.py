@@ -55,7 +55,7 @@ def json_rows() -> Iterator[Row]:
     yield f"{len(body) / 1e6:.0f} MB of JSON in", "`json.loads` and pydantic", *faster(*times, 8)
 
     document = {"sources": matrix.tolist()}
-    signals = formats.Signals(lambda: [matrix], len(matrix), formats.source_names(CHANNELS))
+    signals = formats.SampleStream(lambda: [matrix], len(matrix), formats.source_names(CHANNELS))
     assert orjson.loads(b"".join(formats.write(signals, "json"))) == document
     times = race(lambda: deque(formats.write(signals, "json"), 0), partial(json.dumps, document))
     yield "The same matrix out", "`json.dumps` of lists", *faster(*times, 15)

@@ -35,7 +35,7 @@ def megabytes(pid: int, figure: str) -> float:
 
 
 def large_npy(blocks: int) -> Iterator[bytes]:
-    signals = formats.Signals(
+    signals = formats.SampleStream(
         blocks=lambda: (BLOCK.data for _ in range(blocks)),
         n_samples=blocks * len(BLOCK.data),
         names=formats.channel_names(CHANNELS),

@@ -34,6 +34,7 @@ def serve(settings: Settings) -> None:
     with _leaving_on_signal(), _bound_socket(settings) as listener, Supervisor(settings):
         # Imported late, so that the workers load their libraries while this process does.
         from service.api.app import create_app
+        from unmix.formats import import_formats
         from workers import warm_up
 
         config = uvicorn.Config(
@@ -47,6 +48,7 @@ def serve(settings: Settings) -> None:
             timeout_graceful_shutdown=_GRACE_SECONDS,
         )
         warm_up(settings)
+        import_formats()
         # A full collection over the libraries' objects would stall every request for 0.1 s.
         gc.freeze()
         _Server(config).run([listener])

@@ -45,18 +45,6 @@ class ReadingFields(BaseModel):
 class FileFields(ReadingFields, Spec):
     """How to read a file, and how to separate it."""
 
-    def spec(self, channel_names: tuple[str, ...] | None, file_rate: float | None) -> Spec:
-        """The fields that the mathematics takes, completed from the file.
-
-        Args:
-            channel_names: The recording's. The reader has already put any given names in their
-                place.
-            file_rate: The recording's sample rate, which counts unless one was given.
-        """
-        given = self.model_dump(include=set(Spec.model_fields))
-        found = {"channel_names": channel_names, "sample_rate": self.sample_rate or file_rate}
-        return Spec.parse(given | found)
-
 
 class JobFields(FileFields):
     """The data, and how to separate it."""

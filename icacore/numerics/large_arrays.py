@@ -27,16 +27,17 @@ def row_blocks(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
             mapping.madvise(mmap.MADV_DONTNEED)
 
 
+def npy_header(shape: tuple[int, ...], dtype: np.dtype[Any]) -> bytes:
+    """The start of a `.npy` file whose values follow in row order."""
+    header = io.BytesIO()
+    description = {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
+    npy.write_array_header_1_0(header, description)
+    return header.getvalue()
+
+
 def npy_chunks(array: NDArray[Any]) -> Iterator[bytes]:
     """The bytes of a `.npy` file in row order. The type is kept: it tells the data's precision."""
-    header = io.BytesIO()
-    description = {
-        "descr": npy.dtype_to_descr(array.dtype),
-        "fortran_order": False,
-        "shape": array.shape,
-    }
-    npy.write_array_header_1_0(header, description)
-    yield header.getvalue()
+    yield npy_header(array.shape, array.dtype)
     for block in row_blocks(array):
         yield block.tobytes()
 

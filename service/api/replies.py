@@ -50,7 +50,7 @@ def _succeeded(jobs: Jobs, job: JobRecord, sources: bool, outcome: Outcome | Non
     return json_reply(JobSummary.of(job).model_dump(mode="json") | {"result": result})
 
 
-def download(signals: formats.Signals, form: formats.OutputFormat) -> Response:
+def download(signals: formats.SampleStream, form: formats.OutputFormat) -> Response:
     """Reply with signals in the format `form`, as a stream.
 
     Call it in a thread: it blocks while the signals are checked. They are then computed as the
@@ -63,4 +63,4 @@ def download(signals: formats.Signals, form: formats.OutputFormat) -> Response:
     if form != "json":
         headers["Content-Disposition"] = f'attachment; filename="{signals.key}.{form}"'
     chunks = formats.write(signals, form)
-    return StreamingResponse(chunks, headers=headers, media_type=formats.MEDIA_TYPES[form])
+    return StreamingResponse(chunks, headers=headers, media_type=formats.WRITERS[form].media_type)

@@ -1,22 +1,48 @@
-"""Recordings in and signals out. A format is recognised from the content, never from a name."""
+"""Recordings in and signals out: everything that knows what a file looks like.
+
+Start with `read`, which gives a `Recording`. Nothing here knows of HTTP or of jobs, and the
+mathematics stays in `icacore`. Importing this package is cheap, because each format's library is
+imported only when a file of that format is met.
+
+A file is read in three steps:
+
+1. `content` maps the file into memory and undoes gzip.
+2. `detect` recognises the format from the first bytes, never from the file's name, by going
+   through the lists in `registry`.
+3. The format's module in `readers` decodes it. Most readers make a `tables.table.Table`, from
+   which a `Selection` picks the channels of the `Recording`.
+
+To write, a module in `writers` turns a `SampleStream` into bytes. A format is added with one file
+in `readers` or `writers` and one line in `registry`.
+
+Inputs may come from strangers, so every step stays within `limits`, and whatever cannot be read
+raises an `icacore.InputError`. The phrases that those refusals share are in `wording`.
+"""
 
 from unmix.formats.detect import Upload, load_json, parse
-from unmix.formats.limits import Limits
-from unmix.formats.recording import Recording, Selection
-from unmix.formats.writers.output import MEDIA_TYPES, OutputFormat, write
-from unmix.formats.writers.signals import Signals, channel_names, source_names
+from unmix.formats.limits import LOCAL_LIMITS, Limits
+from unmix.formats.reading import read
+from unmix.formats.recording import Recording
+from unmix.formats.registry import WRITERS, OutputFormat, import_formats
+from unmix.formats.selection import Selection
+from unmix.formats.writers.files import save, write
+from unmix.formats.writers.stream import SampleStream, channel_names, source_names
 
 __all__ = [
-    "MEDIA_TYPES",
+    "LOCAL_LIMITS",
+    "WRITERS",
     "Limits",
     "OutputFormat",
     "Recording",
+    "SampleStream",
     "Selection",
-    "Signals",
     "Upload",
     "channel_names",
+    "import_formats",
     "load_json",
     "parse",
+    "read",
+    "save",
     "source_names",
     "write",
 ]

@@ -1,90 +1,97 @@
 """Recognising a format from the first bytes, and handing the input to its reader."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
+from unmix.formats import registry
+from unmix.formats.content import Content, FileOrBytes, content_of
 from unmix.formats.limits import Limits
-from unmix.formats.readers import archive, audio, edf, json_matrix, json_tables, json_text, mat, npy
-from unmix.formats.recording import Recording, Selection
-from unmix.formats.source import Body, Content, Source
-from unmix.formats.tables.text import reader
-from unmix.formats.tables.text.encoding import as_utf8, unknown_format
+from unmix.formats.readers import json_text
+from unmix.formats.recording import Recording
+from unmix.formats.selection import Selection
+from unmix.formats.tables.text.encoding import as_utf8
 
-Reader = Callable[..., Recording]
-
-_HEAD_BYTES = 1024
-_READERS: list[tuple[bytes, Reader]] = [
-    (re.escape(npy.MAGIC), npy.read),
-    (rb"PK(\x03\x04|\x05\x06)", archive.read),
-    (rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91|fLaC", audio.read),
-    (rb"\xffBIOSEMI|0 {7}[^\n]{160}([ \d]\d\D[ \d]\d\D[ \dy]{2}){2}", edf.read),
-    (rb"MATLAB \d\.\d MAT-file|.{124}(\x00[\x01\x02]IM|[\x01\x02]\x00MI)", mat.read),
-]
-_FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "an Excel 97 or password-protected workbook. Save it as .xlsx or CSV",
-    rb"\x89HDF": "an HDF5 file. Save the matrix as .npy, or from MATLAB with save(..., '-v7')",
-    rb"[\0\x0a\x14\x1e\x28\x32]\0{3}...\0...\0[\0\1]\0{3}[\2-\x40]\0{3}[A-Za-z]": (
-        "a MATLAB 4 file. Save it again with save(..., '-v7')"
-    ),
-    rb"PAR1\x15": "a Parquet file",
-    rb"%PDF-": "a PDF document",
-    rb"OggS\0|ID3[\2-\4]|\0...ftyp": "compressed sound or video. Convert it to WAV or FLAC",
-    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "compressed with other than gzip",
-    rb"\x80[\x02-\x05]": "a pickle, which is never opened",
-    rb"\s*<(\?xml|!DOCTYPE|!doctype|html)": "XML or HTML",
-}
-#: "[Header]" and "[s],[mV]" open text tables. A comment above a brace is a mistake in JSON.
-_JSON = re.compile(
-    rb"\s*+(?:(?://|#|/\*|```).*+\s*+)*+\{"
-    rb'|\s*+\[\s*+(?:[\[\]{"]|[-\d][-+.\deE]*+\s*+(?:,|\]\s*+\Z)|null|true|false|NaN|\Z)'
-)
+#: How much of an input a signature sees. Text may open with long comments or many blanks.
+_HEAD_BYTES, _TEXT_HEAD_BYTES = 2**10, 2**16
 
 
 @dataclass(frozen=True)
 class Upload:
-    """An input whose format is known. `fields` are those that JSON carries beside `data`."""
+    """An input whose format is known, but whose channels have not been chosen yet.
+
+    Reading takes two steps because JSON may carry fields such as `columns` beside its data. The
+    caller merges those with its own, and only then knows what to select.
+
+    Attributes:
+        fields: The fields that the input itself carries, unchecked. Empty except for JSON.
+    """
 
     _read: Callable[[Selection], Recording]
     fields: dict[str, Any] = field(default_factory=dict)
 
     def recording(self, selection: Selection | None = None) -> Recording:
-        return self._read(selection or Selection())
+        """Decode the selected channels. What the selection states overrides what the file says.
+
+        Raises:
+            InputError: If the input is damaged, ambiguous or too large, or the selection does
+                not fit it.
+        """
+        selection = selection or Selection()
+        found = self._read(selection)
+        return replace(
+            found,
+            sample_rate=selection.sample_rate or found.sample_rate,
+            segments=found.segments if selection.segments is None else tuple(selection.segments),
+        )
 
 
-def parse(body: Body, limits: Limits | None = None) -> Upload:
-    """Recognise a body or a file, in any format and perhaps gzipped."""
+def parse(body: FileOrBytes, limits: Limits | None = None) -> Upload:
+    """Recognise an input, in any format and perhaps gzipped.
+
+    Args:
+        body: The bytes themselves, a path, or an open file on disk.
+        limits: How far the input may grow as it is read; by default, as on a server.
+
+    Raises:
+        InputError: If the format cannot be read, or the input is too large or invalid JSON.
+    """
     limits = limits or Limits()
-    source = Source.of(body, limits)
-    head = source.content[:_HEAD_BYTES]
-    for signature, read in _READERS:
-        if re.match(signature, head, re.DOTALL):
-            return Upload(partial(read, source, limits=limits))
-    for signature, description in _FOREIGN.items():
-        if re.match(signature, head, re.DOTALL):
-            raise unknown_format(f"The input is {description}")
-    return _parse_text(source.content, limits)
+    content = content_of(body, limits)
+    head = content[:_HEAD_BYTES]
+    for reader in registry.READERS:
+        if registry.matches(reader, head):
+            return _open_binary(reader, content, limits)
+    for refused in registry.REFUSED:
+        if registry.matches(refused, head):
+            raise registry.unknown_format(f"The input is {refused.description}")
+    return _open_text(content, limits)
 
 
-def _parse_text(content: Content, limits: Limits) -> Upload:
+def _open_binary(reader: registry.Reader, content: Content, limits: Limits) -> Upload:
+    read = registry.function_of(reader)
+    return Upload(lambda selection: read(content, selection, limits))
+
+
+def _open_text(content: Content, limits: Limits) -> Upload:
     text, notices = as_utf8(content, limits)
-    fields: dict[str, Any] = {}
-    read_table = partial(reader.read_table, text, limits=limits)
-    if _JSON.match(text[: 64 * _HEAD_BYTES]):
-        fields, data = json_matrix.split(text, limits)
-        read_table = partial(json_tables.table_of, data)
+    head = text[:_TEXT_HEAD_BYTES]
+    reader = next(reader for reader in registry.TEXT_READERS if registry.matches(reader, head))
+    fields, read_table = registry.function_of(reader)(text, limits)
 
     def read(selection: Selection) -> Recording:
-        recording = read_table(selection).select(selection, limits)
+        recording: Recording = read_table(selection).select(selection, limits)
         return replace(recording, notices=notices + recording.notices)
 
     return Upload(read, fields)
 
 
-def load_json(body: Body, limits: Limits | None = None) -> Any:
-    """A JSON body that is not a recording, as Python objects."""
+def load_json(body: FileOrBytes, limits: Limits | None = None) -> Any:
+    """JSON that is not a recording, as Python objects. It may be gzipped, and in any encoding.
+
+    Raises:
+        InputError: If it is not valid JSON, or is larger or deeper than `limits` allows.
+    """
     limits = limits or Limits()
-    text, _ = as_utf8(Source.of(body, limits).content, limits)
+    text, _ = as_utf8(content_of(body, limits), limits)
     return json_text.load(text[:], limits)

@@ -1,9 +1,10 @@
 """How far an input may grow while it is read."""
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from icacore import InputError
+from icacore.errors import InputError
 
 _HIGHEST_RATIO = 100
 _ALWAYS_UNPACKED_BYTES = 2**28
@@ -35,3 +36,7 @@ class Limits:
                 f"{what} would take {size:,} bytes or more, past the limit of {_HIGHEST_RATIO} "
                 "times its compressed size. Send it uncompressed, or raise UNMIX_MAX_BODY_BYTES.",
             )
+
+
+#: The default limits protect a shared server. One's own files are bounded by one's own machine.
+LOCAL_LIMITS = Limits(max_bytes=2**36, max_channels=sys.maxsize)

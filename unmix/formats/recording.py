@@ -1,54 +1,190 @@
-"""What a reader is asked for, and what it gives back."""
+"""A recording: the samples, and all that is known about them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Protocol, Self
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from icacore import Notice
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+import icacore
+from icacore import checks
 from icacore.arrays import RawData
+from icacore.errors import InputError, Notice
+from unmix.formats.selection import checked_names, checked_rate, checked_segments
+from unmix.formats.wording import quoted
+from unmix.formats.writers.files import save
+from unmix.formats.writers.stream import SampleStream
+
+if TYPE_CHECKING:
+    from icacore.stages import Monitor
+
+_MOST_NAMES_SHOWN = 6
 
 
-class Channels(Protocol):
-    """The channels that a model was fitted on."""
-
-    @property
-    def n_channels(self) -> int: ...
-
-    @property
-    def channel_names(self) -> Sequence[str] | None: ...
-
-
-@dataclass(frozen=True)
-class Selection:
-    """Which part of a file to read, and what the file itself may leave unsaid."""
-
-    columns: int | str | Sequence[int | str] | None = None
-    orientation: str = "samples_by_channels"
-    channel_names: Sequence[str] | None = None
-    variable: str | None = None
-    decimal: str | None = None
-    expected: Channels | None = None
-
-    @classmethod
-    def of(cls, request: object, expected: Channels | None = None) -> Self:
-        """From the attributes of the same names that a request's fields have."""
-        names = (field.name for field in fields(cls) if field.name != "expected")
-        return cls(**{name: getattr(request, name) for name in names}, expected=expected)
-
-    def is_one_sample(self, length: int) -> bool:
-        """Whether a flat list of this length is one sample for a model."""
-        return self.expected is not None and self.expected.n_channels == length
-
-    @property
-    def transposed(self) -> bool:
-        return self.orientation == "channels_by_samples"
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Recording:
-    """Samples by channels, with NaN for a missing value. `data` may be mapped from a file."""
+    """Samples from several channels, with their names, their rate and their breaks.
+
+    `unmix.read` gives one, and you can make one from your own array. NumPy takes it for its
+    `data`. To change an attribute, make a new one with `dataclasses.replace`.
+
+    Attributes:
+        data: An array of shape (n_samples, n_channels), with NaN for a missing value. It may be
+            given as an array, which is not copied, a data frame or a list of rows.
+        channel_names: A name for each channel, or None. By default, those of a data frame.
+        sample_rate: In hertz, or None if it is unknown.
+        segments: The samples at which the recording breaks, in rising order. Each is the first
+            sample of an unbroken run, so (500,) means the runs `data[:500]` and `data[500:]`.
+            Empty if there is no break.
+        notices: Warnings from reading the file, such as which columns were left out. They
+            reappear among the warnings of a fit.
+
+    Raises:
+        InputError: If `data` is not a matrix of real numbers, or another argument does not fit it.
+
+    Example:
+        >>> import numpy as np
+        >>> recording = Recording(np.zeros((1000, 2)), ["Fp1", "Cz"], 250, segments=[500])
+        >>> recording
+        <Recording: 1,000 samples of 2 channels ('Fp1', 'Cz'), 250 Hz, 4 s, 1 break>
+        >>> np.asarray(recording).shape
+        (1000, 2)
+    """
 
     data: RawData
-    channel_names: tuple[str, ...] | None = None
-    sample_rate: float | None = None
-    notices: tuple[Notice, ...] = ()
+    channel_names: tuple[str, ...] | None
+    sample_rate: float | None
+    segments: tuple[int, ...]
+    notices: tuple[Notice, ...]
+
+    def __init__(
+        self,
+        data: ArrayLike,
+        channel_names: Iterable[str] | None = None,
+        sample_rate: float | None = None,
+        segments: Iterable[int] = (),
+        notices: Iterable[Notice] = (),
+    ) -> None:
+        samples = checks.as_samples(data)
+        names = checks.names_of(data) if channel_names is None else checked_names(channel_names)
+        checks.check_names(names, samples.shape[1])
+        notices = tuple(notices)
+        if not all(isinstance(notice, Notice) for notice in notices):
+            raise InputError("invalid_parameter", "`notices` must hold `icacore.Notice` objects.")
+        # The class is frozen, so ordinary assignment is closed even here.
+        vars(self).update(
+            data=samples,
+            channel_names=names,
+            sample_rate=None if sample_rate is None else checked_rate(sample_rate),
+            segments=checked_segments(segments, len(samples)),
+            notices=notices,
+        )
+
+    @property
+    def n_samples(self) -> int:
+        """The number of rows of `data`."""
+        return len(self.data)
+
+    @property
+    def n_channels(self) -> int:
+        """The number of columns of `data`."""
+        return int(self.data.shape[1])
+
+    @property
+    def duration(self) -> float | None:
+        """The recorded time in seconds, without the breaks; None if the rate is unknown."""
+        return None if self.sample_rate is None else self.n_samples / self.sample_rate
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the recording in the format that the suffix of `path` names.
+
+        The file appears, or replaces an older one, only once it is complete. No value is scaled
+        or clipped, and each format keeps what it has room for:
+
+            Suffix  Values           Names  Rate  Segments
+            .json   every digit      yes    yes   yes
+            .csv    every digit      yes    no    no
+            .npy    64-bit floats    no     no    no
+            .wav    32-bit floats    no     yes   no
+
+        JSON and CSV hold an infinite value as a missing one. Sound has its full scale at 1.
+
+        Raises:
+            InputError: If the suffix is unknown; or, for WAV, if the rate is not a whole number of
+                hertz, or the recording is too large for the format.
+            OSError: If the file cannot be written.
+
+        Example:
+            >>> import pathlib, tempfile
+            >>> from unmix.formats import read
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder, "eeg.json")
+            ...     Recording([[1.5, -2], [0.5, 3]], ["Fp1", "Cz"], 250).save(path)
+            ...     read(path)
+            <Recording: 2 samples of 2 channels ('Fp1', 'Cz'), 250 Hz, 0.008 s>
+        """
+        save(SampleStream.of_recording(self), Path(path))
+
+    def metadata(self) -> dict[str, Any]:
+        """What is known about the samples, as the fields of a request; unknown ones are left out.
+
+        This is the one place that lists them. A fit and a saved JSON file both take them from here.
+        """
+        known = {
+            "channel_names": self.channel_names,
+            "sample_rate": self.sample_rate,
+            "segments": self.segments,
+        }
+        return {name: value for name, value in known.items() if value}
+
+    def spec(self, asked: "icacore.Spec") -> "icacore.Spec":
+        """The settings of a fit on this recording: those `asked` for, and its own metadata.
+
+        The recording has the last word. Names or a rate in a request are applied as the file is
+        read, and the names may since have been narrowed to the columns that were chosen.
+
+        Args:
+            asked: A spec, or a request that extends one. Fields that only the request has, such
+                as `columns`, are dropped.
+        """
+        fields = asked.model_dump() | self.metadata()
+        return icacore.Spec.parse(
+            {name: value for name, value in fields.items() if name in icacore.Spec.model_fields}
+        )
+
+    def separation(
+        self, asked: "icacore.Spec", monitor: "Monitor | None" = None
+    ) -> "icacore.Separation":
+        """A fit of this recording in this process, ready to `run`.
+
+        Args:
+            asked: As for `spec`. Its `orientation` describes the file, and is not applied again.
+            monitor: Called with the progress of the fit.
+        """
+        spec = self.spec(asked).model_copy(update={"orientation": "samples_by_channels"})
+        return icacore.Separation(self.data, spec, notices=self.notices, monitor=monitor)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> RawData:
+        return np.array(self.data, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        size = f"{_counted(self.n_samples, 'sample')} of {_counted(self.n_channels, 'channel')}"
+        if self.channel_names:
+            names = [quoted(name) for name in self.channel_names]
+            if len(names) > _MOST_NAMES_SHOWN:
+                names[_MOST_NAMES_SHOWN - 2 : -1] = ["..."]
+            size += f" ({', '.join(names)})"
+        facts = [size]
+        if self.sample_rate is not None:
+            facts += [f"{self.sample_rate:g} Hz", f"{self.duration:g} s"]
+        if self.segments:
+            facts.append(_counted(len(self.segments), "break"))
+        codes = ", ".join(dict.fromkeys(notice.code for notice in self.notices))
+        return f"<Recording: {', '.join(facts)}{f'; notices: {codes}' if codes else ''}>"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from errno import EINVAL
 
-from icacore import InputError
+from icacore.errors import InputError
 
 _LONGEST_QUOTE = 40
 _LONGEST_LIST = 20

@@ -61,7 +61,7 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Shape:
+class Mark:
     #: A class in the style sheet.
     style: str
     path: str
@@ -71,7 +71,7 @@ class Shape:
 class Plot:
     title: str
     note: str
-    shapes: Sequence[Shape]
+    marks: Sequence[Mark]
     x_ticks: Sequence[Tick] = ()
     y_ticks: Sequence[Tick] = ()
     #: Names for evenly spaced bars, in place of `x_ticks`.
@@ -85,29 +85,29 @@ class Frame:
     x: Axis
     y: Axis
 
-    def line(self, style: str, x: Vector, y: Vector) -> Shape:
+    def line(self, style: str, x: Vector, y: Vector) -> Mark:
         runs = true_ranges(np.isfinite(y))
-        return Shape(style, "".join(self._through(x[a:b], y[a:b]) for a, b in runs))
+        return Mark(style, "".join(self._through(x[a:b], y[a:b]) for a, b in runs))
 
-    def band(self, style: str, x: Vector, low: Vector, high: Vector) -> Shape:
+    def band(self, style: str, x: Vector, low: Vector, high: Vector) -> Mark:
         outlines = (
             self._through(np.r_[x[a:b], x[a:b][::-1]], np.r_[high[a:b], low[a:b][::-1]]) + "z"
             for a, b in true_ranges(np.isfinite(low))
         )
-        return Shape(style, "".join(outlines))
+        return Mark(style, "".join(outlines))
 
-    def bars(self, style: str, left: Vector, right: Vector, heights: Vector) -> Shape:
+    def bars(self, style: str, left: Vector, right: Vector, heights: Vector) -> Mark:
         """Rectangles that rise or hang from zero."""
         base = self._down(0)
         corners = zip(self._across(left), self._across(right), self._down(heights), strict=True)
-        return Shape(
+        return Mark(
             style, "".join(f"M{a} {base}V{y}H{b}V{base}z" for a, b, y in corners if y != base)
         )
 
-    def stripes(self, style: str, left: Vector, right: Vector) -> Shape:
+    def stripes(self, style: str, left: Vector, right: Vector) -> Mark:
         """Rectangles of full height."""
         sides = sorted(set(zip(self._across(left), self._across(right), strict=True)))
-        return Shape(style, "".join(f"M{a} 0H{b}V{HEIGHT}H{a}z" for a, b in sides))
+        return Mark(style, "".join(f"M{a} 0H{b}V{HEIGHT}H{a}z" for a, b in sides))
 
     def _through(self, x: Vector, y: Vector) -> str:
         points = np.column_stack([self._across(x), self._down(y)])

@@ -24,16 +24,16 @@ def convergence(history: Sequence[float | None], tol: float | None) -> Plot | No
         replace(Axis.around(iterations, margin=0.03), least_step=1),
         replace(Axis.around(exponents, limit, 0), label=_power_of_ten, least_step=1),
     )
-    shapes = [
+    marks = [
         frame.line("reference", np.array([frame.x.low, frame.x.high]), limit),
         frame.line("curve", iterations, exponents),
     ]
     if len(history) <= 60:
         # A NaN between the points leaves each one a dot.
         apart = np.column_stack([exponents, np.full(len(shown), np.nan)]).ravel()
-        shapes.append(frame.line("dots", np.repeat(iterations, 2), apart))
+        marks.append(frame.line("dots", np.repeat(iterations, 2), apart))
     note = "by iteration; tolerance dashed"
-    return Plot("Size of each step", note, shapes, frame.x.ticks(7), frame.y.ticks(6))
+    return Plot("Size of each step", note, marks, frame.x.ticks(7), frame.y.ticks(6))
 
 
 def _power_of_ten(exponent: float) -> str:

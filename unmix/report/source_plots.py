@@ -8,7 +8,7 @@ import numpy as np
 from icacore.numerics.welch import welch_power
 from unmix.report.densities import fitted_density, smoothed_density
 from unmix.report.digest import Digest
-from unmix.report.drawing import Axis, Frame, Plot, Shape
+from unmix.report.drawing import Axis, Frame, Mark, Plot
 from unmix.report.findings import Json
 
 _CLOSE_UP_SECONDS, _CLOSE_UP_SAMPLES, _SHORTEST_CLOSE_UP = 5, 400, 200
@@ -38,19 +38,19 @@ class SourcePlots:
         low, high = envelope.low[:, j], envelope.high[:, j]
         frame = Frame(self._time_axis(0, self.digest.n_samples), Axis.around(low, high))
         times = np.linspace(frame.x.low, frame.x.high, len(low))
-        shapes = [frame.stripes("outlier", *np.reshape(self.outliers, (-1, 2)).T * period)]
+        marks = [frame.stripes("outlier", *np.reshape(self.outliers, (-1, 2)).T * period)]
         note = "seconds" if self.rate else "samples"
         if envelope.is_exact:
-            shapes.append(frame.line("signal", times, low))
+            marks.append(frame.line("signal", times, low))
         else:
             _, start, stop = self._close_up_window()
-            shapes += [
+            marks += [
                 frame.stripes("window", np.array([start * period]), np.array([stop * period])),
                 frame.band("extremes", times, low, high),
                 frame.band("core", times, *envelope.core(j)),
             ]
             note += "; range, and mean ± deviation"
-        return Plot("Trace", note, shapes, frame.x.ticks(7), frame.y.ticks(5))
+        return Plot("Trace", note, marks, frame.x.ticks(7), frame.y.ticks(5))
 
     def close_up(self, j: int) -> Plot | None:
         """What an envelope hides: the same short stretch of every source."""
@@ -70,12 +70,12 @@ class SourcePlots:
         span = np.clip(top - decibels.min() + 2, _LEAST_SPECTRUM_RANGE_DB, _SPECTRUM_RANGE_DB)
         frame = Frame(Axis(0, (self.rate or 1) / 2), Axis(top - span, top))
         floor = np.full_like(decibels, frame.y.low)
-        shapes = [
+        marks = [
             frame.band("under", frequencies, floor, decibels),
             frame.line("signal", frequencies, decibels),
         ]
         note = "dB by hertz" if self.rate else "dB by cycles a sample"
-        return Plot("Spectrum", note, shapes, frame.x.ticks(5), frame.y.ticks(5))
+        return Plot("Spectrum", note, marks, frame.x.ticks(5), frame.y.ticks(5))
 
     def histogram(self, j: int) -> Plot:
         values = self.digest.spread[:, j]
@@ -91,26 +91,26 @@ class SourcePlots:
         gaussian = np.exp(-grid * grid / 2) / np.sqrt(2 * np.pi)
         top = max(heights.max(), min(np.nanmax(density), 1.5 * heights.max()), gaussian.max())
         frame = Frame(axis, Axis(0, 1.06 * float(top)))
-        shapes = [
+        marks = [
             frame.bars("bins", edges[:-1], edges[1:], heights),
             frame.line("reference", grid, gaussian),
             frame.line("curve", grid, density),
         ]
         note = f"{'kernel' if fitted is None else 'fitted'} density; Gaussian dashed"
-        return Plot("Histogram", note, shapes, axis.ticks(6), frame.y.ticks(4))
+        return Plot("Histogram", note, marks, axis.ticks(6), frame.y.ticks(4))
 
     def weights(self, j: int) -> Plot:
         weights, names = self.digest.weights[:, j], self.channel_names
         places = np.arange(len(weights), dtype=np.float64)
         frame = Frame(Axis(-0.5, len(weights) - 0.5, least_step=1), Axis.around(weights, 0))
-        shapes: list[Shape] = [
+        marks: list[Mark] = [
             frame.bars("positive", places - 0.38, places + 0.38, np.maximum(weights, 0)),
             frame.bars("negative", places - 0.38, places + 0.38, np.minimum(weights, 0)),
         ]
         note = f"strongest: channel {names[int(np.abs(weights).argmax())]}"
         if len(names) <= _MOST_NAMED_BARS:
-            return Plot("Channel weights", note, shapes, (), frame.y.ticks(5), names)
-        return Plot("Channel weights", note, shapes, frame.x.ticks(7), frame.y.ticks(5))
+            return Plot("Channel weights", note, marks, (), frame.y.ticks(5), names)
+        return Plot("Channel weights", note, marks, frame.x.ticks(7), frame.y.ticks(5))
 
     def _time_axis(self, start: int, stop: int) -> Axis:
         if self.rate is None:

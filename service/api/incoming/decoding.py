@@ -22,7 +22,7 @@ def read_submission(body: Body, query: Pairs, owner: str, key: str | None) -> Su
     upload, given = _open(body, query)
     fields = JobFields.parse(given)
     recording = upload.recording(formats.Selection.of(fields))
-    spec = fields.spec(recording.channel_names, recording.sample_rate)
+    spec = recording.spec(fields)
     idempotency = None
     if key is not None:
         fingerprint = _fingerprint(recording, spec, fields.timeout_seconds)

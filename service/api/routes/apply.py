@@ -56,7 +56,7 @@ async def _apply(
     shared: Resources,
     model: icacore.Model,
     schema: type[Fields],
-    compute: Callable[[icacore.Model, formats.Recording, Fields], formats.Signals],
+    compute: Callable[[icacore.Model, formats.Recording, Fields], formats.SampleStream],
 ) -> Response:
     def reply() -> Response:
         batch, fields = read_batch(body, request.query_params.multi_items(), schema, model)
@@ -68,11 +68,11 @@ async def _apply(
 
 def _sources(
     model: icacore.Model, batch: formats.Recording, fields: TransformFields
-) -> formats.Signals:
+) -> formats.SampleStream:
     operation = partial(
         model.transform_blocks, channel_names=batch.channel_names, missing=fields.missing
     )
-    return formats.Signals(
+    return formats.SampleStream(
         blocks=_blockwise(operation, batch.data),
         n_samples=len(batch.data),
         names=formats.source_names(model.n_components),
@@ -83,14 +83,14 @@ def _sources(
 
 def _cleaned(
     model: icacore.Model, batch: formats.Recording, fields: ReconstructFields
-) -> formats.Signals:
+) -> formats.SampleStream:
     operation = partial(
         model.reconstruct_blocks,
         exclude=fields.exclude,
         channel_names=batch.channel_names,
         missing=fields.missing,
     )
-    return formats.Signals(
+    return formats.SampleStream(
         blocks=_blockwise(operation, batch.data),
         n_samples=len(batch.data),
         names=batch.channel_names or model.channel_names or formats.channel_names(model.n_channels),

@@ -34,7 +34,7 @@ def get_sources(request: Request, shared: Shared, owner: Owner, id: JobId) -> Re
     job = shared.jobs.get(owner, id)
     model = shared.jobs.outcome(job).model
     chosen = _chosen_components(fields.component, model.n_components)
-    signals = formats.Signals(
+    signals = formats.SampleStream(
         blocks=lambda: (block[:, chosen] for block in shared.jobs.source_blocks(job, model)),
         n_samples=job.request.samples,
         names=formats.source_names(model.n_components)[chosen],

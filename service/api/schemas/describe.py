@@ -43,7 +43,7 @@ def errors(*statuses: int) -> Responses:
 
 def signals(as_json: type[BaseModel]) -> Responses:
     """For a route's `responses`: signals in any output format, with `as_json` for JSON."""
-    others = [media for form, media in formats.MEDIA_TYPES.items() if form != "json"]
+    others = [each.media_type for form, each in formats.WRITERS.items() if form != "json"]
     content = {media.partition(";")[0]: {"schema": _BINARY} for media in others}
     return {200: {"description": "In the chosen `format`.", "model": as_json, "content": content}}
 

@@ -17,7 +17,7 @@ SOURCES[[0, 500]] = np.nan
 
 def written(format, data=SOURCES, names=("a", "b", "c"), **fields):
     blocks = np.split(data, [0, 1, 300, 300])
-    signals = formats.Signals(lambda: blocks, len(data), names, **fields)
+    signals = formats.SampleStream(lambda: blocks, len(data), names, **fields)
     return b"".join(formats.write(signals, format))
 
 
@@ -64,4 +64,4 @@ def test_channels_in_a_wav_keep_their_balance():
 
 def test_what_a_wav_cannot_hold_is_refused_before_the_first_byte():
     with pytest.raises(InputError, match="format npy"):
-        formats.write(formats.Signals(list, 2**31, ["a"]), "wav")
+        formats.write(formats.SampleStream(list, 2**31, ["a"]), "wav")

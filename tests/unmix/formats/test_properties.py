@@ -20,7 +20,7 @@ from tests.support.recordings import DATA, NAMES, read, saved, table
 from tests.support.workbooks import workbook
 from unmix.formats import Limits
 from unmix.formats.tables.text.cells import Notation
-from unmix.formats.tables.text.layout import Shape
+from unmix.formats.tables.text.layout import Layout
 from unmix.formats.tables.text.plain import PlainParser
 from unmix.formats.tables.text.separator import split
 
@@ -74,7 +74,7 @@ CELL = st.one_of(
 def test_the_quick_parser_agrees_with_the_careful_one_or_gives_up(rows, separator, notation):
     lines = [line for row in rows if (line := separator.join(row)).strip(" \r")]
     assume(lines)
-    shape = Shape(width=2, numeric=[0, 1], labels=frozenset(), is_indexed=False)
+    shape = Layout(width=2, numeric=[0, 1], labels=frozenset(), is_indexed=False)
     quick = PlainParser(separator, notation, shape).parse("\n".join([*lines, ""]).encode())
     if quick is not None:
         careful = [[notation.read(cell) for cell in split(line, separator)] for line in lines]

@@ -3,12 +3,13 @@
 import zipfile
 
 from icacore.arrays import RawData
+from unmix.formats.content import Content, as_file, chunks_of, expand
 from unmix.formats.limits import Limits
 from unmix.formats.readers import npy, xlsx
 from unmix.formats.readers.variables import MOST_VARIABLES, find_table, too_many_variables
-from unmix.formats.recording import Recording, Selection
-from unmix.formats.source import Source, chunks_of, expand
-from unmix.formats.tables.text.encoding import unknown_format
+from unmix.formats.recording import Recording
+from unmix.formats.registry import unknown_format
+from unmix.formats.selection import Selection
 from unmix.formats.wording import listed, quoted, refusing_damage
 
 _KIND = "zip archive (.npz or .xlsx)"
@@ -16,16 +17,16 @@ _KIND = "zip archive (.npz or .xlsx)"
 _SAFE_COMPRESSION = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 
 
-def read(source: Source, selection: Selection, limits: Limits) -> Recording:
-    with refusing_damage(_KIND), zipfile.ZipFile(source.open()) as archive:
+def read(content: Content, selection: Selection, limits: Limits) -> Recording:
+    with refusing_damage(_KIND), zipfile.ZipFile(as_file(content)) as archive:
         members = archive.infolist()
         # zipfile reads no further than a member's stated size, so the statement can be trusted.
         size = sum(member.file_size for member in members)
-        limits.check_expansion(size, len(source.content), "The unpacked archive")
+        limits.check_expansion(size, len(content), "The unpacked archive")
         if any(member.compress_type not in _SAFE_COMPRESSION for member in members):
             raise unknown_format("The archive is compressed with other than deflate")
         if "xl/workbook.xml" in archive.namelist():
-            table = xlsx.read_table(source, archive, selection, limits)
+            table = xlsx.read_table(content, archive, selection, limits)
         else:
             table = find_table(_arrays(archive, limits), selection)
     return table.select(selection, limits)

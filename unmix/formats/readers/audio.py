@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 import soundfile
 
-from icacore import Notice
+from icacore.errors import Notice
+from unmix.formats.content import CHUNK_BYTES, Content, as_file, expand
 from unmix.formats.limits import Limits
 from unmix.formats.readers.completeness import check_complete
-from unmix.formats.recording import Recording, Selection
-from unmix.formats.source import CHUNK_BYTES, Content, Source, expand
+from unmix.formats.recording import Recording
+from unmix.formats.selection import Selection
 from unmix.formats.tables.table import Table
 from unmix.formats.wording import corrupt, refusing_damage
 
@@ -23,23 +24,23 @@ _UNKNOWN_FRAMES = 2**62
 _MOST_CHUNKS = 1000
 
 
-def read(source: Source, selection: Selection, limits: Limits) -> Recording:
-    notices = _check_wav_length(source.content)
-    with refusing_damage(_KIND), _open(source) as sound:
+def read(content: Content, selection: Selection, limits: Limits) -> Recording:
+    notices = _check_wav_length(content)
+    with refusing_damage(_KIND), _open(content) as sound:
         dtype = np.dtype(np.float64 if sound.subtype in _NEEDS_DOUBLES else np.float32)
         claimed = sound.frames if sound.frames < _UNKNOWN_FRAMES else 0
         size = claimed * sound.channels * dtype.itemsize
-        limits.check_expansion(size, len(source.content), "The decoded sound")
-        content = expand(_decoded(sound, dtype), limits, "The decoded sound")
-        shape = (len(content) // (sound.channels * dtype.itemsize), sound.channels)
-        table = Table(np.ndarray(shape, dtype, content), sample_rate=float(sound.samplerate))
+        limits.check_expansion(size, len(content), "The decoded sound")
+        decoded = expand(_decoded(sound, dtype), limits, "The decoded sound")
+        shape = (len(decoded) // (sound.channels * dtype.itemsize), sound.channels)
+        table = Table(np.ndarray(shape, dtype, decoded), sample_rate=float(sound.samplerate))
     notices += check_complete(_KIND, claimed, shape[0], "samples")
     return replace(table, notices=notices, may_hold_clocks=False).select(selection, limits)
 
 
-def _open(source: Source) -> soundfile.SoundFile:
+def _open(content: Content) -> soundfile.SoundFile:
     try:
-        return soundfile.SoundFile(source.open())
+        return soundfile.SoundFile(as_file(content))
     except soundfile.LibsndfileError as error:
         raise corrupt(_KIND, error.error_string) from error
 

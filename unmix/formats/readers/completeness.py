@@ -1,6 +1,6 @@
 """A file that holds less than its header claims."""
 
-from icacore import Notice
+from icacore.errors import Notice
 from unmix.formats.wording import corrupt
 
 #: A recorder that is switched off loses its last moments; anything more is a broken file.

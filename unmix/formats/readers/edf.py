@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import edfio
 import numpy as np
 
-from icacore import InputError, Notice
+from icacore.errors import InputError, Notice
+from unmix.formats.content import Content
 from unmix.formats.limits import Limits
 from unmix.formats.readers.completeness import check_complete
-from unmix.formats.recording import Recording, Selection
-from unmix.formats.source import Content, Source
+from unmix.formats.recording import Recording
+from unmix.formats.selection import Selection
 from unmix.formats.tables import columns
 from unmix.formats.wording import column_title, corrupt, empty, listed, refusing_damage
 
@@ -26,9 +27,9 @@ _RECORD_COUNT, _SIGNAL_COUNT = slice(236, 244), slice(252, 256)
 _LABEL_BYTES, _BYTES_BEFORE_LENGTHS, _LENGTH_BYTES = 16, 216, 8
 
 
-def read(source: Source, selection: Selection, limits: Limits) -> Recording:
+def read(content: Content, selection: Selection, limits: Limits) -> Recording:
     with refusing_damage(_KIND):
-        whole, notices = _whole_records(source.content, limits)
+        whole, notices = _whole_records(content, limits)
         load = edfio.read_bdf if whole.startswith(b"\xff") else edfio.read_edf
         signals: Sequence[Signal] = load(whole, header_encoding="latin-1").signals
         labels = [signal.label.strip() for signal in signals]
@@ -43,7 +44,7 @@ def read(source: Source, selection: Selection, limits: Limits) -> Recording:
             row[:] = _physical(signals[index], column_title(index, names))
     has_annotations = selection.columns is None and len(signals) < int(whole[_SIGNAL_COUNT])
     notices += columns.ignored_notices(ignored, names, ["the annotations"] * has_annotations)
-    return Recording(data.T, columns.chosen_names(names, chosen, selection), rate, notices)
+    return Recording(data.T, columns.chosen_names(names, chosen, selection), rate, notices=notices)
 
 
 def _whole_records(content: Content, limits: Limits) -> tuple[bytes, tuple[Notice, ...]]:

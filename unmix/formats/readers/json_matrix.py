@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import simdjson
 
-from icacore import InputError
 from icacore.arrays import Matrix
+from icacore.errors import InputError
+from unmix.formats.content import Content
 from unmix.formats.limits import Limits
 from unmix.formats.readers import json_text
-from unmix.formats.readers.json_tables import ABSENT, checked_rows
-from unmix.formats.source import Content
+from unmix.formats.readers.json_tables import ABSENT, checked_rows, table_of
+from unmix.formats.tables.table import OpenedText
 
 _MATRIX_START = re.compile(rb'(?:\A|"data"\s*:)\s*(\[)\s*\[\s*[^\s\[]')
 _NEXT_ROW = re.compile(rb"\]\s*(,)\s*\[")
@@ -22,7 +23,17 @@ _FIELDS_BYTES = 2**20
 _OPEN = ord("[")
 
 
-def split(content: Content, limits: Limits) -> tuple[dict[str, Any], object]:
+def open_json(text: Content, limits: Limits) -> OpenedText:
+    """Parse a JSON text in UTF-8, and part its `data` from its other fields.
+
+    Raises:
+        InputError: If the JSON is invalid, too deep or too large, or its matrix is ragged.
+    """
+    fields, data = _split(text, limits)
+    return fields, lambda selection: table_of(data, selection)
+
+
+def _split(content: Content, limits: Limits) -> tuple[dict[str, Any], object]:
     """The fields other than `data`, and `data`: an array if it is a list of lists, or ABSENT."""
     document = _with_matrix_apart(content, limits)
     if document is None:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from icacore import InputError
 from icacore.arrays import Matrix
-from unmix.formats.recording import Selection
+from icacore.errors import InputError
+from unmix.formats.selection import Selection
 from unmix.formats.tables.table import Table
 from unmix.formats.tables.text.cells import is_number, read_loosely
 from unmix.formats.wording import empty, quoted, ragged

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from icacore import InputError
+from icacore.errors import InputError
 from unmix.formats.limits import Limits
 from unmix.formats.wording import quoted
 

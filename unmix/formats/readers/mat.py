@@ -14,11 +14,12 @@ from itertools import islice
 import numpy as np
 
 from icacore.arrays import RawData
+from unmix.formats.content import CHUNK_BYTES, Content, expand
 from unmix.formats.limits import Limits
 from unmix.formats.readers.variables import MOST_VARIABLES, UNREAD, find_table, too_many_variables
-from unmix.formats.recording import Recording, Selection
-from unmix.formats.source import CHUNK_BYTES, Source, expand
-from unmix.formats.tables.text.encoding import unknown_format
+from unmix.formats.recording import Recording
+from unmix.formats.registry import unknown_format
+from unmix.formats.selection import Selection
 from unmix.formats.wording import corrupt, refusing_damage
 
 _KIND = "MATLAB file"
@@ -68,14 +69,14 @@ class _Element:
         return self.numbers().astype("<u4").tobytes().decode("utf-32-le", "replace")
 
 
-def read(source: Source, selection: Selection, limits: Limits) -> Recording:
-    version = source.content[_HEADER_BYTES - 4 : _HEADER_BYTES]
-    if version in _VERSION_7_3 or source.content[:10] == b"MATLAB 7.3":
+def read(content: Content, selection: Selection, limits: Limits) -> Recording:
+    version = content[_HEADER_BYTES - 4 : _HEADER_BYTES]
+    if version in _VERSION_7_3 or content[:10] == b"MATLAB 7.3":
         raise unknown_format(
             "The input is a MATLAB 7.3 file, which is HDF5 inside. Save it again with "
             "save('recording.mat', 'data', '-v7')"
         )
-    file = _Element(0, memoryview(source.content)[_HEADER_BYTES:], ">" if b"MI" in version else "<")
+    file = _Element(0, memoryview(content)[_HEADER_BYTES:], ">" if b"MI" in version else "<")
     with refusing_damage(_KIND):
         variables = list(islice(_variables(file, limits), MOST_VARIABLES + 1))
     if len(variables) > MOST_VARIABLES:

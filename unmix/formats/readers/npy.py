@@ -6,18 +6,19 @@ import math
 import numpy as np
 
 from icacore.arrays import RawData
+from unmix.formats.content import Content
 from unmix.formats.limits import Limits
 from unmix.formats.readers.variables import UNREAD, table_of
-from unmix.formats.recording import Recording, Selection
-from unmix.formats.source import Content, Source
+from unmix.formats.recording import Recording
+from unmix.formats.selection import Selection
 from unmix.formats.wording import corrupt, refusing_damage
 
 MAGIC = b"\x93NUMPY"
 _LONGEST_HEADER = 2**17
 
 
-def read(source: Source, selection: Selection, limits: Limits) -> Recording:
-    return table_of(load(source.content), "The array", selection).select(selection, limits)
+def read(content: Content, selection: Selection, limits: Limits) -> Recording:
+    return table_of(load(content), "The array", selection).select(selection, limits)
 
 
 def load(content: Content) -> RawData:

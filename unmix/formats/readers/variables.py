@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from icacore import InputError
 from icacore.arrays import RawData
-from unmix.formats.recording import Selection
+from icacore.errors import InputError
+from unmix.formats.selection import Selection
 from unmix.formats.tables.table import Table
 from unmix.formats.wording import listed, quoted
 

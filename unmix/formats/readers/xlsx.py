@@ -4,15 +4,15 @@ import zipfile
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from icacore import InputError
+from icacore.errors import InputError
+from unmix.formats.content import Content, as_file
 from unmix.formats.limits import Limits
 from unmix.formats.readers.xlsx_extent import check_extent
-from unmix.formats.recording import Selection
-from unmix.formats.source import Source
+from unmix.formats.selection import Selection
 from unmix.formats.tables.table import Table
 from unmix.formats.tables.text import reader
+from unmix.formats.tables.text.builder import table_of_rows
 from unmix.formats.tables.text.cells import Cell
-from unmix.formats.tables.text.grid import table_of_rows
 from unmix.formats.tables.text.layout import Row
 from unmix.formats.wording import empty, listed, quoted
 
@@ -21,10 +21,10 @@ _CLEARLY_SMALLER = 20
 
 
 def read_table(
-    source: Source, archive: zipfile.ZipFile, selection: Selection, limits: Limits
+    content: Content, archive: zipfile.ZipFile, selection: Selection, limits: Limits
 ) -> Table:
     check_extent(archive, limits)
-    with CalamineWorkbook.from_filelike(source.open()) as workbook:
+    with CalamineWorkbook.from_filelike(as_file(content)) as workbook:
         rows = _chosen_rows(workbook, selection.variable)
     if rows and all(len(row.cells) == 1 and isinstance(row.cells[0], str) for row in rows):
         # Opened with the wrong separator, a CSV file lands in one column, a line in each cell.

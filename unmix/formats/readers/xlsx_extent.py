@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import IO
 
-from icacore import InputError
+from icacore.errors import InputError
+from unmix.formats.content import CHUNK_BYTES, chunks_of
 from unmix.formats.limits import Limits
-from unmix.formats.source import CHUNK_BYTES, chunks_of
 from unmix.formats.wording import corrupt
 
 _TAG = re.compile(rb"<(/?)(?:[^\s:<>/]+:)?(c|row|si)(?=[\s/>])([^<]*)")

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from icacore.arrays import RawData, Vector
-from unmix.formats.source import mapping_of
+from unmix.formats.content import mapping_of
 
 _CLOCK_NAME = re.compile(
     r"time(?!r)|stamp|zeit|temps\b|tiempo|tempo\b|tijd|czas|время|时间|時間|時刻|elapsed|counter"

@@ -4,10 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-import icacore
-from icacore import InputError, Notice
+from icacore.checks import check_shape
+from icacore.errors import InputError, Notice
 from unmix.formats.limits import Limits
-from unmix.formats.recording import Selection
+from unmix.formats.selection import Selection
 from unmix.formats.wording import column_title, listed, quoted
 
 Names = Sequence[str] | None
@@ -96,7 +96,7 @@ def check_count(n_samples: int, n_channels: int, limits: Limits) -> None:
     if n_channels <= limits.max_channels:
         return
     if n_samples < n_channels:
-        icacore.check_shape(n_samples, n_channels)  # the likelier fault is the orientation
+        check_shape(n_samples, n_channels)  # the likelier fault is the orientation
     raise InputError(
         "too_many_channels",
         f"The data has {n_channels:,} channels, past the limit of {limits.max_channels:,}. "

@@ -1,13 +1,15 @@
 """From a table as a file stores it to the recording that a request asks for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
-from icacore import InputError, Notice
 from icacore.arrays import RawData
+from icacore.errors import InputError, Notice
+from unmix.formats.content import take_columns
 from unmix.formats.limits import Limits
-from unmix.formats.recording import Channels, Recording, Selection
-from unmix.formats.source import take_columns
+from unmix.formats.recording import Recording
+from unmix.formats.selection import FittedChannels, Selection
 from unmix.formats.tables import columns
 from unmix.formats.tables.clocks import find_clocks, is_clock_name, starts_with_ramp
 from unmix.formats.wording import empty
@@ -59,10 +61,10 @@ class Table:
             take_columns(self.values, chosen, limits),
             columns.chosen_names(names, chosen, selection),
             self.sample_rate,
-            self.notices + columns.ignored_notices(ignored, names),
+            notices=self.notices + columns.ignored_notices(ignored, names),
         )
 
-    def _clocks(self, model: Channels | None) -> list[int]:
+    def _clocks(self, model: FittedChannels | None) -> list[int]:
         """A model's channels settle what the few rows of a short batch cannot."""
         numeric = [index for index in range(self.values.shape[1]) if index not in self.ignored]
         clocks = find_clocks(self.values, numeric, self.names) if self.may_hold_clocks else []
@@ -77,3 +79,8 @@ class Table:
         if len(numeric) == model.n_channels + 1 and starts_with_ramp(self.values, numeric):
             return numeric[:1]
         return clocks
+
+
+#: What a reader of text gives: the fields that the text carries beside its data, and a function
+#: that decodes its table.
+OpenedText = tuple[dict[str, Any], Callable[[Selection], Table]]

@@ -1,4 +1,4 @@
-"""Files that the client and the command line write."""
+"""Choosing a writer, and putting what it gives on disk without ever leaving half a file."""
 
 import secrets
 import shutil
@@ -8,32 +8,64 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from icacore import InputError
-from unmix.formats.writers.output import MEDIA_TYPES, OutputFormat
+from icacore.errors import InputError
+from unmix.formats.registry import WRITERS, OutputFormat, function_of
+from unmix.formats.writers.stream import SampleStream
+
+
+def write(stream: SampleStream, format: OutputFormat) -> Iterator[bytes]:
+    """The bytes of a file in a format of `WRITERS`, computed as they are consumed.
+
+    Raises:
+        InputError: If the format cannot hold the samples. This comes before the first byte.
+    """
+    chunks: Iterator[bytes] = function_of(WRITERS[format])(stream)
+    return chunks
+
+
+def save(stream: SampleStream, path: Path) -> None:
+    """Write a file in the format that its suffix names. It appears only once it is whole.
+
+    Raises:
+        InputError: If the suffix is unknown, or the format cannot hold the samples.
+        OSError: If the file cannot be written.
+    """
+    chunks = write(stream, format_of(path))
+    with replacing(path) as file:
+        file.writelines(chunks)
 
 
 def format_of(path: Path) -> OutputFormat:
-    for format in MEDIA_TYPES:
-        if path.suffix.lower() == f".{format}":
-            return format
-    endings = ", ".join(f".{format}" for format in MEDIA_TYPES)
+    """The format that a file's suffix names, in any case; an `InputError` if it names none."""
+    format = path.suffix.lower().removeprefix(".")
+    if format in WRITERS:
+        return format
+    endings = ", ".join(f".{format}" for format in WRITERS)
     raise InputError("unknown_format", f"The name {str(path)!r} must end in one of {endings}.")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is whole."""
+    """A file to write to, which takes the place of `path` only if the block ends without error."""
     if path.exists() and not path.is_file():  # a pipe or a device is written to, not replaced
         with tempfile.TemporaryFile() as file, path.open("wb") as target:
             yield file
             file.seek(0)
             shutil.copyfileobj(file, target)
         return
-    path = path.resolve()
+    path = path.resolve()  # Replace what a link points to, and keep the link.
     draft = path.with_name(f".unmix-{secrets.token_hex(8)}")
     try:
-        with draft.open("xb") as file:
+        with _created(draft, path) as file:
             yield file
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _created(draft: Path, path: Path) -> IO[bytes]:
+    try:
+        return draft.open("xb")
+    except OSError as error:
+        error.filename = str(path)  # The user has never heard of the draft.
+        raise

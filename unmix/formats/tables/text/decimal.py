@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from icacore import InputError
+from icacore.errors import InputError
 from unmix.formats.tables.text.cells import COMMA, POINT, Cell, Notation, is_number, tidy
 from unmix.formats.wording import quoted
 

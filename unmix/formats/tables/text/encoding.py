@@ -4,11 +4,10 @@ import codecs
 import re
 from collections.abc import Iterator
 
-import charset_normalizer
-
-from icacore import InputError, Notice
+from icacore.errors import Notice
+from unmix.formats.content import Content, chunks, expand
 from unmix.formats.limits import Limits
-from unmix.formats.source import Content, chunks, expand
+from unmix.formats.registry import unknown_format
 from unmix.formats.wording import refusing_damage
 
 _MARKS = (
@@ -38,13 +37,6 @@ def as_utf8(content: Content, limits: Limits) -> tuple[Content, tuple[Notice, ..
         codec, notices = _code_page(content)
     with refusing_damage(f"{codec} text"):
         return expand(_recoded(content, codec), limits, "The decoded text"), notices
-
-
-def unknown_format(cause: str) -> InputError:
-    return InputError(
-        "unknown_format",
-        f"{cause}. Send a text table, JSON, .npy, .npz, .mat, .xlsx, WAV, FLAC, EDF or BDF.",
-    )
 
 
 def _wide_or_marked(head: bytes) -> str | None:
@@ -86,6 +78,8 @@ def _code_page(content: Content) -> tuple[str, tuple[Notice, ...]]:
         return "cp1252", ()
     codec = "cp1252"
     if re.search(rb"[\x80-\xff]{4}|[\x80-\xff]{3}.*[\x80-\xff]{3}", text):
+        import charset_normalizer  # slow to import, and rarely needed
+
         best = charset_normalizer.from_bytes(text, cp_isolation=_CODE_PAGES).best()
         codec = best.encoding if best else codec
     message = (

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from icacore import InputError, Notice
+from icacore.errors import InputError, Notice
 from unmix.formats.tables.clocks import is_clock_name
 from unmix.formats.tables.text import cells
 from unmix.formats.tables.text.cells import is_blank, is_number, tidy
-from unmix.formats.tables.text.layout import COMMENT, Row, Shape
+from unmix.formats.tables.text.layout import COMMENT, Layout, Row
 from unmix.formats.wording import listed
 
 _UNIT = re.compile(
@@ -34,28 +34,28 @@ class Headings:
     notices: tuple[Notice, ...] = ()
 
 
-def find_headings(rows: Sequence[Row], shape: Shape) -> Headings:
+def find_headings(rows: Sequence[Row], layout: Layout) -> Headings:
     """Split the top rows into headings and data. A row in doubt is data: its faults then show."""
-    plain = _first_plain_row(rows, shape)
+    plain = _first_plain_row(rows, layout)
     above = [index for index in range(plain) if rows[index].is_content]
-    headers = [index for index in above if _names_in(rows[index], shape)]
-    headers[1:] = [index for index in headers[1:] if not _is_data(rows[index], shape)]
+    headers = [index for index in above if _names_in(rows[index], layout)]
+    headers[1:] = [index for index in headers[1:] if not _is_data(rows[index], layout)]
     if headers:
-        below = (i for i in above if i > headers[-1] and _is_data(rows[i], shape))
-        names = _best([_names_in(rows[index], shape) or [] for index in headers])
+        below = (i for i in above if i > headers[-1] and _is_data(rows[i], layout))
+        names = _best([_names_in(rows[index], layout) or [] for index in headers])
         return Headings(next(below, plain), names, _doubts(rows[headers[0]], names))
-    if plain < len(rows) and _numbers_the_columns(rows[plain], rows[plain + 1 :], shape):
+    if plain < len(rows) and _numbers_the_columns(rows[plain], rows[plain + 1 :], layout):
         names = [_name(cell) for cell in rows[plain].cells]
         return Headings(plain + 1, names, _doubts(rows[plain], names))
-    start = next((i for i in above if not _is_preamble(rows[i], shape)), plain)
-    _check_commas(rows[max(0, start - 1) : start + _FEW_ROWS] if start else [], shape)
-    return _without_header(rows[:start], shape)
+    start = next((i for i in above if not _is_preamble(rows[i], layout)), plain)
+    _check_commas(rows[max(0, start - 1) : start + _FEW_ROWS] if start else [], layout)
+    return _without_header(rows[:start], layout)
 
 
-def _first_plain_row(rows: Sequence[Row], shape: Shape) -> int:
+def _first_plain_row(rows: Sequence[Row], layout: Layout) -> int:
     """Where the rows start with a date, one that does not is a line such as "Gain, 1, 1"."""
-    plain = (i for i, row in enumerate(rows) if row.is_content and shape.is_plain_data(row))
-    if 0 in shape.labels and _is_dated(rows[-1]):
+    plain = (i for i, row in enumerate(rows) if row.is_content and layout.is_plain_data(row))
+    if 0 in layout.labels and _is_dated(rows[-1]):
         plain = (index for index in plain if _is_dated(rows[index]))
     return next(plain, len(rows))
 
@@ -64,58 +64,58 @@ def _is_dated(row: Row) -> bool:
     return row.length > 0 and cells.is_date_or_time(tidy(row.cells[0])[:12])
 
 
-def _is_data(row: Row, shape: Shape) -> bool:
+def _is_data(row: Row, layout: Layout) -> bool:
     """Whether a row under the header is a sample, if a damaged one, rather than units."""
-    values = shape.values_of(row)
+    values = layout.values_of(row)
     if row.n_numbers or sum(map(cells.is_spoilt_number, row.cells)) > len(values) / 2:
         return True
     marks = [tidy(cell) for cell in row.cells]
-    if len(marks) < shape.needed:
+    if len(marks) < layout.needed:
         return False
     if _is_dated(row) or {"true", "false"} >= set(map(str.lower, marks)):
         return True
-    return None not in values and any(len(marks[index]) > 1 for index in shape.numeric)
+    return None not in values and any(len(marks[index]) > 1 for index in layout.numeric)
 
 
-def _is_preamble(row: Row, shape: Shape) -> bool:
+def _is_preamble(row: Row, layout: Layout) -> bool:
     """Whether a row above a table with no header is a title or a "key, value" line."""
-    if not _is_data(row, shape):
+    if not _is_data(row, layout):
         return True
     if row.values[0] is not None or cells.is_spoilt_number(row.cells[0]):
         return False
     if tidy(row.cells[0]).endswith((":", "=")):
         return True
-    values = shape.values_of(row)
+    values = layout.values_of(row)
     if values.count(None) > max(1, len(values) / 3):
         return True
-    return 0 not in shape.labels and not shape.needed <= row.length <= shape.width
+    return 0 not in layout.labels and not layout.needed <= row.length <= layout.width
 
 
-def _names_in(row: Row, shape: Shape) -> list[str] | None:
+def _names_in(row: Row, layout: Layout) -> list[str] | None:
     """The row as names of the columns, if it can be that."""
-    if not _is_wordy(row, shape):
+    if not _is_wordy(row, layout):
         return None
     names = [_name(cell) for cell in row.cells]
-    if row.text and len(names) != shape.width:
-        names = _aligned_names(row.text, shape) or names
-    if shape.is_indexed and 2 <= len(names) == shape.needed - 1:
+    if row.text and len(names) != layout.width:
+        names = _aligned_names(row.text, layout) or names
+    if layout.is_indexed and 2 <= len(names) == layout.needed - 1:
         names = ["", *names]  # R gives the column of row names no heading
-    named = sum(bool(names[index]) for index in shape.numeric if index < len(names))
-    if len(names) < shape.needed or named < len(shape.numeric) / 2:
+    named = sum(bool(names[index]) for index in layout.numeric if index < len(names))
+    if len(names) < layout.needed or named < len(layout.numeric) / 2:
         return None
-    if sum(map(bool, names)) < min(2, shape.needed) or (row.text and len(names) > shape.width):
+    if sum(map(bool, names)) < min(2, layout.needed) or (row.text and len(names) > layout.width):
         return None
     return names
 
 
-def _is_wordy(row: Row, shape: Shape) -> bool:
+def _is_wordy(row: Row, layout: Layout) -> bool:
     """Words over the columns of numbers; or rising numbers such as wavelengths, after a word."""
-    values = shape.values_of(row)
+    values = layout.values_of(row)
     numbers = [value for value in values if value is not None and is_number(value)]
     if None not in row.values or (numbers and any(map(cells.is_spoilt_number, row.cells))):
         return False
     if not numbers:
-        return not _is_data(row, shape) or values.count(None) > len(values) / 2
+        return not _is_data(row, layout) or values.count(None) > len(values) / 2
     if values.count(None) > max(1, len(numbers)):
         return all(number.is_integer() for number in numbers)
     if _counts_up(numbers):
@@ -132,12 +132,12 @@ def _name(cell: cells.Cell) -> str:
     return re.sub(r"^'(?=[=+\-@])|^'(.*)'$", lambda match: match[1] or "", name)
 
 
-def _aligned_names(line: str, shape: Shape) -> list[str] | None:
+def _aligned_names(line: str, layout: Layout) -> list[str] | None:
     """Names with blanks in them, over columns that blanks separate."""
     line = re.sub(r"\s{3,}", "  ", line.strip())
     for gap in (r"\s{2,}|\t", r"\s+(?![\[(\s])", r"\s+(?![\[(\s\d])", r"\s*[,;]\s*"):
         names = [_name(name) for name in re.split(gap, line)]
-        if len(names) == shape.width:
+        if len(names) == layout.width:
             return names
     return None
 
@@ -160,11 +160,11 @@ def _counts_up(numbers: Sequence[float]) -> bool:
     )
 
 
-def _numbers_the_columns(row: Row, below: Sequence[Row], shape: Shape) -> bool:
+def _numbers_the_columns(row: Row, below: Sequence[Row], layout: Layout) -> bool:
     """A header such as 0,1,2,3, which pandas writes for columns without names."""
-    filled = [i for i in shape.numeric if not is_blank(row.cells[i])]
+    filled = [i for i in layout.numeric if not is_blank(row.cells[i])]
     numbers = [row.values[index] or 0.0 for index in filled]
-    data = [other for other in below if other.is_content and shape.is_plain_data(other)]
+    data = [other for other in below if other.is_content and layout.is_plain_data(other)]
     if not data or not all(tidy(row.cells[index]).isdigit() for index in filled):
         return False
     has_corner = is_blank(row.cells[0]) and not is_blank(data[0].cells[0])
@@ -193,40 +193,40 @@ def _doubts(header: Row, names: list[str]) -> tuple[Notice, ...]:
     return (Notice("skipped_rows", message),)
 
 
-def _check_commas(rows: Sequence[Row], shape: Shape) -> None:
+def _check_commas(rows: Sequence[Row], layout: Layout) -> None:
     """Half as many names as integers: the commas are separators and decimal marks at once."""
-    if not rows or rows[0].text or rows[0].is_comment or not 2 < shape.width == 2 * rows[0].length:
+    if not rows or rows[0].text or rows[0].is_comment or not 2 < layout.width == 2 * rows[0].length:
         return
     if all(tidy(cell).isdigit() for row in rows[1:] for cell in row.cells[1::2]):
         raise InputError(
             "ambiguous_table",
             f"The header in {rows[0].place} has {rows[0].length} names, but the rows have "
-            f"{shape.width} values. If commas are both separators and decimal marks, save the "
+            f"{layout.width} values. If commas are both separators and decimal marks, save the "
             "table with semicolons; otherwise name every column.",
         )
 
 
-def _without_header(above: Sequence[Row], shape: Shape) -> Headings:
+def _without_header(above: Sequence[Row], layout: Layout) -> Headings:
     """Take names from a comment, as numpy.savetxt writes them, or say what was passed over."""
     last = next((row for row in reversed(above) if row.length), None)
     if last is None:
         return Headings(len(above))
     if last.is_comment:
-        names = _names_in(_uncommented(last, shape), shape)
+        names = _names_in(_uncommented(last, layout), layout)
         is_prose = any(len(name.split()) > _LONGEST_NAME_WORDS for name in names or ())
         return Headings(len(above), None if is_prose else names)
     if last.length == 1:
         return Headings(len(above))
     message = (
-        f"The text in {last.place} was skipped: it is neither a row of {shape.width} numbers "
+        f"The text in {last.place} was skipped: it is neither a row of {layout.width} numbers "
         "nor a name for each column."
     )
     return Headings(len(above), None, (Notice("skipped_rows", message),))
 
 
-def _uncommented(row: Row, shape: Shape) -> Row:
+def _uncommented(row: Row, layout: Layout) -> Row:
     first = COMMENT.sub("", tidy(row.cells[0]), count=1)
-    if not first and len(row.cells) == shape.width and (shape.is_indexed or not row.text):
+    if not first and len(row.cells) == layout.width and (layout.is_indexed or not row.text):
         return row  # "#" heads the row numbers
     text = COMMENT.sub("", row.text.strip(), count=1)
     return Row([first, *row.cells[1:]] if first else row.cells[1:], row.place, text)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from icacore import InputError
+from icacore.errors import InputError
 from unmix.formats.tables.text import cells
 from unmix.formats.tables.text.cells import Cell, is_blank, is_number, tidy
 from unmix.formats.wording import empty, quoted
@@ -57,7 +57,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Shape:
+class Layout:
     """The usual length of a row of data, and the columns that hold numbers or labels.
 
     `is_indexed` says that the first column could be the names or numbers of the rows.
@@ -93,7 +93,7 @@ class Shape:
         return (is_remark and self.needed > 1) or bool(_SUMMARY.fullmatch(tidy(first)))
 
 
-def find_shape(sample: Sequence[Row]) -> Shape:
+def find_layout(sample: Sequence[Row]) -> Layout:
     """Judge by the last rows that hold numbers, so that no heading has a say."""
     rows = [row for row in sample if row.is_content and row.n_numbers][-_JUDGED_ROWS:]
     if not rows:
@@ -107,7 +107,7 @@ def find_shape(sample: Sequence[Row]) -> Shape:
     labels = frozenset(index for index, kind in enumerate(kinds) if kind == "labels")
     firsts = [tidy(row.cells[0]) for row in rows[is_blank(rows[0].cells[0]) :]]
     are_row_numbers = all(map(str.isdigit, firsts)) and len(set(firsts)) == len(firsts)
-    return Shape(width, numeric, labels, is_indexed=0 in labels or are_row_numbers)
+    return Layout(width, numeric, labels, is_indexed=0 in labels or are_row_numbers)
 
 
 def _usual_width(rows: Sequence[Row]) -> int:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from unmix.formats.content import CHUNK_BYTES, Content, chunks, expand
 from unmix.formats.limits import Limits
-from unmix.formats.source import CHUNK_BYTES, Content, chunks, expand
 from unmix.formats.wording import quoted
 
 #: A quoted cell that runs over a few lines, as a spreadsheet writes a wrapped heading.

@@ -1,7 +1,7 @@
 """The quick way through a block of lines that hold nothing unusual.
 
 The block is rewritten in place as a flat JSON array, which simdjson reads fastest. This reads a
-subset of what `Grid.add_rows` reads, to the same values, and gives up on anything else.
+subset of what `TableBuilder.add_rows` reads, to the same values, and gives up on anything else.
 """
 
 import re
@@ -12,7 +12,7 @@ import simdjson
 
 from icacore.arrays import Indices, Mask, Matrix, Vector
 from unmix.formats.tables.text.cells import Notation
-from unmix.formats.tables.text.layout import Shape
+from unmix.formats.tables.text.layout import Layout
 from unmix.formats.tables.text.separator import BLANKS
 
 Codes = np.typing.NDArray[np.uint8]
@@ -24,11 +24,11 @@ _SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
 
 
 class PlainParser:
-    def __init__(self, separator: str, notation: Notation, shape: Shape) -> None:
+    def __init__(self, separator: str, notation: Notation, layout: Layout) -> None:
         self._separator = separator.encode()
         self._decimal_comma = notation.decimal == ","
-        self._width = shape.width
-        self._labels = list(shape.labels)
+        self._width = layout.width
+        self._labels = list(layout.labels)
         self._json = simdjson.Parser()
 
     def parse(self, block: bytes) -> Matrix | None:

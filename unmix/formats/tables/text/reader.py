@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from icacore import InputError
+from icacore.errors import InputError
+from unmix.formats.content import Content, chunks
 from unmix.formats.limits import Limits
-from unmix.formats.recording import Selection
-from unmix.formats.source import Content, chunks
+from unmix.formats.selection import Selection
 from unmix.formats.tables.columns import check_count
-from unmix.formats.tables.table import Table
-from unmix.formats.tables.text.grid import MOST_FOOTER_ROWS, SAMPLED_ROWS, Grid
+from unmix.formats.tables.table import OpenedText, Table
+from unmix.formats.tables.text.builder import MOST_FOOTER_ROWS, SAMPLED_ROWS, TableBuilder
 from unmix.formats.tables.text.layout import Row
 from unmix.formats.tables.text.lines import (
     Line,
@@ -36,6 +36,11 @@ _FILE_NAME = re.compile(r"[\w./~-]{1,255}\.(csv|tsv|txt|dat|json|np[yz]|mat|xlsx
 _RUN_TOGETHER = re.compile(r"\d\.\d{1,20}-\d{1,20}\.\d")
 
 
+def open_table(text: Content, limits: Limits) -> OpenedText:
+    """A text table as the registry wants it. Unlike JSON, it carries no fields."""
+    return {}, lambda selection: read_table(text, selection, limits)
+
+
 def read_table(content: Content, selection: Selection, limits: Limits) -> Table:
     """The table in a UTF-8 text."""
     content = with_newlines(content, limits)
@@ -50,12 +55,16 @@ def read_table(content: Content, selection: Selection, limits: Limits) -> Table:
     if selection.columns is None and not selection.transposed:
         _check_width(content, filled[-1], separator, limits)
     usual_decimal = "," if separator == ";" else "."
-    grid = Grid(_rows(top, separator), _rows(sample, separator), usual_decimal, selection, limits)
-    start = top[grid.headings.start - 1].stop if grid.headings.start else 0
+    builder = TableBuilder(
+        _rows(top, separator), _rows(sample, separator), usual_decimal, selection, limits
+    )
+    start = top[builder.headings.start - 1].stop if builder.headings.start else 0
     last = _last_lines(content, start)
-    footers = grid.count_footers(_rows(last, separator))
-    _fill(grid, content, range(start, last[-footers].start if footers else len(content)), separator)
-    return grid.table()
+    footers = builder.count_footers(_rows(last, separator))
+    _fill(
+        builder, content, range(start, last[-footers].start if footers else len(content)), separator
+    )
+    return builder.table()
 
 
 def _check_line_lengths(content: Content, limits: Limits) -> None:
@@ -92,17 +101,17 @@ def _count_all_lines(content: Content) -> int:
     return sum(map(count_lines, chunks(content)))
 
 
-def _fill(grid: Grid, content: Content, span: range, separator: str) -> None:
-    parser = PlainParser(separator, grid.notation, grid.shape)
-    grid.reserve(1 + min(_count_all_lines(content), len(span) // grid.shape.needed))
+def _fill(builder: TableBuilder, content: Content, span: range, separator: str) -> None:
+    parser = PlainParser(separator, builder.notation, builder.layout)
+    builder.reserve(1 + min(_count_all_lines(content), len(span) // builder.layout.needed))
     number = content[: span.start].count(b"\n") + 1
     for start, block in blocks(content, span.start, span.stop):
-        numbers = None if grid.needs_cells else parser.parse(block)
+        numbers = None if builder.needs_cells else parser.parse(block)
         if numbers is None:
             lines = lines_from(content, start, start + len(block), number)
-            grid.add_rows(_rows(lines, separator))
+            builder.add_rows(_rows(lines, separator))
         else:
-            grid.add_numbers(numbers)
+            builder.add_numbers(numbers)
         number += count_lines(block)
 
 

@@ -6,7 +6,6 @@ import mmap
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -18,36 +17,36 @@ from icacore.numerics.large_arrays import row_blocks
 from unmix.formats.limits import Limits
 from unmix.formats.wording import refusing_damage
 
-Body = bytes | Path | IO[bytes]
+#: An input as a caller has it. An open file must be a real one, since it is mapped.
+FileOrBytes = bytes | Path | IO[bytes]
+#: All the bytes of an input. Both kinds can be sliced and searched, and a slice is `bytes`.
 Content = bytes | mmap.mmap
 
 CHUNK_BYTES = 2**20
 _IN_MEMORY_BYTES = 16 * 2**20
 
 
-@dataclass(frozen=True)
-class Source:
-    """An input's content."""
+def content_of(body: FileOrBytes, limits: Limits) -> Content:
+    """The bytes of an input, with gzip undone. A file is mapped into memory, not read.
 
-    content: Content
+    Raises:
+        InputError: If the gzip stream is damaged, or expands past the limits.
+    """
+    if isinstance(body, Path):
+        with body.open("rb") as file:
+            return content_of(file, limits)
+    content = body if isinstance(body, bytes) else _mapped(body)
+    if content[:3] != b"\x1f\x8b\x08":
+        return content
+    with refusing_damage("gzip stream"):
+        return expand(_gunzipped(as_file(content), limits), limits, "The decompressed input")
 
-    @classmethod
-    def of(cls, body: Body, limits: Limits) -> "Source":
-        """Map a file or wrap bytes, and undo gzip."""
-        if isinstance(body, Path):
-            with body.open("rb") as file:
-                return cls.of(file, limits)
-        source = cls(body if isinstance(body, bytes) else _mapped(body))
-        if source.content[:3] != b"\x1f\x8b\x08":
-            return source
-        with refusing_damage("gzip stream"):
-            return cls(expand(_gunzipped(source.open(), limits), limits, "The decompressed input"))
 
-    def open(self) -> IO[bytes]:
-        """A reader with its own position."""
-        if isinstance(self.content, bytes):
-            return io.BytesIO(self.content)
-        return io.BufferedReader(_MappedReader(self.content))
+def as_file(content: Content) -> IO[bytes]:
+    """The content as a file with a position of its own, for a library that wants one."""
+    if isinstance(content, bytes):
+        return io.BytesIO(content)
+    return io.BufferedReader(_MappedReader(content))
 
 
 class _MappedReader(io.RawIOBase):

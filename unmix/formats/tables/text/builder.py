@@ -5,16 +5,16 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from icacore import InputError, Notice
 from icacore.arrays import Matrix
+from icacore.errors import InputError, Notice
 from unmix.formats.limits import Limits
-from unmix.formats.recording import Selection
+from unmix.formats.selection import Selection
 from unmix.formats.tables.clocks import is_clock_name
 from unmix.formats.tables.table import Table
 from unmix.formats.tables.text.cells import Cell, is_blank, tidy
 from unmix.formats.tables.text.decimal import find_notation
 from unmix.formats.tables.text.headings import find_headings
-from unmix.formats.tables.text.layout import Row, find_shape, unreadable
+from unmix.formats.tables.text.layout import Row, find_layout, unreadable
 from unmix.formats.wording import column_title, empty, listed, ragged
 
 _TOP_ROWS = 100
@@ -22,7 +22,7 @@ SAMPLED_ROWS = 50
 MOST_FOOTER_ROWS = 16
 
 
-class Grid:
+class TableBuilder:
     """Learns the layout from the top rows and a sample of the rest, then takes the data."""
 
     def __init__(
@@ -33,13 +33,13 @@ class Grid:
         selection: Selection,
         limits: Limits,
     ) -> None:
-        self.shape = find_shape([*top, *sample])
-        self.headings = find_headings(top, self.shape)
+        self.layout = find_layout([*top, *sample])
+        self.headings = find_headings(top, self.layout)
         data = [row for row in (*top[self.headings.start :], *sample) if row.is_content]
-        full = [row for row in data if len(row.cells) >= self.shape.needed]
-        columns = ([(row.cells[i], row.place) for row in full] for i in self.shape.numeric)
+        full = [row for row in data if len(row.cells) >= self.layout.needed]
+        columns = ([(row.cells[i], row.place) for row in full] for i in self.layout.numeric)
         self.notation = find_notation(columns, usual_decimal, selection.decimal)
-        self.width = max(self.shape.width, len(self.headings.names or ()))
+        self.width = max(self.layout.width, len(self.headings.names or ()))
         self._selection = selection
         self._limits = limits
         self._values = np.empty((0, self.width))
@@ -53,13 +53,13 @@ class Grid:
     def needs_cells(self) -> bool:
         """Whether the labels matter, as names of channels or as the fault of a chosen column."""
         is_first_choice = self._selection.columns is not None and self._n_rows == 0
-        return bool(self.shape.labels) and (self._selection.transposed or is_first_choice)
+        return bool(self.layout.labels) and (self._selection.transposed or is_first_choice)
 
     def count_footers(self, last_rows: Sequence[Row]) -> int:
         """How many of the last rows are not data. They are noted as skipped."""
         for count, row in enumerate(reversed(last_rows)):
             if row.is_content:
-                if not self.shape.is_footer(row):
+                if not self.layout.is_footer(row):
                     return count
                 self._footers.insert(0, row.place)
         self._footers.clear()  # what every row looks like is no footer
@@ -96,9 +96,9 @@ class Grid:
         return [tidy(cell) for cell in row.cells] == names
 
     def _read(self, row: Row) -> list[float]:
-        if len(row.cells) < self.shape.needed or row.length > self.width:
-            found = len(row.cells) if len(row.cells) < self.shape.needed else row.length
-            raise ragged(row.place, found, self.shape.width)
+        if len(row.cells) < self.layout.needed or row.length > self.width:
+            found = len(row.cells) if len(row.cells) < self.layout.needed else row.length
+            raise ragged(row.place, found, self.layout.width)
         if self._selection.transposed:
             self._row_names.append(tidy(row.cells[0]))
         numbers = [math.nan] * self.width
@@ -133,8 +133,8 @@ class Grid:
         return Table(values[:, :width], names, ignored, self._faults, notices=self._notices())
 
     def _ignored(self, values: Matrix) -> dict[int, str]:
-        ignored = dict.fromkeys(self.shape.labels, "holds dates or labels")
-        for index in set(range(self.width)) - {*self.shape.numeric, *self.shape.labels}:
+        ignored = dict.fromkeys(self.layout.labels, "holds dates or labels")
+        for index in set(range(self.width)) - {*self.layout.numeric, *self.layout.labels}:
             if np.isnan(values[:, index]).all():
                 ignored[index] = "holds dates or labels" if index in self._faults else "is empty"
         return ignored
@@ -142,15 +142,15 @@ class Grid:
     def _transposed(self, values: Matrix, header: Sequence[str] | None) -> Table:
         """Each row is a channel. Labels at its start name it, and the header names the samples."""
         first = 0
-        while first in self.shape.labels:
+        while first in self.layout.labels:
             first += 1
         has_corner = header is not None and (not header[0] or is_clock_name(header[0]))
-        if first == 0 and has_corner and self.shape.is_indexed:
+        if first == 0 and has_corner and self.layout.is_indexed:
             first = 1
         for index, fault in self._faults.items():
             if index >= first:
                 raise fault
-        names = self._row_names if 0 in self.shape.labels else None
+        names = self._row_names if 0 in self.layout.labels else None
         return Table(values[:, first:].T, names, notices=self._notices())
 
     def _notices(self) -> tuple[Notice, ...]:
@@ -169,8 +169,8 @@ class Grid:
 def table_of_rows(rows: Sequence[Row], selection: Selection, limits: Limits) -> Table:
     """The table in rows that are all at hand."""
     top, rest = rows[:_TOP_ROWS], rows[_TOP_ROWS:]
-    grid = Grid(top, rest[:: max(1, len(rest) // SAMPLED_ROWS)], ".", selection, limits)
-    data = rows[grid.headings.start :]
-    grid.reserve(len(data))
-    grid.add_rows(data[: len(data) - grid.count_footers(data[-MOST_FOOTER_ROWS:])])
-    return grid.table()
+    builder = TableBuilder(top, rest[:: max(1, len(rest) // SAMPLED_ROWS)], ".", selection, limits)
+    data = rows[builder.headings.start :]
+    builder.reserve(len(data))
+    builder.add_rows(data[: len(data) - builder.count_footers(data[-MOST_FOOTER_ROWS:])])
+    return builder.table()

@@ -1,0 +1,154 @@
+"""Every format that is read, refused or written. A format is one file, and one entry here.
+
+An entry names its function as "module:function", so that the module and the libraries behind it
+are imported only when they are needed.
+"""
+
+import pkgutil
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from icacore.errors import InputError
+
+
+@dataclass(frozen=True)
+class Reader:
+    """A format that can be read.
+
+    Attributes:
+        name: What users call it. The refusal of an unknown format lists these names.
+        signature: A regular expression that matches the start of every such file. A dot in it
+            matches any byte.
+        function: Where the function that reads it is, as "module:function".
+    """
+
+    name: str
+    signature: bytes
+    function: str
+
+
+@dataclass(frozen=True)
+class Refused:
+    """A format that is recognised only so that its refusal can name it.
+
+    Attributes:
+        description: Completes the sentence "The input is ...", and may go on to give advice.
+        signature: As for a `Reader`.
+    """
+
+    description: str
+    signature: bytes
+
+
+@dataclass(frozen=True)
+class Writer:
+    """A format that can be written.
+
+    Attributes:
+        media_type: The Content-Type of a reply in this format.
+        function: Where the function that writes it is, as "module:function".
+    """
+
+    media_type: str
+    function: str
+
+
+_ZIP = rb"PK(\x03\x04|\x05\x06)"
+
+#: Tried in this order on a file's first bytes. Each function takes the file's `Content`, a
+#: `Selection` and the `Limits`, and returns a `Recording`.
+READERS = [
+    Reader(".npy", rb"\x93NUMPY", "unmix.formats.readers.npy:read"),
+    Reader(".npz", _ZIP, "unmix.formats.readers.archive:read"),
+    Reader(".mat", rb"MATLAB \d\.\d MAT-file", "unmix.formats.readers.mat:read"),
+    # Only its list of members tells a workbook from a .npz file, so the two share a reader.
+    Reader(".xlsx", _ZIP, "unmix.formats.readers.archive:read"),
+    Reader("WAV", rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91", "unmix.formats.readers.audio:read"),
+    Reader("FLAC", rb"fLaC", "unmix.formats.readers.audio:read"),
+    # The version "0", the patient and the recording as text, then a date and a time.
+    Reader(
+        "EDF", rb"0 {7}[^\n]{160}([ \d]\d\D[ \d]\d\D[ \dy]{2}){2}", "unmix.formats.readers.edf:read"
+    ),
+    Reader("BDF", rb"\xffBIOSEMI", "unmix.formats.readers.edf:read"),
+    # Programs other than MATLAB may open the header with any text, which leaves only its last
+    # four bytes to go by. Another format could hold those by chance, so this comes last.
+    Reader(".mat", rb".{124}(\x00[\x01\x02]IM|[\x01\x02]\x00MI)", "unmix.formats.readers.mat:read"),
+]
+
+#: Tried when no entry of `READERS` matches.
+REFUSED = [
+    Refused(
+        "an Excel 97 or password-protected workbook. Save it as .xlsx or CSV", rb"\xd0\xcf\x11\xe0"
+    ),
+    Refused(
+        "an HDF5 file. Save the matrix as .npy, or from MATLAB with save(..., '-v7')", rb"\x89HDF"
+    ),
+    Refused(
+        "a MATLAB 4 file. Save it again with save(..., '-v7')",
+        rb"[\0\x0a\x14\x1e\x28\x32]\0{3}...\0...\0[\0\1]\0{3}[\2-\x40]\0{3}[A-Za-z]",
+    ),
+    Refused("a Parquet file", rb"PAR1\x15"),
+    Refused("a PDF document", rb"%PDF-"),
+    Refused(
+        "compressed sound or video. Convert it to WAV or FLAC", rb"OggS\0|ID3[\2-\4]|\0...ftyp"
+    ),
+    Refused("compressed with other than gzip", rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf"),
+    Refused("a pickle, which is never opened", rb"\x80[\x02-\x05]"),
+    Refused("XML or HTML", rb"\s*<(\?xml|!DOCTYPE|!doctype|html)"),
+]
+
+# A brace, even under comments, which are then refused as a mistake in JSON. Or a bracket that is
+# followed by a JSON value: "[Header]" and "[s],[mV]" open text tables.
+_JSON = (
+    rb"\s*+(?:(?://|#|/\*|```)[^\n]*+\s*+)*+\{"
+    rb'|\s*+\[\s*+(?:[\[\]{"]|[-\d][-+.\deE]*+\s*+(?:,|\]\s*+\Z)|null|true|false|NaN|\Z)'
+)
+
+#: Whatever is left is taken for text, converted to UTF-8, and tried against these in order. Each
+#: function takes the text and the `Limits`, and returns a `tables.table.OpenedText`.
+TEXT_READERS = [
+    Reader("JSON", _JSON, "unmix.formats.readers.json_matrix:open_json"),
+    Reader("a text table", rb"", "unmix.formats.tables.text.reader:open_table"),
+]
+
+#: By the file's suffix without its dot, which is also the `format` of a request. Each function
+#: takes a `SampleStream`, and returns an iterator over the file's bytes.
+WRITERS = {
+    "json": Writer("application/json", "unmix.formats.writers.text:write_json"),
+    "npy": Writer("application/x-npy", "unmix.formats.writers.npy:write"),
+    "csv": Writer("text/csv; charset=utf-8", "unmix.formats.writers.text:write_csv"),
+    "wav": Writer("audio/wav", "unmix.formats.writers.wav:write"),
+}
+
+# A key of `WRITERS`. Pydantic validates against the literal, which a type checker cannot compute.
+if TYPE_CHECKING:
+    OutputFormat = str
+else:
+    OutputFormat = Literal[tuple(WRITERS)]
+
+
+def matches(format: Reader | Refused, head: bytes) -> bool:
+    """Whether a file that starts with `head` is in this format."""
+    return re.match(format.signature, head, re.DOTALL) is not None
+
+
+def function_of(format: Reader | Writer) -> Callable[..., Any]:
+    """The function that reads or writes a format. Its module is imported on the first call."""
+    function: Callable[..., Any] = pkgutil.resolve_name(format.function)
+    return function
+
+
+def import_formats() -> None:
+    """Import every reader and writer at once, so that a server's first requests do not wait."""
+    formats: list[Reader | Writer] = [*READERS, *TEXT_READERS, *WRITERS.values()]
+    for format in formats:
+        function_of(format)
+
+
+def unknown_format(cause: str) -> InputError:
+    """The refusal of an input that cannot be read, which goes on to list what can be."""
+    # The most general formats are tried last, but they are the first to suggest.
+    *names, last = dict.fromkeys(reader.name for reader in (*reversed(TEXT_READERS), *READERS))
+    return InputError("unknown_format", f"{cause}. Send {', '.join(names)} or {last}.")

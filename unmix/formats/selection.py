@@ -1,0 +1,166 @@
+"""What a reader is asked for, and the checks on those values when they come from Python."""
+
+import difflib
+import math
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, fields
+from itertools import pairwise
+from numbers import Integral, Real
+from typing import Any, Protocol, Self
+
+from icacore.errors import InputError
+
+
+class FittedChannels(Protocol):
+    """The channels that a model was fitted on. An `icacore.Model` is one of these."""
+
+    @property
+    def n_channels(self) -> int: ...
+
+    @property
+    def channel_names(self) -> Sequence[str] | None: ...
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which part of a file to read, and what the file itself may leave unsaid.
+
+    `unmix.read` explains the fields, all but one.
+
+    Attributes:
+        expected: The channels of the model that the data is meant for, if any. They settle what
+            a short batch cannot, such as whether a rising column is a clock or a signal.
+    """
+
+    columns: int | str | Sequence[int | str] | None = None
+    orientation: str = "samples_by_channels"
+    channel_names: Sequence[str] | None = None
+    variable: str | None = None
+    decimal: str | None = None
+    sample_rate: float | None = None
+    segments: Sequence[int] | None = None
+    expected: FittedChannels | None = None
+
+    @classmethod
+    def field_names(cls) -> list[str]:
+        """The fields that a user may set."""
+        return [field.name for field in fields(cls) if field.name != "expected"]
+
+    @classmethod
+    def of(cls, request: object, expected: FittedChannels | None = None) -> Self:
+        """From the attributes of the same names on a request that has already been validated."""
+        names = (name for name in cls.field_names() if hasattr(request, name))
+        return cls(**{name: getattr(request, name) for name in names}, expected=expected)
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        """From a caller's keywords, which are checked. None stands for a field's default.
+
+        Raises:
+            InputError: If a field is unknown, or its value is of the wrong kind.
+        """
+        for name in given:
+            if name not in _CHECKS:
+                raise _unknown_field(name, cls.field_names())
+        return cls(
+            **{name: _CHECKS[name](value) for name, value in given.items() if value is not None}
+        )
+
+    def is_one_sample(self, length: int) -> bool:
+        """Whether a flat list of this length is one sample for a model."""
+        return self.expected is not None and self.expected.n_channels == length
+
+    @property
+    def transposed(self) -> bool:
+        """Whether each row of the file is a channel."""
+        return self.orientation == "channels_by_samples"
+
+
+def checked_names(names: Any) -> tuple[str, ...]:
+    """Names of channels as a tuple of plain strings, or an `InputError`."""
+    items = _items(names)
+    if items is None or not all(isinstance(name, str) for name in items):
+        raise _invalid("channel_names", names, "a list with a name for each channel, as text")
+    return tuple(map(str, items))
+
+
+def checked_rate(rate: Any) -> float:
+    """A sample rate as a float, or an `InputError`."""
+    is_number = isinstance(rate, Real) and not isinstance(rate, bool)
+    if not (is_number and 0 < rate < math.inf and int(rate) <= sys.float_info.max):
+        raise _invalid("sample_rate", rate, "a positive, finite number of hertz")
+    return float(rate)
+
+
+def checked_segments(segments: Any, n_samples: float = math.inf) -> tuple[int, ...]:
+    """The breaks in a recording of `n_samples` as a tuple of plain integers, or an `InputError`."""
+    items = _items(segments)
+    if items is None or not all(map(_is_integer, items)):
+        raise _invalid("segments", segments, "a list of the samples at which a new run starts")
+    if not all(before < after for before, after in pairwise([0, *items, n_samples])):
+        last = "" if n_samples == math.inf else f" to {n_samples - 1}"
+        advice = f"samples in rising order, from 1{last}. The start of the first run is not listed"
+        raise _invalid("segments", segments, advice)
+    return tuple(map(int, items))
+
+
+def _checked_columns(columns: Any) -> list[int | str]:
+    items = _items(columns)
+    items = [columns] if items is None else items
+    if not all(isinstance(item, str) or _is_integer(item) for item in items):
+        raise _invalid("columns", columns, 'a list of names and indices, or text such as "1-8"')
+    return items
+
+
+def _checked_variable(variable: Any) -> str:
+    if not isinstance(variable, str):
+        raise _invalid("variable", variable, "the name of a variable or of a sheet")
+    return variable
+
+
+def _one_of(name: str, *choices: str) -> Callable[[Any], str]:
+    def check(value: Any) -> str:
+        if not isinstance(value, str) or value not in choices:
+            raise _invalid(name, value, " or ".join(map(repr, choices)))
+        return value
+
+    return check
+
+
+# These are not pydantic models, so that importing `read` or the client stays quick.
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "columns": _checked_columns,
+    "orientation": _one_of("orientation", "samples_by_channels", "channels_by_samples"),
+    "channel_names": checked_names,
+    "variable": _checked_variable,
+    "decimal": _one_of("decimal", ".", ","),
+    "sample_rate": checked_rate,
+    "segments": checked_segments,
+}
+
+
+def _items(value: Any) -> list[Any] | None:
+    """The items of an ordered collection; None for anything else, a string included."""
+    is_unsuitable = isinstance(value, str | bytes | Mapping | Set) or getattr(value, "ndim", 1) != 1
+    return list(value) if isinstance(value, Iterable) and not is_unsuitable else None
+
+
+def _is_integer(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def _invalid(name: str, value: Any, wanted: str) -> InputError:
+    return InputError(
+        "invalid_parameter", f"The field {name!r} cannot be {value!r:.80}: give {wanted}."
+    )
+
+
+def _unknown_field(name: str, known: list[str]) -> InputError:
+    close = difflib.get_close_matches(name[:80].lower(), known, n=1)
+    guess = f"Did you mean {close[0]!r}? " if close else ""
+    return InputError(
+        "invalid_parameter",
+        f"There is no field {name!r} for reading a file. {guess}The choices are "
+        f"{', '.join(known)}.",
+    )

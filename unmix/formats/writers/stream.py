@@ -1,0 +1,70 @@
+"""What a writer is given."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from icacore.arrays import Matrix, RawData
+from icacore.numerics.large_arrays import row_blocks
+
+if TYPE_CHECKING:
+    from unmix.formats.recording import Recording
+
+
+@dataclass(frozen=True)
+class SampleStream:
+    """Samples by channels, which are produced block by block while they are written.
+
+    Attributes:
+        blocks: Gives consecutive blocks of rows. Each call starts again from the first row,
+            since a writer may need two passes.
+        n_samples: The number of rows in all the blocks together.
+        names: A name for each column.
+        sample_rate: In hertz, if it is known.
+        key: "sources" for components, whose scale is arbitrary, or "data" for channels. It is
+            also the field that holds the samples in JSON.
+        recording: The recording that the file is to stand for, if any. A writer then leaves the
+            values unscaled, and stores as much of its metadata as the format can hold.
+    """
+
+    blocks: Callable[[], Iterable[RawData]]
+    n_samples: int
+    names: Sequence[str]
+    sample_rate: float | None = None
+    key: str = "sources"
+    recording: "Recording | None" = None
+
+    @classmethod
+    def of_recording(cls, recording: "Recording") -> Self:
+        """A whole recording, to be written as it is."""
+        return cls(
+            blocks=lambda: [recording.data],
+            n_samples=recording.n_samples,
+            names=recording.channel_names or channel_names(recording.n_channels),
+            sample_rate=recording.sample_rate,
+            key="data",
+            recording=recording,
+        )
+
+    def doubles(self) -> Iterator[Matrix]:
+        """One pass over the samples, in contiguous, non-empty blocks of little-endian doubles.
+
+        `blocks` is called at once, so a store that is down fails before a reply has begun.
+        """
+        return (
+            np.ascontiguousarray(part, dtype="<f8")
+            for block in self.blocks()
+            for part in row_blocks(block)
+        )
+
+
+def source_names(count: int) -> tuple[str, ...]:
+    """Headings for components: source_0, source_1 and so on."""
+    return tuple(f"source_{index}" for index in range(count))
+
+
+def channel_names(count: int) -> tuple[str, ...]:
+    """Headings for channels that have no names: channel_0, channel_1 and so on."""
+    return tuple(f"channel_{index}" for index in range(count))
