@@ -19,9 +19,9 @@ from rich.progress import track
 from threadpoolctl import threadpool_limits
 
 import icacore
-from benchmarks import accuracy_report
-from benchmarks.accuracy_report import PEERS, Scores
 from benchmarks.problems import SUITES, amari, suite
+from benchmarks.support import accuracy_report
+from benchmarks.support.accuracy_report import PEERS, Scores
 from icacore.arrays import Matrix
 
 SAVED = Path(__file__).with_name("accuracy.json")

@@ -16,9 +16,9 @@ from typing import Any
 import httpx2
 
 import icacore
-from benchmarks.measuring import print_table
-from tests.support import processes
-from tests.support.jobs import is_same_answer, mixture, stored_files
+from benchmarks.support import processes
+from benchmarks.support.jobs import is_same_answer, mixture, stored_files
+from benchmarks.support.measuring import print_table
 from workers.storage.connection import connect
 from workers.storage.keys import EXPIRY
 
@@ -36,7 +36,7 @@ CLIENTS = 6
 
 
 @dataclass(frozen=True)
-class Plan:
+class ChaosPlan:
     jobs: int = 300
     seed: int = 0
     #: The most times that each kind of process is killed.
@@ -59,7 +59,7 @@ class Tally:
 
 
 class Chaos:
-    def __init__(self, plan: Plan, folder: Path) -> None:
+    def __init__(self, plan: ChaosPlan, folder: Path) -> None:
         self._plan = plan
         self._folder = folder
         self._port = processes.free_port()
@@ -169,9 +169,9 @@ def _belongs_to_a_job(key: str) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", type=int, default=Plan.jobs)
-    parser.add_argument("--seed", type=int, default=Plan.seed)
-    plan = Plan(**vars(parser.parse_args()))
+    parser.add_argument("--jobs", type=int, default=ChaosPlan.jobs)
+    parser.add_argument("--seed", type=int, default=ChaosPlan.seed)
+    plan = ChaosPlan(**vars(parser.parse_args()))
     with tempfile.TemporaryDirectory() as folder:
         tally = Chaos(plan, Path(folder)).run()
     right = tally.verdicts.pop("right", 0)

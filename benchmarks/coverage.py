@@ -10,8 +10,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.signal import lfilter
 
 import icacore
-from benchmarks.measuring import print_table
 from benchmarks.problems import Sampler, normal_mixture
+from benchmarks.support.measuring import print_table
 from icacore.arrays import Indices, Matrix
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import icacore
-from benchmarks.measuring import Rows, best_time, print_table
 from benchmarks.problems import BACH_JORDAN, Sampler, mix, speed_problem
+from benchmarks.support.measuring import Rows, best_time, print_table
 from unmix.report import render_report
 
 _REPEATS = 7
@@ -24,7 +24,7 @@ class Case:
     method: str
     #: None counts any warning.
     code: str | None
-    target: str = "–"
+    expected: str = "–"
 
     def rate(self, runs: int) -> float:
         return sum(self._is_warned(seed) for seed in range(runs)) / runs
@@ -74,10 +74,10 @@ def main() -> None:
     print_table(_costs())
     if runs:
         rows = (
-            (case.name, case.method, case.code or "any", f"{case.rate(runs):.1%}", case.target)
+            (case.name, case.method, case.code or "any", f"{case.rate(runs):.1%}", case.expected)
             for case in CASES
         )
-        print_table(rows, ["Sources, 5,000 samples", "Method", "Warning", "Rate", "Target"])
+        print_table(rows, ["Sources, 5,000 samples", "Method", "Warning", "Rate", "Expected"])
 
 
 if __name__ == "__main__":

@@ -15,17 +15,19 @@ import orjson
 import pandas as pd
 from pydantic import BaseModel
 
-from benchmarks.measuring import best_time, print_table
+from benchmarks.support.measuring import best_time, print_table
 from icacore.arrays import Matrix
 from unmix import formats
 
 CHANNELS = 32
 ROUNDS = 3
-HEADER = ("What", "Peer", "unmix (s)", "Peer (s)", "Measured", "Target")
+HEADER = ("What", "Peer", "unmix (s)", "Peer (s)", "Measured", "Expected")
 Row = tuple[str, ...]
 
 
-class Submission(BaseModel):
+class PeerBody(BaseModel):
+    """The usual way to decode a JSON body in FastAPI, to compare with."""
+
     data: list[list[float]]
 
 
@@ -43,15 +45,15 @@ def read(body: bytes) -> formats.Recording:
     return formats.parse(body).recording()
 
 
-def faster(ours: float, theirs: float, target: int) -> Row:
-    return f"{ours:.3f}", f"{theirs:.3f}", f"{theirs / ours:.1f} times faster", f"{target} times"
+def faster(ours: float, theirs: float, expected: int) -> Row:
+    return f"{ours:.3f}", f"{theirs:.3f}", f"{theirs / ours:.1f} times faster", f"{expected} times"
 
 
 def json_rows() -> Iterator[Row]:
     matrix = noise(91_000)
     body = json.dumps({"method": "fastica", "data": matrix.tolist()}).encode()
     assert np.array_equal(read(body).data, matrix)
-    times = race(partial(read, body), lambda: Submission.model_validate(json.loads(body)))
+    times = race(partial(read, body), lambda: PeerBody.model_validate(json.loads(body)))
     yield f"{len(body) / 1e6:.0f} MB of JSON in", "`json.loads` and pydantic", *faster(*times, 8)
 
     document = {"sources": matrix.tolist()}

@@ -10,8 +10,8 @@ from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
 
 import icacore
-from benchmarks.measuring import print_table
 from benchmarks.problems import Sampler, amari, mix
+from benchmarks.support.measuring import print_table
 from icacore.simulation import SOURCES
 
 DENSITIES: dict[str, Sampler] = {

@@ -16,11 +16,10 @@ import httpx2
 import numpy as np
 
 import icacore
-from benchmarks.measuring import Rows, best_time, print_table
 from benchmarks.problems import speed_problem
-from tests.support.api import ASYNC, client_of
-from tests.support.jobs import npy_bytes
-from tests.support.processes import running_server, wait_until
+from benchmarks.support.jobs import ASYNC, npy_bytes
+from benchmarks.support.measuring import Rows, best_time, print_table
+from benchmarks.support.processes import client_of, running_server, wait_until
 from workers.settings import usable_cores
 
 ROUNDS = 100

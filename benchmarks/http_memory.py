@@ -15,10 +15,9 @@ import httpx2
 import numpy as np
 
 import icacore
-from benchmarks.measuring import Rows, print_table
-from tests.support.api import ASYNC, client_of
-from tests.support.jobs import npy_bytes
-from tests.support.processes import descendants, running_server
+from benchmarks.support.jobs import ASYNC, npy_bytes
+from benchmarks.support.measuring import Rows, print_table
+from benchmarks.support.processes import client_of, descendants, running_server
 from unmix import formats
 
 CHANNELS = 32
@@ -91,8 +90,8 @@ def many_small(folder: Path, count: int) -> Rows:
     yield f"Failures among {count:,} small jobs, a tenth queued", str(count - succeeded), "none"
     for part in sizes[0]:
         course = ", ".join(f"{size[part]:.0f}" for size in sizes)
-        target = "a record for each job" if part == "Redis" else "flat"
-        yield f"Memory of {part} after each fifth of them", f"{course} MB", target
+        expected = "a record for each job" if part == "Redis" else "flat"
+        yield f"Memory of {part} after each fifth of them", f"{course} MB", expected
 
 
 def _resident(api: int) -> dict[str, float]:

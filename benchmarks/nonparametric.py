@@ -10,8 +10,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import icacore
-from benchmarks.measuring import Rows, best_time, print_table
 from benchmarks.problems import amari, speed_problem, suite
+from benchmarks.support.measuring import Rows, best_time, print_table
 from icacore.arrays import Matrix
 from icacore.solvers.profile_likelihood import ProfileLikelihood
 
@@ -35,11 +35,11 @@ def _fits(
 
 
 def chen_bickel(seed: int) -> Rows:
-    for method, target in [("pcfica", "1.2"), ("effica", "1.0")]:
+    for method, expected in [("pcfica", "1.2"), ("effica", "1.0")]:
         errors, results = _fits("chen-bickel", 50, seed, method)
         ratios = np.divide(list(errors.values()), PUBLISHED[method])
         what = f"`{method}` over its paper's error"
-        yield f"{what}, geometric mean", f"{geometric_mean(ratios):.2f}", f"≤ {target}"
+        yield f"{what}, geometric mean", f"{geometric_mean(ratios):.2f}", f"≤ {expected}"
         if method == "effica":
             converged = np.mean([result.diagnostics.converged for result in results])
             yield f"{what}, worst row", f"{ratios.max():.2f}", "≤ 1.7"
@@ -76,12 +76,12 @@ def speed(seed: int) -> Rows:
     sample = np.random.default_rng(seed).standard_normal(1_000_000)
     seconds, _ = best_time(partial(icacore.log_concave_mle, sample))
     yield "`log_concave_mle`, a million points", f"{seconds:.2f} s", "< 2 s"
-    for method, n, target in [("effica", 1000, "< 0.3 s"), ("logconica", 200, "< 0.2 s")]:
+    for method, n, expected in [("effica", 1000, "< 0.3 s"), ("logconica", 200, "< 0.2 s")]:
         small, large = (
             best_time(partial(icacore.separate, speed_problem(2, size).X, method, seed=seed))[0]
             for size in (n, 10 * n)
         )
-        yield f"`{method}`, 2 × {n:,}", f"{small:.3f} s", target
+        yield f"`{method}`, 2 × {n:,}", f"{small:.3f} s", expected
         yield f"`{method}`, ten times the samples", f"{large / small:.1f}-fold", "≤ 15"
 
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import httpx2
 
-from benchmarks.measuring import Rows, print_table
-from tests.support.jobs import mixture, npy_bytes
-from tests.support.processes import is_alive, kill, running_server, wait_until
+from benchmarks.support.jobs import mixture, npy_bytes
+from benchmarks.support.measuring import Rows, print_table
+from benchmarks.support.processes import is_alive, kill, running_server, wait_until
 
 #: What was measured, its seconds, and the most that they may be.
 Figure = tuple[str, float, float]
@@ -47,10 +47,10 @@ def time_until_progress(server: Any, job_id: str) -> float:
 
 
 def starting_and_stopping(folder: Path) -> Iterator[Figure]:
-    for name, target in (("First start, which compiles", 40), ("A later start", 10)):
+    for name, expected in (("First start, which compiles", 40), ("A later start", 10)):
         began = time.perf_counter()
         with running_server(folder, 2, env={"NUMBA_CACHE_DIR": folder / "compiled"}):
-            yield f"{name}, until `/readyz` answers", time.perf_counter() - began, target
+            yield f"{name}, until `/readyz` answers", time.perf_counter() - began, expected
     with running_server(folder, 2) as server:
         time_until_progress(server, start_long_job(server))
         family = list(itertools.chain(*server.parts().values()))
@@ -109,8 +109,8 @@ def find(server: Any, part: str) -> int:
 def rows() -> Rows:
     for measure in (starting_and_stopping, freeing_cores, resuming):
         with tempfile.TemporaryDirectory() as folder:
-            for name, seconds, target in measure(Path(folder)):
-                yield name, f"{seconds:.1f} s", f"at most {target} s"
+            for name, seconds, expected in measure(Path(folder)):
+                yield name, f"{seconds:.1f} s", f"at most {expected} s"
 
 
 if __name__ == "__main__":

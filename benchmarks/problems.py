@@ -76,22 +76,24 @@ SAMWORTH_YUAN: dict[str, Sampler] = {
 
 
 @dataclass(frozen=True)
-class Problem:
+class KnownMixture:
+    """The data `X`, samples by channels, of a named case, and the matrix `A` that mixed it."""
+
     case: str
     X: np.ndarray
     A: np.ndarray
 
 
-def mix(case: str, samplers: list[Sampler], n: int, rng: np.random.Generator) -> Problem:
+def mix(case: str, samplers: list[Sampler], n: int, rng: np.random.Generator) -> KnownMixture:
     """Mix unit-variance sources with a random matrix whose singular values lie in [1, 2]."""
     p = len(samplers)
     S = np.column_stack([draw(rng, n) for draw in samplers])
     left, _, right = np.linalg.svd(rng.standard_normal((p, p)))
     A = left * rng.uniform(1, 2, p) @ right
-    return Problem(case, S / S.std(axis=0) @ A.T, A)
+    return KnownMixture(case, S / S.std(axis=0) @ A.T, A)
 
 
-def suite(name: str, repeats: int, seed: int = 0) -> Iterator[Problem]:
+def suite(name: str, repeats: int, seed: int = 0) -> Iterator[KnownMixture]:
     """Yield `repeats` problems for each case of a suite."""
 
     def generators(case: str) -> Iterator[np.random.Generator]:
@@ -119,7 +121,7 @@ def suite(name: str, repeats: int, seed: int = 0) -> Iterator[Problem]:
 SUITES = ("pairs", "mixed", "chen-bickel", "samworth-yuan")
 
 
-def speed_problem(p: int, n: int) -> Problem:
+def speed_problem(p: int, n: int) -> KnownMixture:
     """Laplace, uniform, exponential and t(5) sources in turn."""
     return mix(
         f"{p}x{n}", [BACH_JORDAN["bced"[i % 4]] for i in range(p)], n, np.random.default_rng(0)

@@ -15,9 +15,9 @@ import rq
 from rq.serializers import JSONSerializer
 
 import icacore
-from benchmarks.measuring import Rows, best_time, print_table
-from tests.support.jobs import mixture, npy_bytes
-from tests.support.processes import local_settings, running, running_server, wait_for_workers
+from benchmarks.support.jobs import mixture, npy_bytes
+from benchmarks.support.measuring import Rows, best_time, print_table
+from benchmarks.support.processes import local_settings, running, running_server, wait_for_workers
 from workers.storage.connection import connect, redis_url
 
 ROUNDS = 60

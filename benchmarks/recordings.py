@@ -11,8 +11,8 @@ from picard import picard
 from sklearn.decomposition import FastICA
 
 import icacore
-from benchmarks.measuring import Rows, print_table, race
 from benchmarks.problems import eeg_halves, information_reduction
+from benchmarks.support.measuring import Rows, print_table, race
 from icacore.arrays import Matrix, Vector
 
 

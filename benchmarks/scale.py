@@ -4,8 +4,8 @@ import argparse
 from functools import partial
 
 import icacore
-from benchmarks.measuring import best_time, peak_memory, print_table
 from benchmarks.problems import speed_problem
+from benchmarks.support.measuring import best_time, peak_memory, print_table
 from icacore.arrays import Matrix
 
 HEAVY = ("pcfica", "effica", "logconica")

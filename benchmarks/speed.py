@@ -10,8 +10,8 @@ from sklearn.decomposition import FastICA
 from threadpoolctl import threadpool_info
 
 import icacore
-from benchmarks.measuring import SETTLING_SECONDS, Rows, best_time, print_table, race
 from benchmarks.problems import amari, speed_problem
+from benchmarks.support.measuring import SETTLING_SECONDS, Rows, best_time, print_table, race
 from icacore.arrays import Matrix
 from icacore.densities.nonlinearities import nonlinearity
 from icacore.numerics.blocks import using_threads

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import icacore
-from benchmarks import published_variances as published
-from benchmarks.measuring import print_table
-from benchmarks.published_variances import DISTRIBUTIONS, cells
+from benchmarks.support import published_variances as published
+from benchmarks.support.measuring import print_table
+from benchmarks.support.published_variances import DISTRIBUTIONS, cells
 from icacore.arrays import Matrix
 
 Estimator = dict[str, Any]

@@ -3,18 +3,18 @@
 import io
 from contextlib import contextmanager
 
-import httpx2
 import numpy as np
 from fastapi.testclient import TestClient
 
 import icacore
+from benchmarks.support.jobs import ASYNC as ASYNC
+from benchmarks.support.processes import client_of as client_of
 from service.api.app import create_app
 from workers.settings import Settings
 
 MIXTURE = icacore.simulate(1000, ("laplace", "uniform", "sine"), seed=1)
 DATA = MIXTURE.data
 NAMES = ["Fz", "Cz", "Pz"]
-ASYNC = {"Prefer": "respond-async"}
 UNKNOWN_ID = "0123456789abcdef" * 2
 
 
@@ -23,10 +23,6 @@ def api(settings, **changes):
     """A client of an application that reaches the backend of `settings`."""
     with TestClient(create_app(Settings(**dict(settings) | changes))) as client:
         yield client
-
-
-def client_of(server):
-    return httpx2.Client(base_url=server.url, timeout=200, trust_env=False)
 
 
 def from_npy(content):

@@ -1,24 +1,20 @@
 """Submitting jobs to the `workers` layer, and judging their answers."""
 
-import io
-
-import numpy as np
-
 import icacore
+from benchmarks.support.jobs import is_same_answer, mixture, npy_bytes, stored_files
 from tests.support.processes import wait_until
 from workers import Submission
 
-SOURCES = ("laplace", "uniform", "exponential", "t5", "bimodal", "laplace", "uniform", "t5")
-
-
-def mixture(channels=3, samples=500, seed=0):
-    return icacore.simulate(samples, SOURCES[:channels], seed=seed).data
-
-
-def npy_bytes(data):
-    file = io.BytesIO()
-    np.save(file, data)
-    return file.getvalue()
+__all__ = [
+    "assert_in_process_answer",
+    "is_same_answer",
+    "keys_naming",
+    "mixture",
+    "npy_bytes",
+    "stored_files",
+    "submission",
+    "wait_for_end",
+]
 
 
 def submission(data=None, *, owner="", timeout_seconds=None, idempotency=None, **fields):
@@ -35,17 +31,6 @@ def assert_in_process_answer(jobs, job, submitted):
     assert job.status == "succeeded", job.error
     expected = icacore.Separation(submitted.data, submitted.spec).run().unmixing
     assert is_same_answer(jobs.outcome(job).model.unmixing, expected)
-
-
-def is_same_answer(unmixing, expected):
-    """The same sources, in the same order and with the same signs."""
-    return np.allclose(
-        np.asarray(unmixing) @ np.linalg.pinv(expected), np.eye(len(expected)), 0, 1e-6
-    )
-
-
-def stored_files(settings):
-    return sorted((settings.data_dir / "store").glob("jobs/**/*"))
 
 
 def keys_naming(jobs, job_id):

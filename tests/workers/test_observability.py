@@ -1,6 +1,8 @@
 import json
 import logging
+from importlib import import_module
 
+import pytest
 from prometheus_client import CollectorRegistry
 
 from tests.support.jobs import submission
@@ -35,3 +37,23 @@ def test_each_change_of_status_is_a_json_line_with_the_job_id(jobs, caplog):
     lines = [json.loads(JsonFormatter().format(record)) for record in caplog.records]
     messages = [line["message"] for line in lines if line.get("job_id") == job.id]
     assert messages == ["job queued", "job cancelled"]
+
+
+@pytest.mark.parametrize(
+    ("module", "logger"),
+    [
+        ("workers.execution.janitor", "workers.janitor"),
+        ("workers.execution.tasks", "workers.tasks"),
+        ("workers.execution.worker", "workers.worker"),
+        ("workers.processes.child", "workers.children"),
+        ("workers.processes.pool", "workers.pool"),
+        ("workers.storage.connection", "workers.connection"),
+        ("workers.storage.ledger", "workers.ledger"),
+        ("workers.storage.store", "workers.store"),
+        ("service.api.observability", "service.requests"),
+        ("service.api.problems", "service.problems"),
+        ("service.server", "service.server"),
+    ],
+)
+def test_a_logger_keeps_the_name_that_operators_filter_on(module, logger):
+    assert import_module(module).log.name == logger

@@ -26,7 +26,7 @@ def test_clean_data_draws_no_warning(method):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", [case for case in CASES if case.target != "–"])
+@pytest.mark.parametrize("case", [case for case in CASES if case.expected != "–"])
 def test_rates(case):
     assert case.rate(100) >= 0.95 if case.code else case.rate(100) <= 0.02
 

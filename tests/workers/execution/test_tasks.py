@@ -13,6 +13,7 @@ from tests.support.jobs import (
 )
 from tests.support.processes import is_alive, wait_until
 from tests.support.scripted_pool import PIECES, Script
+from workers.storage import queue as task_queue
 
 
 def test_a_queued_job_gives_the_in_process_answer(staffed):
@@ -119,3 +120,11 @@ def test_a_worker_runs_nothing_that_redis_names(staffed, tmp_path):
     planted = queue.enqueue("os.mkdir", str(marker))
     wait_until(lambda: not staffed.backend.redis.exists(planted.key))
     assert not marker.exists()
+
+
+def test_a_task_that_the_first_release_queued_still_runs(staffed, monkeypatch):
+    monkeypatch.setattr(task_queue, "_NOMINAL_FUNCTION", "workers.tasks.run_task")
+    submitted = submission()
+    job = wait_for_end(staffed, staffed.enqueue(submitted))
+    assert_in_process_answer(staffed, job, submitted)
+    assert job.work.issued == 1  # That very task ran, and not a replacement for it.

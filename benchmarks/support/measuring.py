@@ -7,7 +7,8 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-#: What is measured, the figure, and its target.
+#: What is measured, the figure, and what is expected of it. The last is for whoever runs the
+#: benchmark, to notice a regression; the manual quotes only the figures.
 Rows = Iterable[tuple[str, str, str]]
 
 # Idle OpenBLAS threads spin for a while, and would take a core from whatever is timed next.
@@ -47,7 +48,7 @@ def peak_memory(task: Callable[[], object]) -> int:
 
 
 def print_table(
-    rows: Iterable[Sequence[object]], header: Sequence[str] = ("What", "Measured", "Target")
+    rows: Iterable[Sequence[object]], header: Sequence[str] = ("What", "Measured", "Expected")
 ) -> None:
     """Markdown, each row as soon as it is ready."""
     print("|", " | ".join(header), "|\n" + "|---" * len(header) + "|", flush=True)

@@ -15,8 +15,8 @@ from benchmarks.problems import SUITES
 #: 1000 × mean Amari error by method, suite and case.
 Scores = dict[str, dict[str, dict[str, float]]]
 
-PEERS = json.loads(Path(__file__).with_name("peers.json").read_text())
-PAGE = Path(__file__).parents[1] / "docs" / "accuracy.md"
+PEERS = json.loads((Path(__file__).parents[1] / "peers.json").read_text())
+PAGE = Path(__file__).parents[2] / "docs" / "accuracy.md"
 
 _PEER_NAMES = {
     "sklearn": "scikit-learn FastICA",

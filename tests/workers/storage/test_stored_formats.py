@@ -16,7 +16,7 @@ from workers.execution import janitor
 from workers.record.job import FORMAT_VERSION
 from workers.storage import keys
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 each_format = pytest.mark.parametrize(
     "fixture", [DATA / f"store-{n + 1}" for n in range(FORMAT_VERSION)], ids=lambda path: path.name
 )
