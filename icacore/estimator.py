@@ -8,7 +8,7 @@ import numpy as np
 from icacore.arrays import Matrix
 from icacore.checks import as_samples
 from icacore.errors import InputError
-from icacore.methods import DEFAULT_METHOD
+from icacore.fields import DEFAULT_METHOD
 from icacore.separation import Separation
 from icacore.spec import Spec
 
@@ -24,8 +24,9 @@ except ModuleNotFoundError as absent:
 class ICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Independent component analysis as a scikit-learn transformer.
 
-    The parameters are those of `icacore.separate`. The method's own go in `options`, as in
-    `ICA(method="fastica", options={"variant": "adaptive"})`; `random_state` is the seed.
+    The parameters are fields of `icacore.separate`, and are described there. scikit-learn reads
+    them from the signature, which is why they are listed again. The method's own options go in
+    `options`, and `random_state` is the seed: None means 0, so every fit can be repeated.
 
     Attributes:
         components_: The unmixing matrix, components by features.
@@ -33,7 +34,15 @@ class ICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         mean_: The mean of each feature.
         n_iter_: The iterations taken.
         model_: The `icacore.Model`.
-        diagnostics_: As in a job's result.
+        diagnostics_: The fit's `Diagnostics`, in plain JSON types.
+
+    Example:
+        >>> import icacore
+        >>> ica = icacore.ICA(3, method="fastica", options={"variant": "symmetric"})
+        >>> ica.fit_transform(icacore.simulate(1000).data).shape
+        (1000, 3)
+        >>> ica.mixing_.shape
+        (4, 3)
     """
 
     def __init__(
@@ -56,6 +65,11 @@ class ICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: object = None) -> Self:
+        """Find the components of `X`, which is samples by features. `y` is ignored.
+
+        Raises:
+            ValueError: If `X` or a parameter cannot be used. `InputError` is a kind of ValueError.
+        """
         fields = self.get_params(deep=False)
         seed = fields.pop("random_state")
         if isinstance(seed, np.random.RandomState):
@@ -70,11 +84,16 @@ class ICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> Matrix:
+        """The sources in `X`: from samples by features to samples by components."""
         check_is_fitted(self)
         return self.model_.transform(validate_data(self, X, reset=False))
 
     def inverse_transform(self, X: Any) -> Matrix:
-        """Mix sources back into features."""
+        """Mix sources back: from samples by components to samples by features.
+
+        Raises:
+            InputError: If `X` does not have a column for each component.
+        """
         check_is_fitted(self)
         sources = as_samples(check_array(X))
         if sources.shape[1] != self._n_features_out:
@@ -86,7 +105,7 @@ class ICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         return features
 
     def reconstruct(self, X: Any, exclude: Iterable[int] = ()) -> Matrix:
-        """X less the excluded components."""
+        """`X`, samples by features, less the components in `exclude`, which count from 0."""
         check_is_fitted(self)
         return self.model_.reconstruct(validate_data(self, X, reset=False), exclude)
 

@@ -1,4 +1,12 @@
-"""The `unmix` command. Commands import what they need when they run, so `--help` is instant."""
+"""The `unmix` command: flags in, text and files out. The work itself is done elsewhere.
+
+A command's module holds only its flags, and imports what it needs when it runs, so that `--help`
+answers at once.
+
+`separate` declares that command, and `flags` derives most of its flags from the fields of a job.
+`running` checks the `outputs`, has the fit made by `local` or `remote` with a `progress` bar, and
+prints a `summary`. `processes` declares `serve` and `worker`. Every error leaves through `failure`.
+"""
 
 from typing import Annotated
 
@@ -34,8 +42,9 @@ def _before_any_command(
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    pass
+    """Exists to carry `--version`, which Typer accepts only on a callback."""
 
 
 def main() -> None:
+    """Run the command with the arguments of this process, and exit with its status."""
     app(prog_name="unmix")

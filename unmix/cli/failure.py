@@ -6,6 +6,7 @@ import typer
 
 
 def fail(message: str) -> NoReturn:
+    """Print `message` on standard error as one line, and end the command with status 1."""
     typer.echo(f"unmix: {one_line(message)}", err=True)
     raise typer.Exit(1)
 

@@ -10,12 +10,23 @@ from unmix.formats.writers.files import format_of
 
 @dataclass(frozen=True)
 class Outputs:
+    """Where the results go.
+
+    Attributes:
+        sources: The file for the sources (`--out`), whose suffix chooses the format.
+        report: The file for the HTML report (`--report`).
+        as_json: Whether to print the whole result in place of a summary (`--json`).
+    """
+
     sources: Path | None
     report: Path | None
     as_json: bool
 
     def check(self, input: Path) -> None:
-        """Fail before the fit rather than after it."""
+        """End the command if a file could not be written, or would overwrite `input` or the other.
+
+        This is called before the fit, so that a mistyped name does not cost a long wait.
+        """
         if self.sources:
             format_of(self.sources)
         taken = {input.resolve(): "the input"}

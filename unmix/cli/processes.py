@@ -1,15 +1,21 @@
-"""`unmix serve` and `unmix worker`."""
+"""`unmix serve` and `unmix worker`: their flags, and the hand-over to `service.commands`.
 
-from collections.abc import Callable
+These two commands need the packages `service` and `workers`, and nothing else in `unmix` may:
+both names are common, and a user's own `service.py` would be found in their place. The packages
+are therefore looked up by name, only when one of the commands runs, and checked before they load.
+"""
+
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from unmix.cli.failure import fail
 
-if TYPE_CHECKING:
-    from workers.settings import Settings
+#: The folder that holds `unmix` and the packages that are installed with it.
+_INSTALLATION = Path(__file__).resolve().parents[2]
 
 Workers = Annotated[
     int | None,
@@ -31,36 +37,28 @@ def serve(
 
     With UNMIX_REDIS_URL set, that Redis is used instead. Every setting is an UNMIX_* variable.
     """
-    from service import server
-
-    _run(server.serve, host=host, port=port, workers=workers, data_dir=data_dir)
+    _hand_over("serve", host=host, port=port, workers=workers, data_dir=data_dir)
 
 
 def worker(workers: Workers = None, data_dir: DataDir = None) -> None:
     """Run workers alone, for the Redis at UNMIX_REDIS_URL."""
-    from workers.processes import supervisor
-
-    _run(supervisor.run_workers, workers=workers, data_dir=data_dir)
+    _hand_over("worker", workers=workers, data_dir=data_dir)
 
 
-def _run(process: Callable[["Settings"], None], **flags: Any) -> None:
-    from workers.errors import StartupError
-
-    try:
-        process(_settings({name: flag for name, flag in flags.items() if flag is not None}))
-    except StartupError as error:
-        fail(str(error))
+def _hand_over(command: str, **flags: Any) -> None:
+    for package in ("service", "workers"):
+        _check_not_shadowed(package, command)
+    run = getattr(import_module("service.commands"), command)
+    run({name: flag for name, flag in flags.items() if flag is not None})
 
 
-def _settings(flags: dict[str, Any]) -> "Settings":
-    from pydantic import ValidationError
-
-    from workers.settings import Settings
-
-    try:
-        return Settings(**flags)
-    except ValidationError as failure:
-        error = failure.errors()[0]
-        name = str(error["loc"][0]) if error["loc"] else "*"
-        source = f"--{name.replace('_', '-')}" if name in flags else f"UNMIX_{name.upper()}"
-        fail(f"{source} is not valid: {error['msg'].removeprefix('Value error, ')}.")
+def _check_not_shadowed(package: str, command: str) -> None:
+    """Finding a module does not run it, so the user's own code is never started by mistake."""
+    found = find_spec(package)
+    if found is None or found.origin is None:
+        fail(f"`unmix {command}` needs the package `{package}`, which is missing. Reinstall unmix.")
+    if Path(found.origin).resolve() != (_INSTALLATION / package / "__init__.py").resolve():
+        fail(
+            f"`unmix {command}` needs its own package `{package}`, but Python finds {found.origin} "
+            "first. Run the command without that folder on PYTHONPATH, or rename the module."
+        )

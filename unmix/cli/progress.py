@@ -10,6 +10,7 @@ Show = Callable[[float, str], None]
 
 @contextmanager
 def progress_bar() -> Iterator[Show]:
+    """Give a function that moves the bar. The bar is erased when the block ends."""
     if not sys.stderr.isatty():
         yield lambda fraction, stage: None
         return

@@ -12,7 +12,11 @@ from unmix.client import Client, ClientError
 def separate(
     url: str, file: Path, fields: dict[str, Any], outputs: Outputs, show: Show
 ) -> dict[str, Any]:
-    """The job as the server has it."""
+    """Have the server at `url` separate `file`, and download the outputs. Ctrl-C cancels the job.
+
+    Returns:
+        The job, as `GET /v1/jobs/{id}` gives it.
+    """
     with Client(url) as client:
         show(0, "sending")
         job = client.submit(file, **fields)

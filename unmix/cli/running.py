@@ -21,6 +21,14 @@ from unmix.client import ClientError
 
 
 def run(file: Path, fields: dict[str, Any], outputs: Outputs, url: str | None) -> None:
+    """Separate a file, write the outputs and print the summary.
+
+    Args:
+        file: The recording; `-` means standard input.
+        fields: The fields of the job that were given as flags.
+        outputs: What to write and to print.
+        url: The server to use, or None to fit in this process.
+    """
     with _failing_in_one_line():
         outputs.check(file)
         with _as_regular_file(file) as path, progress_bar() as show:

@@ -18,6 +18,12 @@ _FIGURES = (
 
 
 def summarize(job: dict[str, Any], outputs: Outputs) -> str:
+    """A headline, a table of the components, the warnings and the files that were written.
+
+    Args:
+        job: A finished job as the API gives it. A local fit has the same form, without an `id`.
+        outputs: The files that were written.
+    """
     diagnostics = job["result"]["diagnostics"]
     notes = [f"Warning ({each['code']}): {each['message']}" for each in diagnostics["warnings"]]
     wrapped = [textwrap.fill(one_line(note), _WIDTH, subsequent_indent="  ") for note in notes]

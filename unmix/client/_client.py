@@ -1,4 +1,6 @@
-"""The client."""
+"""`Client`: a method for each thing that a server can be asked to do."""
+
+from __future__ import annotations
 
 import io
 import math
@@ -12,7 +14,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from icacore import Model
+import icacore
 from icacore.arrays import Matrix
 from unmix.client._errors import JobFailed, WaitTimeout
 from unmix.client._jobs import Fit, Job, Result, Status
@@ -20,13 +22,11 @@ from unmix.client._requests import (
     BatchKeywords,
     Data,
     JobKeywords,
-    Request,
+    Call,
     as_query,
     to_json,
     upload,
 )
-from unmix.client._transport import Transport
-from unmix.formats.writers.files import format_of, replacing
 
 OnProgress = Callable[[Job], None]
 
@@ -35,10 +35,29 @@ _WATCHED_POLL_SECONDS = 0.25
 
 
 class Client:
-    """Talks to the server at `url`. `api_key` defaults to the variable UNMIX_API_KEY.
+    """Talks to an unmix server. Use it in a `with` block, or `close` it.
 
-    `timeout` is the longest silence within a request. A request that meets a lost connection or a
-    busy server is tried `retries` more times; an idempotency key keeps a job from running twice.
+    Any method may raise `ServiceError`, if the server refuses or fails, and `Unreachable`, if no
+    answer comes.
+
+    Args:
+        url: The server's address.
+        api_key: By default, the variable UNMIX_API_KEY. A server without keys needs none.
+        timeout: The longest silence within one request, in seconds. A job may take longer.
+        retries: How many more times to try a request that meets a lost connection or a busy
+            server. A job that is submitted again in this way still runs only once.
+
+    Raises:
+        ClientError: If `url` is not an HTTP address.
+
+    Example:
+        With `url` the address of a server, such as the one that `unmix serve` prints:
+
+        >>> import icacore, unmix
+        >>> with unmix.Client(url) as client:
+        ...     result = client.separate(icacore.simulate(1000).data, method="jade")
+        >>> result.sources.shape
+        (1000, 4)
     """
 
     def __init__(
@@ -49,6 +68,8 @@ class Client:
         timeout: float = 300.0,
         retries: int = 5,
     ) -> None:
+        from unmix.client._transport import Transport
+
         key = api_key or os.environ.get("UNMIX_API_KEY")
         self._transport = Transport(url, key, timeout, max(0, retries))
         self._poll_seconds = min(_POLL_SECONDS, timeout / 2)
@@ -60,10 +81,23 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close the connections. Jobs that were submitted go on."""
         self._transport.close()
 
     def separate(self, data: Data, **fields: Unpack[JobKeywords]) -> Result:
-        """Submit, wait and fetch the sources."""
+        """Submit a job, wait for it and fetch its sources.
+
+        Args:
+            data: Samples by channels, as an array, a data frame, a list of rows or a `Recording`;
+                or a file in any format that the server reads, as its path or its bytes.
+            **fields: The fields of the job: those of `unmix.separate`, and `timeout_seconds`. The
+                method's own options go in `options`.
+
+        Raises:
+            JobFailed: If the job was accepted, and then failed or was cancelled.
+            InputError: If `data` is neither a file nor a matrix of real numbers.
+            OSError: If the file cannot be read.
+        """
         fit = self.wait(self.submit(data, **fields))
         return Result(fit.job_id, fit.model, fit.diagnostics, self.sources(fit.job_id))
 
@@ -75,7 +109,23 @@ class Client:
         idempotency_key: str | None = None,
         **fields: Unpack[JobKeywords],
     ) -> Job:
-        """Start a job. A light one has ended on return, unless `queue` is set."""
+        """Start a job. A light one is fitted during the request, and so has ended on return.
+
+        Args:
+            data: As for `separate`.
+            queue: Queue the job however light it is, and return at once.
+            idempotency_key: The same submission with the same key gives the same job again, even
+                from another process. By default, each call has a key of its own.
+            **fields: As for `separate`.
+
+        Example:
+            >>> import icacore
+            >>> job = client.submit(icacore.simulate(1000).data, method="jade", queue=True)
+            >>> client.wait(job).unmixing.shape
+            (4, 4)
+            >>> client.job(job.id).status
+            'succeeded'
+        """
         headers = {"Idempotency-Key": idempotency_key or str(uuid.uuid4())}
         if queue:
             headers["Prefer"] = "respond-async"
@@ -85,7 +135,17 @@ class Client:
     def wait(
         self, job: Job | str, timeout: float | None = None, on_progress: OnProgress | None = None
     ) -> Fit:
-        """The job's fit, once it has one. Raises `JobFailed` or `WaitTimeout` otherwise."""
+        """Wait until a job has ended, and return what it found.
+
+        Args:
+            job: A job, or its id.
+            timeout: The longest wait in seconds; by default there is no limit.
+            on_progress: Called with the job about four times a second, until it has ended.
+
+        Raises:
+            JobFailed: If the job failed or was cancelled.
+            WaitTimeout: If `timeout` passed first. The job goes on.
+        """
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         poll = _WATCHED_POLL_SECONDS if on_progress else self._poll_seconds
         if isinstance(job, str) or "result" not in job.document:
@@ -103,11 +163,11 @@ class Client:
         raise JobFailed("cancelled", f"Job {job.id} was cancelled.")
 
     def job(self, job_id: str, wait: float = 0) -> Job:
-        """The job now, or once it has ended or `wait` seconds have passed."""
+        """The state of a job: at once, or when it has ended or `wait` seconds have passed."""
         return Job.of(self._get(_job(job_id), wait=wait, sources=False))
 
     def jobs(self, status: Status | None = None) -> Iterator[Job]:
-        """Every job, newest first."""
+        """Every job of this key, or those with a `status`, newest first and without results."""
         cursor = None
         while True:
             page = self._get("/v1/jobs", status=status, cursor=cursor)
@@ -116,65 +176,110 @@ class Client:
                 return
 
     def cancel(self, job_id: str) -> Job:
-        return Job.of(self._transport.json(Request("POST", f"{_job(job_id)}/cancel")))
+        """Stop a job that is queued or running, and return its state."""
+        return Job.of(self._transport.json(Call("POST", f"{_job(job_id)}/cancel")))
 
     def delete(self, job_id: str) -> None:
         """Cancel the job, and remove it with its data."""
-        self._transport.send(Request("DELETE", _job(job_id)), io.BytesIO())
+        self._transport.send(Call("DELETE", _job(job_id)), io.BytesIO())
 
     def sources(self, job_id: str) -> Matrix:
-        return self._array(Request("GET", f"{_job(job_id)}/sources", {"format": "npy"}))
+        """The sources of a job that has succeeded, as samples by components."""
+        return self._array(Call("GET", f"{_job(job_id)}/sources", {"format": "npy"}))
 
     def download_sources(
         self, job_id: str, path: str | os.PathLike[str], component: int | None = None
     ) -> None:
-        """Stream the sources to a .csv, .json, .npy or .wav file."""
+        """Stream a job's sources to a file, which appears only once it is complete.
+
+        Args:
+            job_id: A job that has succeeded.
+            path: Its suffix chooses the format: .csv, .json, .npy or .wav.
+            component: Only this source, counting from 0.
+
+        Raises:
+            InputError: If the suffix is none of those.
+        """
+        from unmix.formats.writers.files import format_of
+
         query = as_query({"format": format_of(Path(path)), "component": component})
-        self._download(Request("GET", f"{_job(job_id)}/sources", query), Path(path))
+        self._download(Call("GET", f"{_job(job_id)}/sources", query), Path(path))
 
     def download_report(self, job_id: str, path: str | os.PathLike[str]) -> None:
-        self._download(Request("GET", f"{_job(job_id)}/report"), Path(path))
+        """Write the report on a job that has succeeded, as one self-contained HTML page."""
+        self._download(Call("GET", f"{_job(job_id)}/report"), Path(path))
 
-    def save_model(self, name: str, model: str | Model | Fit) -> None:
-        """Keep a `Model`, a fit's, or a job's given by its id. It never expires."""
+    def save_model(self, name: str, model: str | icacore.Model | Fit) -> None:
+        """Keep a model on the server. Unlike a job, it never expires.
+
+        Args:
+            name: What to call it. A model that already has this name is replaced.
+            model: An `icacore.Model`, a `Fit`, or the id of a job that has succeeded.
+
+        Example:
+            >>> import icacore
+            >>> data = icacore.simulate(1000).data
+            >>> client.save_model("baseline", client.separate(data, method="jade"))
+            >>> client.transform("baseline", data[:10]).shape
+            (10, 4)
+            >>> client.delete_model("baseline")
+        """
         model = model.model if isinstance(model, Fit) else model
         body = to_json({"job_id": model} if isinstance(model, str) else model.to_dict())
         headers = {"Content-Type": "application/json"}
-        self._transport.json(Request("PUT", _model(name), {}, lambda: body, headers))
+        self._transport.json(Call("PUT", _model(name), {}, lambda: body, headers))
 
-    def model(self, name: str) -> Model:
-        """Export a saved model, or a job's."""
-        return Model.from_dict(self._get(_model(name)))
+    def model(self, name: str) -> icacore.Model:
+        """Fetch a model, to apply it in this process. `name` is a saved name or a job's id."""
+        return icacore.Model.from_dict(self._get(_model(name)))
 
     def models(self) -> list[str]:
+        """The names of the saved models."""
         return [saved["name"] for saved in self._get("/v1/models")["models"]]
 
     def delete_model(self, name: str) -> None:
-        self._transport.send(Request("DELETE", _model(name)), io.BytesIO())
+        """Remove a saved model."""
+        self._transport.send(Call("DELETE", _model(name)), io.BytesIO())
 
     def transform(self, model: str, data: Data, **fields: Unpack[BatchKeywords]) -> Matrix:
-        """The sources in new data. `model` is a saved name or a job's id."""
+        """The sources in more data from a model's channels, as samples by components.
+
+        Args:
+            model: A saved name, or a job's id.
+            data: As for `separate`. If both it and the model have channel names, the channels are
+                matched by name, and otherwise by position.
+            **fields: How to read the data, such as `columns` or `missing`.
+        """
         query = {**fields, "format": "npy"}
         return self._array(upload(f"{_model(model)}/transform", data, query))
 
     def reconstruct(
         self, model: str, data: Data, exclude: Sequence[int] = (), **fields: Unpack[BatchKeywords]
     ) -> Matrix:
-        """New data less the components in `exclude`, samples by channels."""
+        """Data from a model's channels with some components removed, as samples by channels.
+
+        Args:
+            model: A saved name, or a job's id.
+            data: As for `transform`.
+            exclude: The components to remove, counting from 0.
+            **fields: As for `transform`.
+        """
         query = {**fields, "format": "npy", "exclude": exclude}
         return self._array(upload(f"{_model(model)}/reconstruct", data, query))
 
     def _get(self, path: str, **query: Any) -> Any:
-        return self._transport.json(Request("GET", path, as_query(query)))
+        return self._transport.json(Call("GET", path, as_query(query)))
 
-    def _array(self, request: Request) -> Matrix:
+    def _array(self, request: Call) -> Matrix:
         reply = io.BytesIO()
         self._transport.send(request, reply)
         reply.seek(0)
         array: Matrix = np.load(reply, allow_pickle=False)
         return array
 
-    def _download(self, request: Request, path: Path) -> None:
+    def _download(self, request: Call, path: Path) -> None:
+        from unmix.formats.writers.files import replacing
+
         with replacing(path) as file:
             self._transport.send(request, file)
 

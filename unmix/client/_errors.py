@@ -2,7 +2,13 @@
 
 
 class ClientError(Exception):
-    """`code` is stable, and `detail` names the cause and a way out."""
+    """The base of every error that concerns a server, or the way to it.
+
+    Attributes:
+        code: A stable word that a program can branch on, such as "missing_values".
+        detail: A sentence that names the cause and a way out. It is also the error's text.
+        status: The HTTP status, or None if no answer of the server carried one.
+    """
 
     def __init__(self, code: str, detail: str, status: int | None = None) -> None:
         super().__init__(code, detail, status)
@@ -15,7 +21,7 @@ class ClientError(Exception):
 
 
 class ServiceError(ClientError):
-    """The server answered with a problem."""
+    """The server refused a request or failed at it. `code` and `status` are the server's."""
 
 
 class JobFailed(ServiceError):

@@ -1,51 +1,76 @@
 """Jobs and their results, as the client returns them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 import numpy as np
 
-from icacore import Model, Notice
+import icacore
 from icacore.arrays import Matrix, Vector
+from icacore.errors import Notice
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """What a job found. `model` applies it to new data in this process."""
+    """What a job found.
+
+    Attributes:
+        job_id: The job, for fetching its sources or its report.
+        model: The fitted model, which can be applied to more data in this process.
+        diagnostics: The `diagnostics` of the job's result, in plain JSON types.
+    """
 
     job_id: str
-    model: Model = field(repr=False)
+    model: icacore.Model = field(repr=False)
     diagnostics: dict[str, Any] = field(repr=False)
 
     @property
     def unmixing(self) -> Matrix:
+        """Components by channels: `sources = (data - mean) @ unmixing.T`."""
         return self.model.unmixing
 
     @property
     def mixing(self) -> Matrix:
+        """Channels by components: column j is how source j appears in each channel."""
         return self.model.mixing
 
     @property
     def mean(self) -> Vector:
+        """The mean of each channel."""
         return self.model.mean
 
     @property
     def warnings(self) -> list[Notice]:
+        """What may be wrong with the input or the fit; empty if nothing was noticed."""
         return [Notice.from_dict(warning) for warning in self.diagnostics["warnings"]]
 
 
 @dataclass(frozen=True, eq=False)
 class Result(Fit):
-    """A fit with its sources, samples by components; NaN where a sample was skipped."""
+    """A `Fit` with its sources, as `Client.separate` returns it.
+
+    Attributes:
+        sources: Samples by components, with NaN where an incomplete sample was skipped.
+    """
 
     sources: Matrix = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A job at one moment. `document` is the whole of the server's reply."""
+    """A job as it was at one moment. It does not change: ask `Client.job` for a later state.
+
+    Attributes:
+        id: Names the job in every other call.
+        status: "queued", "running", "succeeded", "failed" or "cancelled".
+        fraction: How much of the work is done, from 0 to 1.
+        stage: What the job is doing, in words.
+        document: The whole of the server's reply.
+    """
 
     id: str
     status: Status
@@ -55,6 +80,7 @@ class Job:
 
     @classmethod
     def of(cls, document: dict[str, Any]) -> Self:
+        """From the server's JSON for a job."""
         progress = document["progress"]
         return cls(
             document["id"], document["status"], progress["fraction"], progress["stage"], document
@@ -62,14 +88,15 @@ class Job:
 
     @property
     def ended(self) -> bool:
+        """Whether the job has succeeded, failed or been cancelled."""
         return self.status not in ("queued", "running")
 
     @property
     def fit(self) -> Fit | None:
-        """None until the job has succeeded, and in a list of jobs."""
+        """What the job found; None until it has succeeded, and for a job from `Client.jobs`."""
         if (result := self.document.get("result")) is None:
             return None
         unmixing, mixing, mean = (np.array(result[key]) for key in ("unmixing", "mixing", "mean"))
         names = tuple(result["channel_names"] or ()) or None
-        model = Model(unmixing, mixing, mean, names, result["sample_rate"])
+        model = icacore.Model(unmixing, mixing, mean, names, result["sample_rate"])
         return Fit(self.id, model, result["diagnostics"])

@@ -1,19 +1,25 @@
 """Data and fields, as a request carries them."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import orjson
 from numpy.typing import ArrayLike
 
 from icacore import checks
 from icacore.numerics.large_arrays import npy_chunks
-from icacore.spec import Missing, Orientation
 
-#: An array, a data frame or a list of rows; or a file of any format, as its path or its bytes.
+if TYPE_CHECKING:
+    from icacore.spec import Missing, Orientation
+    from unmix.fields import DecimalMark
+
+#: An array, a data frame, a list of rows or a `Recording`; or a file of any format, as its path or
+#: its bytes.
 Data = ArrayLike | str | os.PathLike[str] | bytes
 
 _CHUNK_BYTES = 2**20
@@ -24,7 +30,7 @@ class BatchKeywords(TypedDict, total=False):
 
     columns: str | Sequence[int | str] | None
     variable: str | None
-    decimal: Literal[".", ","] | None
+    decimal: DecimalMark | None
     orientation: Orientation
     channel_names: Sequence[str] | None
     sample_rate: float | None
@@ -46,8 +52,8 @@ class JobKeywords(BatchKeywords, total=False):
 
 
 @dataclass(frozen=True)
-class Request:
-    """`body` makes the content anew for each try."""
+class Call:
+    """One HTTP request. `body` is a function, because each try needs the content from its start."""
 
     method: str
     path: str
@@ -57,6 +63,7 @@ class Request:
 
 
 def to_json(value: Any) -> bytes:
+    """JSON for a value that may hold NumPy arrays, ranges, sets or any mapping."""
     return orjson.dumps(value, default=_plain, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
@@ -66,6 +73,7 @@ def _plain(value: Any) -> Any:
 
 
 def as_query(fields: Mapping[str, Any]) -> dict[str, str]:
+    """Fields as the text of a query: text as it is, anything else as JSON, and None left out."""
     return {
         name: value if isinstance(value, str) else to_json(value).decode()
         for name, value in fields.items()
@@ -73,20 +81,20 @@ def as_query(fields: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
-def upload(path: str, data: Data, fields: Mapping[str, Any], **headers: str) -> Request:
+def upload(path: str, data: Data, fields: Mapping[str, Any], **headers: str) -> Call:
     """A POST of `data`. An array travels as .npy, so that no digit is lost."""
     headers["Content-Type"] = "application/octet-stream"
     if isinstance(data, bytes):
-        return Request("POST", path, as_query(fields), lambda: data, headers)
+        return Call("POST", path, as_query(fields), lambda: data, headers)
     if isinstance(data, str | os.PathLike):
         file = Path(data)
         file.open("rb").close()  # a file that cannot be read is no fault of the network
         headers["Content-Length"] = str(file.stat().st_size)
-        return Request("POST", path, as_query(fields), lambda: _file_chunks(file), headers)
+        return Call("POST", path, as_query(fields), lambda: _file_chunks(file), headers)
     array = checks.as_samples(data)
     if fields.get("channel_names") is None and fields.get("orientation") != "channels_by_samples":
         fields = {**fields, "channel_names": checks.names_of(data)}
-    return Request("POST", path, as_query(fields), lambda: npy_chunks(array), headers)
+    return Call("POST", path, as_query(fields), lambda: npy_chunks(array), headers)
 
 
 def _file_chunks(path: Path) -> Iterator[bytes]:

@@ -1,4 +1,8 @@
-"""Requests that are tried again where that can help. Every request of the client is safe to."""
+"""Sends requests, and tries them again after a lost connection or a busy server.
+
+That is safe because every request of the client may be repeated: a submission carries an
+idempotency key, and the other requests have the same effect however often they are made.
+"""
 
 import io
 import random
@@ -9,7 +13,7 @@ import httpx2
 import orjson
 
 from unmix.client._errors import ClientError, ServiceError, Unreachable
-from unmix.client._requests import Request
+from unmix.client._requests import Call
 
 _WAITING_HELPS = (408, 429, 502, 503, 504)
 _FIRST_PAUSE_SECONDS = 0.25
@@ -18,6 +22,8 @@ _CONNECT_SECONDS = 10.0
 
 
 class Transport:
+    """The connections to one server. The arguments are those of `Client`."""
+
     def __init__(self, url: str, api_key: str | None, timeout: float, retries: int) -> None:
         self._url = _checked(url)
         self._retries = retries
@@ -28,9 +34,11 @@ class Transport:
         )
 
     def close(self) -> None:
+        """Close the connections."""
         self._http.close()
 
-    def json(self, request: Request) -> Any:
+    def json(self, request: Call) -> Any:
+        """Send the request, as `send` does, and parse the reply as JSON."""
         reply = io.BytesIO()
         self.send(request, reply)
         try:
@@ -38,8 +46,16 @@ class Transport:
         except orjson.JSONDecodeError:
             raise self._not_unmix(200) from None
 
-    def send(self, request: Request, sink: IO[bytes]) -> None:
-        """Write the reply's body to `sink`, from its start."""
+    def send(self, request: Call, sink: IO[bytes]) -> None:
+        """Send the request, and write the reply's body to `sink`, which each try empties first.
+
+        The pause between tries doubles each time. It is partly random, so that clients which
+        failed together do not all return together.
+
+        Raises:
+            ServiceError: If the server answers with an error.
+            Unreachable: If no try brings a whole answer.
+        """
         for attempt in range(self._retries + 1):
             try:
                 return self._try(request, sink)
@@ -55,7 +71,7 @@ class Transport:
                 raise
         return None
 
-    def _try(self, request: Request, sink: IO[bytes]) -> None:
+    def _try(self, request: Call, sink: IO[bytes]) -> None:
         sink.seek(0)
         sink.truncate()
         try:
@@ -97,6 +113,8 @@ class Transport:
 
 
 class _Again(Exception):
+    """A try failed with `error`, and another may succeed after at least `seconds`."""
+
     def __init__(self, error: ClientError, seconds: float = 0) -> None:
         self.error = error
         self.seconds = seconds
