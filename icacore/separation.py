@@ -29,24 +29,33 @@ _LARGEST_COPIED_BYTES = 4 * 2**20
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`sources` and the costly diagnostics are computed from the input when first read."""
+    """What a separation found. `sources` and the costly diagnostics are computed when first read.
+
+    Attributes:
+        model: The fitted `Model`, which can be exported or applied to more data.
+        diagnostics: How the fit went, how far each component can be trusted, and any warnings.
+        spec: The fields of the fit, with every default filled in.
+        data: The input, as samples by channels.
+    """
 
     model: Model
     diagnostics: Diagnostics
     spec: Spec
-    #: The input, as samples by channels.
     data: RawData
 
     @property
     def unmixing(self) -> Matrix:
+        """Components by channels: `sources = (data - mean) @ unmixing.T`."""
         return self.model.unmixing
 
     @property
     def mixing(self) -> Matrix:
+        """Channels by components: column j is how source j appears in each channel."""
         return self.model.mixing
 
     @property
     def mean(self) -> Vector:
+        """The mean of each channel."""
         return self.model.mean
 
     @cached_property
@@ -93,6 +102,7 @@ class Separation:
         self._threads = threads
 
     def run(self) -> Result:
+        """Make the whole fit in this process."""
         with using_threads(self._threads):
             return self._runner.run(self._plan())
 
@@ -102,10 +112,12 @@ class Separation:
             return self._runner.resume(self._plan(), finished)
 
     def run_piece(self, stage: Stage, index: int) -> Output:
+        """Run one piece of the stage that `resume` gave, and return its output."""
         with using_threads(self._threads):
             return self._runner.run_piece(stage, index)
 
     def fraction_after(self, stage: Stage, pieces: float) -> float:
+        """How much of the whole fit is done once so many pieces of `stage` are."""
         return self._runner.fraction_after(stage, pieces)
 
     def _plan(self) -> Plan[Result]:

@@ -34,6 +34,7 @@ class Stage:
     share: float = 0.9
 
     def label(self, index: int) -> str:
+        """How progress names a piece, such as "restart 3 of 10" for index 2."""
         return f"{self.name} {index + 1} of {len(self.pieces)}"
 
 
@@ -42,6 +43,8 @@ Plan = Generator[Stage, list[Output], T]
 
 @dataclass(frozen=True)
 class Progress:
+    """How far a fit has come: the `fraction` that is done, from 0 to 1, and `stage` in words."""
+
     fraction: float
     stage: str
 

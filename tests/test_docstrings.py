@@ -1,10 +1,13 @@
-"""Every example in a docstring runs, and gives what it shows."""
+"""Every public name has a docstring, and every example in a docstring gives what it shows."""
 
 import doctest
 import importlib
 from pathlib import Path
 
 import pytest
+
+import unmix
+from tests.support.processes import running_server
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("icacore", "unmix", "workers", "service")
@@ -18,12 +21,23 @@ def modules_with_examples():
                 yield ".".join(parts).removesuffix(".__init__")
 
 
+@pytest.fixture
+def server_names(tmp_path, monkeypatch):
+    """The names that the client's examples take as given."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("UNMIX_API_KEY", raising=False)
+    with running_server(tmp_path / "server") as server, unmix.Client(server.url) as client:
+        yield {"url": server.url, "client": client}
+
+
 @pytest.mark.parametrize("name", list(modules_with_examples()))
-def test_the_examples_of(name, tmp_path, monkeypatch):
+def test_the_examples_of(name, tmp_path, monkeypatch, request):
     """Each module's examples run in an empty folder, and so may write files."""
+    given = request.getfixturevalue("server_names") if name == unmix.Client.__module__ else {}
     monkeypatch.chdir(tmp_path)
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    outcome = doctest.testmod(importlib.import_module(name), optionflags=flags, verbose=False)
+    module = importlib.import_module(name)
+    outcome = doctest.testmod(module, extraglobs=given, optionflags=flags, verbose=False)
 
     assert outcome.attempted > 0
     assert outcome.failed == 0

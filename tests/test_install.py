@@ -37,6 +37,11 @@ def test_the_wheel_serves_and_separates(tmp_path):
             assert "<svg" in client.get(job["links"]["report"]).text
             assert "swagger-ui" in client.get("/docs").text
 
+    (tmp_path / "service.py").write_text("raise SystemExit('the wrong service')")
+    script = f"import unmix; unmix.Client, unmix.__version__; unmix.separate({str(EXAMPLE)!r})"
+    run(tmp_path / "env/bin/python", "-c", script)
+    assert list(tmp_path.glob("env/lib/*/site-packages/unmix/py.typed"))
+
     run(unmix, "separate", EXAMPLE, "--out", "sources.csv", "--report", "report.html")
     assert len((tmp_path / "sources.csv").read_text().splitlines()) == 2001
     assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")

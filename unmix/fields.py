@@ -68,6 +68,20 @@ class JobFields(FileFields):
         return super().parse(fields)
 
 
+def check_recording_orientation(orientation: str | None) -> None:
+    """Refuse to transpose a `Recording`, whose rows are samples whatever its file held.
+
+    Raises:
+        InputError: If `orientation` says that the rows are channels.
+    """
+    if orientation == "channels_by_samples":
+        raise InputError(
+            "invalid_parameter",
+            "A Recording always has a row for each sample, so its `orientation` cannot be "
+            "channels_by_samples. Give `orientation` to `unmix.read`, or leave it out.",
+        )
+
+
 class Syntax(Enum):
     """The ways in which a value is written as text."""
 

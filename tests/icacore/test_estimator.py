@@ -37,7 +37,7 @@ def test_works_in_a_pipeline_with_named_output():
 
 
 def test_importing_icacore_loads_no_web_queue_or_peer_library():
-    listing = "import sys, icacore; print(*sys.modules)"
+    listing = "import sys, icacore; from icacore import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", listing], text=True).split()
 
     unwanted = {"fastapi", "starlette", "uvicorn", "httpx2", "redis", "rq", "fsspec", "sklearn"}

@@ -9,6 +9,7 @@ from pydantic import Field
 from typer.core import TyperCommand
 
 import icacore
+import unmix
 from icacore.fields import Index, Positive, one_error
 from service.api.incoming import fields as incoming
 from service.api.schemas.fields import TransformFields
@@ -16,7 +17,7 @@ from unmix import formats
 from unmix.cli import app
 from unmix.cli.flags import fields_from, flags_for
 from unmix.client._requests import BatchKeywords, JobKeywords
-from unmix.fields import FileFields, JobFields, text_form
+from unmix.fields import FileFields, JobFields, ReadingFields, text_form
 
 
 def defaults_of(function):
@@ -34,6 +35,16 @@ def test_separate_has_each_field_with_its_default():
         del listed[other]
 
     assert listed == declared_defaults()
+
+
+def test_the_two_separates_take_the_same_positional_arguments():
+    ours, theirs = (list(defaults_of(each).items()) for each in (unmix.separate, icacore.separate))
+
+    assert ours[:4] == theirs[:4]
+
+
+def test_each_reading_field_reaches_the_readers():
+    assert set(ReadingFields.model_fields) <= set(formats.Selection.field_names())
 
 
 def test_the_estimator_has_only_fields_and_their_defaults():

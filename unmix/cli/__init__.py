@@ -30,9 +30,9 @@ app.command()(worker)
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
+        from unmix import __version__
 
-        typer.echo(f"unmix {version('unmix')}")
+        typer.echo(f"unmix {__version__}")
         raise typer.Exit
 
 

@@ -20,12 +20,13 @@ from unmix.client._errors import JobFailed, WaitTimeout
 from unmix.client._jobs import Fit, Job, Result, Status
 from unmix.client._requests import (
     BatchKeywords,
+    Call,
     Data,
     JobKeywords,
-    Call,
     as_query,
     to_json,
     upload,
+    with_metadata,
 )
 
 OnProgress = Callable[[Job], None]
@@ -129,7 +130,8 @@ class Client:
         headers = {"Idempotency-Key": idempotency_key or str(uuid.uuid4())}
         if queue:
             headers["Prefer"] = "respond-async"
-        request = upload("/v1/jobs", data, {**fields, "sources": False}, **headers)
+        query = with_metadata(data, fields, JobKeywords) | {"sources": False}
+        request = upload("/v1/jobs", data, query, **headers)
         return Job.of(self._transport.json(request))
 
     def wait(
@@ -250,7 +252,7 @@ class Client:
                 matched by name, and otherwise by position.
             **fields: How to read the data, such as `columns` or `missing`.
         """
-        query = {**fields, "format": "npy"}
+        query = with_metadata(data, fields, BatchKeywords) | {"format": "npy"}
         return self._array(upload(f"{_model(model)}/transform", data, query))
 
     def reconstruct(
@@ -264,7 +266,7 @@ class Client:
             exclude: The components to remove, counting from 0.
             **fields: As for `transform`.
         """
-        query = {**fields, "format": "npy", "exclude": exclude}
+        query = with_metadata(data, fields, BatchKeywords) | {"format": "npy", "exclude": exclude}
         return self._array(upload(f"{_model(model)}/reconstruct", data, query))
 
     def _get(self, path: str, **query: Any) -> Any:

@@ -81,6 +81,27 @@ def as_query(fields: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
+def with_metadata(data: Data, fields: Mapping[str, Any], keywords: type) -> dict[str, Any]:
+    """The fields, completed with what a `Recording` knows of itself, such as its sample rate.
+
+    Args:
+        data: If it is no `Recording`, nothing is added.
+        fields: The caller's, which override the recording's.
+        keywords: The typed dictionary of the fields that the route takes.
+    """
+    from unmix.formats.recording import Recording
+
+    if not isinstance(data, Recording):
+        return dict(fields)
+    from unmix.fields import check_recording_orientation
+
+    check_recording_orientation(fields.get("orientation"))
+    known = {
+        name: each for name, each in data.metadata().items() if name in keywords.__annotations__
+    }
+    return known | {name: each for name, each in fields.items() if each is not None}
+
+
 def upload(path: str, data: Data, fields: Mapping[str, Any], **headers: str) -> Call:
     """A POST of `data`. An array travels as .npy, so that no digit is lost."""
     headers["Content-Type"] = "application/octet-stream"

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import icacore
+import unmix
 from tests.support.recordings import table
 from unmix.client import JobFailed, ServiceError, WaitTimeout
 
@@ -37,6 +38,19 @@ def test_any_data_gives_the_answer_of_the_library(client, expected, tmp_path, ki
     for name in ("unmixing", "mixing", "mean", "sources"):
         assert_allclose(getattr(result, name), getattr(expected, name), atol=1e-8)
     assert result.model.channel_names == (tuple(FRAME) if kind == "frame" else None)
+
+
+def test_a_recording_brings_its_names_and_its_rate(client, expected):
+    recording = unmix.Recording(FRAME, sample_rate=250)
+    result = client.separate(recording, method="jade", channel_names=None)
+    assert_allclose(result.sources, expected.sources, atol=1e-8)
+    assert (result.model.channel_names, result.model.sample_rate) == (tuple(FRAME), 250)
+    assert client.submit(recording, method="jade", sample_rate=100).fit.model.sample_rate == 100
+
+    reordered = unmix.Recording(FRAME.iloc[:5, ::-1], segments=[2])
+    assert_allclose(client.transform(result.job_id, reordered), expected.sources[:5], atol=1e-8)
+    with pytest.raises(unmix.InputError, match="always has a row for each sample"):
+        client.submit(recording, orientation="channels_by_samples")
 
 
 def test_fields_reach_the_server(client):
