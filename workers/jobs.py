@@ -205,8 +205,7 @@ class Jobs:
         Raises:
             NotFound: If the input is not in the store.
         """
-        blocks = self._files.input_blocks(job.id)
-        return (model.transform(block, missing="skip") for block in blocks)
+        return model.transform_stream(self._files.input_blocks(job.id))
 
     def model(self, owner: str, id_or_name: str) -> icacore.Model:
         """Load the model of a job, or one that was saved under a name.

@@ -1,11 +1,13 @@
 """All that the plots need of a recording, gathered in one pass and in bounded memory."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 import icacore
-from icacore.arrays import Indices, Matrix, RawData, Vector
+from icacore.arrays import Indices, Mask, Matrix, RawData, Vector
+from icacore.checks import complete_samples
 from icacore.numerics.large_arrays import row_blocks
 from icacore.numerics.sampling import spread_indices
 
@@ -56,6 +58,31 @@ class _Picks:
         self.values[inside] = sources[self.times[inside] - start]
 
 
+class _ChannelDeviations:
+    """Measures each channel's standard deviation, over the samples that the fit used."""
+
+    def __init__(self, model: icacore.Model, excluded: Indices) -> None:
+        self._model, self._excluded = model, excluded
+        # Channels are measured in units of their largest weight, so that squares stay in range.
+        self._units = np.where(model.mixing.any(axis=1), np.abs(model.mixing).max(axis=1), np.inf)
+        self._count, self._square_sums = 0, np.zeros(model.n_channels)
+
+    def watch(self, blocks: Iterable[RawData]) -> Iterator[RawData]:
+        """Pass the blocks on unchanged, measuring each on its way."""
+        start = 0
+        for block in blocks:
+            used = complete_samples(block) & ~_inside(self._excluded, start, len(block))
+            scaled = (block[used] - self._model.mean) / self._units
+            self._square_sums += np.einsum("tc,tc->c", scaled, scaled)
+            start, self._count = start + len(block), self._count + len(scaled)
+            yield block
+
+    def weights(self) -> Matrix:
+        """The mixing matrix that the channels would have at unit variance."""
+        deviations = np.sqrt(np.where(self._square_sums > 0, self._square_sums / self._count, 1))
+        return self._model.mixing / self._units[:, None] / deviations[:, None]
+
+
 @dataclass(frozen=True)
 class Digest:
     """Samples that the fit left out are NaN."""
@@ -77,21 +104,14 @@ def digest(data: RawData, model: icacore.Model, spec: icacore.Spec) -> Digest:
     envelope, excerpts = Envelope(n, k), _Picks(times.ravel(), k)
     spread = _Picks(spread_indices(n, _SPREAD_SAMPLES), k)
     excluded = np.array(spec.exclude_samples, dtype=np.int64).reshape(-1, 2)
-    # Channels are measured in units of their largest weight, so that squares stay in range.
-    units = np.where(model.mixing.any(axis=1), np.abs(model.mixing).max(axis=1), np.inf)
-    start, used, square_sums = 0, 0, np.zeros(model.n_channels)
-    for block in row_blocks(data):
-        sources = model.transform(block, missing="skip")
-        _blank(sources, excluded - start)
+    deviations, start = _ChannelDeviations(model, excluded), 0
+    for sources in model.transform_stream(deviations.watch(row_blocks(data))):
+        sources[_inside(excluded, start, len(sources))] = np.nan
         for collector in (envelope, spread, excerpts):
             collector.add(start, sources)
-        scaled = (block[~np.isnan(sources[:, 0])] - model.mean) / units
-        square_sums += np.einsum("tc,tc->c", scaled, scaled)
-        start, used = start + len(block), used + len(scaled)
-    deviations = np.sqrt(np.where(square_sums > 0, square_sums / used, 1))
-    weights = model.mixing / units[:, None] / deviations[:, None]
+        start += len(sources)
     stacked = excerpts.values.reshape(*times.shape, k)
-    return Digest(n, envelope, spread.values, stacked, times[:, 0], weights)
+    return Digest(n, envelope, spread.values, stacked, times[:, 0], deviations.weights())
 
 
 def _excerpt_times(n_samples: int) -> Indices:
@@ -102,7 +122,10 @@ def _excerpt_times(n_samples: int) -> Indices:
     return starts[:, None] + np.arange(length)
 
 
-def _blank(sources: Matrix, ranges: Indices) -> None:
-    clipped = np.clip(ranges, 0, len(sources))
-    for start, stop in clipped[clipped[:, 0] < clipped[:, 1]]:
-        sources[start:stop] = np.nan
+def _inside(ranges: Indices, start: int, length: int) -> Mask:
+    """Which of `length` samples from `start` lie in one of the [start, stop) ranges."""
+    inside = np.zeros(length, dtype=bool)
+    clipped = np.clip(ranges - start, 0, length)
+    for first, stop in clipped[clipped[:, 0] < clipped[:, 1]]:
+        inside[first:stop] = True
+    return inside

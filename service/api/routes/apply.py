@@ -1,14 +1,11 @@
 """Applying a model to new data."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 import icacore
-from icacore.arrays import Matrix, RawData
-from icacore.numerics.large_arrays import row_blocks
 from service.api.auth import Owner
 from service.api.incoming.body import receive
 from service.api.incoming.decoding import Fields, read_batch
@@ -23,8 +20,6 @@ from unmix import formats
 router = APIRouter(
     prefix="/v1", tags=["models"], responses=describe.errors(*describe.BODY_ERRORS, 404, 409, 503)
 )
-
-Operation = Callable[[RawData], Iterator[Matrix]]
 
 
 @router.post(
@@ -58,6 +53,12 @@ async def _apply(
     schema: type[Fields],
     compute: Callable[[icacore.Model, formats.Recording, Fields], formats.SampleStream],
 ) -> Response:
+    """Receive a batch, and reply with what `compute` makes of it.
+
+    A writer asks for its blocks at once, and the model then checks the whole batch. So a refusal
+    comes before the reply has begun, while the rows are computed only as the client reads them.
+    """
+
     def reply() -> Response:
         batch, fields = read_batch(body, request.query_params.multi_items(), schema, model)
         return download(compute(model, batch, fields), fields.format)
@@ -69,14 +70,11 @@ async def _apply(
 def _sources(
     model: icacore.Model, batch: formats.Recording, fields: TransformFields
 ) -> formats.SampleStream:
-    operation = partial(
-        model.transform_blocks, channel_names=batch.channel_names, missing=fields.missing
-    )
     return formats.SampleStream(
-        blocks=_blockwise(operation, batch.data),
-        n_samples=len(batch.data),
+        blocks=lambda: model.transform_blocks(batch.data, batch.channel_names, fields.missing),
+        n_samples=batch.n_samples,
         names=formats.source_names(model.n_components),
-        sample_rate=fields.sample_rate or batch.sample_rate or model.sample_rate,
+        sample_rate=batch.sample_rate or model.sample_rate,
         key="sources",
     )
 
@@ -84,27 +82,12 @@ def _sources(
 def _cleaned(
     model: icacore.Model, batch: formats.Recording, fields: ReconstructFields
 ) -> formats.SampleStream:
-    operation = partial(
-        model.reconstruct_blocks,
-        exclude=fields.exclude,
-        channel_names=batch.channel_names,
-        missing=fields.missing,
-    )
     return formats.SampleStream(
-        blocks=_blockwise(operation, batch.data),
-        n_samples=len(batch.data),
+        blocks=lambda: model.reconstruct_blocks(
+            batch.data, fields.exclude, batch.channel_names, fields.missing
+        ),
+        n_samples=batch.n_samples,
         names=batch.channel_names or model.channel_names or formats.channel_names(model.n_channels),
-        sample_rate=fields.sample_rate or batch.sample_rate or model.sample_rate,
+        sample_rate=batch.sample_rate or model.sample_rate,
         key="data",
     )
-
-
-def _blockwise(operation: Operation, data: RawData) -> Callable[[], Iterator[Matrix]]:
-    """Check all the data before the reply begins, holding little of a mapped file at a time."""
-    try:
-        for block in row_blocks(data):
-            operation(block)  # It checks at once, and computes only when iterated.
-    except icacore.InputError:
-        operation(data)  # The same refusal, with counts and positions in the whole.
-        raise
-    return lambda: (part for block in row_blocks(data) for part in operation(block))

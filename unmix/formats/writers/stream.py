@@ -51,7 +51,7 @@ class SampleStream:
     def doubles(self) -> Iterator[Matrix]:
         """One pass over the samples, in contiguous, non-empty blocks of little-endian doubles.
 
-        `blocks` is called at once, so a store that is down fails before a reply has begun.
+        `blocks` is called at once, so whatever it refuses is refused before a reply has begun.
         """
         return (
             np.ascontiguousarray(part, dtype="<f8")

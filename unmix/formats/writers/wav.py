@@ -28,9 +28,10 @@ def write(stream: SampleStream) -> Iterator[bytes]:
 
 def _for_listening(stream: SampleStream) -> Iterator[bytes]:
     """One pass finds the peaks, and a second scales the samples to them. A gap is silence."""
+    first_pass = stream.doubles()
     header = _header(stream, max(1, round(stream.sample_rate or _DEFAULT_RATE)), *_INTEGERS)
     peaks = np.full(len(stream.names), np.finfo(np.float64).tiny)
-    for block in stream.doubles():
+    for block in first_pass:
         peaks = np.maximum(peaks, np.abs(_silence_gaps(block)).max(axis=0))
     if stream.key != "sources":
         peaks[:] = peaks.max()  # sources have no scale, but channels have a balance to keep
