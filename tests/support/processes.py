@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 from benchmarks.support.processes import (
     UNMIX,
+    Server,
     children,
     clean_environment,
     command_of,
@@ -21,6 +22,7 @@ from workers import Supervisor
 
 __all__ = [
     "UNMIX",
+    "Server",
     "children",
     "clean_environment",
     "command_of",
