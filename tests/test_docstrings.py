@@ -2,10 +2,14 @@
 
 import doctest
 import importlib
+import inspect
+import re
+from functools import cached_property
 from pathlib import Path
 
 import pytest
 
+import icacore
 import unmix
 from tests.support.processes import running_server
 
@@ -41,3 +45,36 @@ def test_the_examples_of(name, tmp_path, monkeypatch, request):
 
     assert outcome.attempted > 0
     assert outcome.failed == 0
+
+
+def public_things(package, *more):
+    """Each exported function and class, and each method and property that the project gives it."""
+    for name in [*package.__all__, *more]:
+        thing = getattr(package, name)
+        if inspect.isclass(thing) or inspect.isfunction(thing):
+            yield name, thing
+        for base in getattr(thing, "__mro__", ()):
+            if base.__module__.partition(".")[0] in PACKAGES:
+                yield from public_members(name, base)
+
+
+def public_members(name, cls):
+    for key, member in vars(cls).items():
+        has_code = inspect.isroutine(member) or isinstance(member, property | cached_property)
+        if has_code and not key.startswith(("_", "model_post_init")):
+            yield f"{name}.{key}", member
+
+
+def is_documented(thing):
+    # A dataclass or a named tuple that has no docstring is given its signature as one.
+    return bool(thing.__doc__) and not re.match(r"\w+\(", thing.__doc__)
+
+
+@pytest.mark.parametrize(
+    ("package", "more"), [(icacore, ["ICA"]), (unmix, [])], ids=["icacore", "unmix"]
+)
+def test_every_public_name_has_a_docstring(package, more):
+    things = dict(public_things(package, *more))
+
+    assert {"separate", "Result", "Result.unmixing"} <= things.keys()
+    assert [name for name, thing in things.items() if not is_documented(thing)] == []
