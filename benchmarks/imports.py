@@ -8,7 +8,7 @@ import subprocess
 import sys
 from functools import partial
 
-from benchmarks.measuring import print_table, race
+from benchmarks.support.measuring import print_table, race
 
 PEER = "import numpy, httpx2"
 STATEMENTS = (
