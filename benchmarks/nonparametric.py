@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import icacore
-from benchmarks.problems import amari, speed_problem, suite
+from benchmarks.problems import BACH_JORDAN, SAMWORTH_YUAN, amari, speed_problem, suite
 from benchmarks.support.measuring import Rows, best_time, print_table
 from icacore.arrays import Matrix
 from icacore.solvers.profile_likelihood import ProfileLikelihood
@@ -53,6 +53,37 @@ def mixed(seed: int) -> Rows:
         yield f"`effica` on mixed {case}", f"{error:.1f}", f"< {rival[case]:.1f} (adaptive FastICA)"
 
 
+def hard_cases(seed: int) -> Rows:
+    """Sources that defeat a simpler model of the density, beside the fit that is meant for them."""
+
+    def lopsided(rng: np.random.Generator, n: int) -> Matrix:
+        modes: Matrix = rng.choice([-2.5, 2.5], n, p=[0.75, 0.25])
+        return modes + rng.standard_normal(n)
+
+    def compare(
+        sources: list[Any], n: int, meant: dict[str, Any], simpler: dict[str, Any], label: str
+    ) -> tuple[str, str]:
+        mixture = icacore.simulate(n, sources, seed=seed)
+        error, rival = (
+            1000 * amari(icacore.separate(mixture.data, **fields).unmixing, mixture.mixing)
+            for fields in (meant, simpler)
+        )
+        return f"{error:.1f}", f"< {rival:.1f} ({label})"
+
+    auto, effica, pcfica, logconica, infomax = (
+        {"method": name} for name in ("auto", "effica", "pcfica", "logconica", "infomax")
+    )
+    fastica = {"method": "fastica", "variant": "symmetric", "init": "random"}
+    free, plain = {**logconica, "orthogonal": False}, {**infomax, "extended": False}
+    uneven = [*[lopsided] * 6, "laplace", "gaussian"]
+    close = [BACH_JORDAN[case] for case in "nnnrrr"]
+    discrete, flat = [SAMWORTH_YUAN["binomial"]] * 2, ["laplace", "uniform", "sine", "square"]
+    yield "`auto` on unequal modes", *compare(uneven, 4000, auto, fastica, "symmetric FastICA")
+    yield "`effica` on close modes", *compare(close, 3000, effica, pcfica, "PCFICA")
+    yield "Free `logconica` on counts", *compare(discrete, 200, free, logconica, "orthogonal")
+    yield "`infomax` on flat sources", *compare(flat, 5000, infomax, plain, "not extended")
+
+
 def _dense_search(sources: Matrix) -> float:
     likelihood = ProfileLikelihood(np.ascontiguousarray(sources.T))
     turns = (
@@ -86,7 +117,8 @@ def speed(seed: int) -> Rows:
 
 
 PARTS = {
-    part.__name__.replace("_", "-"): part for part in (chen_bickel, mixed, samworth_yuan, speed)
+    part.__name__.replace("_", "-"): part
+    for part in (chen_bickel, mixed, hard_cases, samworth_yuan, speed)
 }
 
 

@@ -4,7 +4,7 @@ What speaks of sources, scores or unmixing belongs elsewhere. These modules impo
 rest of `icacore` but the names of arrays.
 
     blocks        passes over long data, in pieces that fit the cache, shared among threads
-    large_arrays  working through arrays that are too large to copy
+    large_arrays  arrays of any size, read and written in constant memory
     compiled      the decorators that hand a loop to Numba
     linalg        operations on small matrices
     sampling      subsamples that cover a whole recording

@@ -53,11 +53,9 @@ def test_a_spike_on_a_slab_does_not_run_away():
     assert icacore.amari_error(icacore.separate(mixture.data).unmixing, mixture.mixing) < 0.01
 
 
-def test_escapes_the_optimum_that_holds_fastica():
+def test_separates_many_sources_that_tanh_takes_for_gaussian():
     mixture = icacore.simulate(4000, [lopsided] * 6 + ["laplace", "gaussian"])
-    fastica = icacore.separate(mixture.data, "fastica", variant="symmetric", init="random")
 
-    assert correlations(fastica.sources, mixture.sources).min() < 0.9
     assert correlations(icacore.separate(mixture.data).sources, mixture.sources).min() > 0.995
 
 

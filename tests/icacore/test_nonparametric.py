@@ -108,15 +108,16 @@ def test_pcfica_separates_many_sources():
 
 
 @pytest.mark.parametrize(("case", "published"), [("1", 0.007), ("3", 0.005), ("7", 0.009)])
-def test_effica_reaches_the_errors_of_its_paper(case, published):
+def test_effica_stays_under_one_and_a_half_times_the_errors_of_its_paper(case, published):
+    """The mean of 15 runs is uncertain by about a fifth. The benchmark makes more of them."""
     problems = [problem for problem in suite("chen-bickel", 15, seed=7) if problem.case == case]
     errors = [icacore.amari_error(icacore.separate(p.X, "effica").unmixing, p.A) for p in problems]
     assert np.mean(errors) < 1.5 * published
 
 
-def test_effica_recovers_sources_that_pcfica_leaves_mixed():
+def test_effica_recovers_sources_whose_modes_lie_close_together():
     mixture = icacore.simulate(3000, [BACH_JORDAN[case] for case in "nnnrrr"])
-    assert error(mixture, "effica") < 0.15 < 0.5 < error(mixture, "pcfica")
+    assert error(mixture, "effica") < 0.15
 
 
 @pytest.mark.parametrize("init", ["fastica", "fobi", "jade", "kjade"])
@@ -171,6 +172,12 @@ def test_logconica_matches_a_dense_search_over_the_angle(case):
     assert result.diagnostics.details["log_likelihood"] > max(each[:360] + each[360:]) - 1e-6
 
 
+def test_logconica_keeps_the_sources_uncorrelated_by_default():
+    mixture = icacore.simulate(200, [SAMWORTH_YUAN["binomial"]] * 2)
+    sources = icacore.separate(mixture.data, "logconica").sources
+    assert np.corrcoef(sources.T) == pytest.approx(np.eye(2), abs=1e-10)
+
+
 def test_unconstrained_logconica_recovers_discrete_sources_exactly():
     mixture = icacore.simulate(200, [SAMWORTH_YUAN["binomial"]] * 2)
-    assert error(mixture, "logconica", orthogonal=False) < 1e-5 < error(mixture, "logconica")
+    assert error(mixture, "logconica", orthogonal=False) < 1e-5

@@ -6,12 +6,11 @@ import icacore
 from tests.support.mixtures import BASE, distance
 
 
-def test_only_extended_infomax_separates_sub_gaussian_sources():
+def test_extended_infomax_separates_sub_gaussian_sources():
     extended = icacore.separate(BASE.data, "infomax")
 
     assert distance(extended, BASE) < 0.04
     assert sum(extended.diagnostics.details["sub_gaussian"]) == 3
-    assert distance(icacore.separate(BASE.data, "infomax", extended=False), BASE) > 0.3
 
 
 def test_infomax_solves_its_likelihood_equations():
