@@ -13,6 +13,11 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 
 
 class Export(BaseModel):
+    """A model as JSON holds it. The attributes are those of `Model`, with lists for arrays.
+
+    `format_version` lets a release refuse a model that a later one wrote, and not misread it.
+    """
+
     format_version: int = Field(strict=True, ge=1)
     unmixing: list[list[Number]] = Field(min_length=1)
     mixing: list[list[Number]]
@@ -22,6 +27,11 @@ class Export(BaseModel):
 
     @classmethod
     def read(cls, stored: Any) -> Self:
+        """Validate parsed JSON from any origin.
+
+        Raises:
+            InputError: `newer_format`, or `invalid_model` with the first fault.
+        """
         version = stored.get("format_version") if isinstance(stored, dict) else None
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(

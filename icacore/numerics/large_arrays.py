@@ -14,7 +14,12 @@ _COLUMNS_AT_ONCE = 16
 
 
 def row_blocks(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
-    """Consecutive rows. A mapped file's pages count as resident, so they are dropped in turn."""
+    """An array in consecutive blocks of rows, each of at most about `BLOCK_BYTES` as doubles.
+
+    The pages of a mapped file count as this process's memory once they are touched. So after each
+    block the system is told that it may drop them; it reads them again if they are needed. A block
+    is usually a view of the array, and stays valid afterwards.
+    """
     mapping = _shared_mapping(array)
     # A few columns of a wide matrix lie on as many pages as all of them.
     rows = _rows_per_block(max(array[:1].size, abs(array.strides[0]) // 8))
@@ -43,7 +48,11 @@ def npy_chunks(array: NDArray[Any]) -> Iterator[bytes]:
 
 
 def read_blocks(file: IO[bytes]) -> Iterator[NDArray[Any]]:
-    """The rows of a matrix that `npy_chunks` wrote."""
+    """The matrix that `npy_chunks` wrote, in read-only blocks of rows. The file need not seek.
+
+    Raises:
+        ValueError: If the file is cut short, or holds something else.
+    """
     (samples, channels), dtype = _read_header(file)
     rows = _rows_per_block(channels)
     for start in range(0, samples, rows):
@@ -58,7 +67,11 @@ def map_file(file: IO[bytes]) -> NDArray[Any]:
 
 
 def _gather_columns(block: NDArray[Any], mapping: mmap.mmap) -> NDArray[Any]:
-    """Copy from columns that lie far apart. The kernel maps up to megabytes around each one."""
+    """Copy a block whose columns lie far apart in the file, a few columns at a time.
+
+    The system maps up to megabytes around each place that is touched, so touching every column
+    before dropping any pages could take that much for each of them.
+    """
     copy = np.empty(block.shape, block.dtype)
     for first in range(0, block.shape[1], _COLUMNS_AT_ONCE):
         columns = slice(first, first + _COLUMNS_AT_ONCE)

@@ -1,4 +1,8 @@
-"""The bytes of an input, in memory or mapped from disk, and arrays that stay on disk."""
+"""The bytes of an input, in memory or mapped from disk, and arrays that stay on disk.
+
+A mapped file looks like bytes, but the system reads only the pages that are touched and may drop
+them again. That is how an input of gigabytes passes through in little memory.
+"""
 
 import gzip
 import io
@@ -50,6 +54,8 @@ def as_file(content: Content) -> IO[bytes]:
 
 
 class _MappedReader(io.RawIOBase):
+    """A mapping has one position, shared by all its users. This gives each reader its own."""
+
     def __init__(self, content: mmap.mmap) -> None:
         self._content = content
         self._position = 0
@@ -73,10 +79,12 @@ class _MappedReader(io.RawIOBase):
 
 
 def chunks(content: Content) -> Iterator[bytes]:
+    """The content in pieces of `CHUNK_BYTES`."""
     return (content[start : start + CHUNK_BYTES] for start in range(0, len(content), CHUNK_BYTES))
 
 
 def chunks_of(stream: io.BufferedIOBase | IO[bytes]) -> Iterator[bytes]:
+    """The rest of a stream, in pieces of `CHUNK_BYTES`."""
     return iter(partial(stream.read, CHUNK_BYTES), b"")
 
 
@@ -88,7 +96,16 @@ def _gunzipped(packed: IO[bytes], limits: Limits) -> Iterator[bytes]:
 
 
 def expand(parts: Iterable[bytes], limits: Limits, what: str) -> Content:
-    """Gather chunks up to the size limit, on disk if they are many."""
+    """Join a decoder's pieces: in memory if they are few, else in a mapped scratch file.
+
+    Args:
+        parts: The pieces, which are consumed one at a time.
+        limits: Bounds their total size, and says where scratch files go.
+        what: The subject of the refusal's sentence, such as "The decoded sound".
+
+    Raises:
+        InputError: `too_large`, as soon as the total passes the limit.
+    """
     folder = None if limits.scratch is None else str(limits.scratch)
     with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder) as file:
         for chunk in parts:

@@ -12,7 +12,15 @@ _ALWAYS_UNPACKED_BYTES = 2**28
 
 @dataclass(frozen=True)
 class Limits:
-    """`max_bytes` bounds what an input expands to; `scratch` holds anonymous temporary files."""
+    """What reading one input may cost. A small file can claim, or unpack to, any size.
+
+    Attributes:
+        max_bytes: The most that an input may take once it is decompressed or decoded.
+        max_json_depth: How deeply JSON may nest.
+        max_channels: The most channels that may be selected.
+        scratch: The folder for temporary files, which have no name and vanish by themselves. None
+            means the system's.
+    """
 
     max_bytes: int = 4 * 2**30
     max_json_depth: int = 32
@@ -20,6 +28,7 @@ class Limits:
     scratch: Path | None = None
 
     def check_size(self, size: int, what: str) -> None:
+        """Refuse as `too_large` if `what`, such as "The matrix", would take too many bytes."""
         if size > self.max_bytes:
             raise InputError(
                 "too_large",
@@ -28,7 +37,11 @@ class Limits:
             )
 
     def check_expansion(self, size: int, packed_size: int, what: str) -> None:
-        """No recording packs so well, so a bomb is refused long before it reaches `max_bytes`."""
+        """As `check_size`, and also refuse large content that is compressed implausibly well.
+
+        Measured signals are noisy, and never pack 100 to 1. So a file that was made to exhaust the
+        disk is refused long before it reaches `max_bytes`.
+        """
         self.check_size(size, what)
         if size > max(_ALWAYS_UNPACKED_BYTES, self.max_bytes // 16, _HIGHEST_RATIO * packed_size):
             raise InputError(

@@ -11,26 +11,30 @@ _LONGEST_LIST = 20
 
 
 def quoted(text: object) -> str:
-    """Users' text, short and on one line."""
+    """A user's text as a message shows it: in quotes, on one line, and cut short if it is long."""
     shown = str(text)
     return repr(shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "...")
 
 
 def listed(items: Sequence[str]) -> str:
+    """Items with commas between. A long list ends in a count of the rest."""
     more = len(items) - _LONGEST_LIST
     return ", ".join(items[:_LONGEST_LIST]) + (f" and {more} more" if more > 0 else "")
 
 
 def column_title(index: int, names: Sequence[str] | None) -> str:
+    """A column as a message names it: by its index, and by its name if it has one."""
     name = names[index] if names and index < len(names) else ""
     return f"column {index} ({quoted(name)})" if name else f"column {index}"
 
 
 def empty(what: str) -> InputError:
+    """The refusal of an input with no samples. `what` is a sentence without its full stop."""
     return InputError("empty_data", f"{what}. Send one row per sample and one column per channel.")
 
 
 def ragged(place: str, found: int, expected: int) -> InputError:
+    """The refusal of the row at `place`, which has `found` values in place of `expected`."""
     return InputError(
         "ragged_rows",
         f"The rows are ragged: {place} has {found} values where {expected} were expected. "
@@ -39,6 +43,7 @@ def ragged(place: str, found: int, expected: int) -> InputError:
 
 
 def corrupt(kind: str, cause: object) -> InputError:
+    """The refusal of a damaged file of some `kind`, such as "sound file"."""
     return InputError(
         "corrupt_file",
         f"The {kind} is damaged or cut short: {str(cause)[:200].rstrip('.')}. Export it again, "

@@ -12,7 +12,17 @@ _MOST_MISPLACED_MASS = 0.1
 
 
 def fitted_density(details: Json, j: int, values: Vector, grid: Vector) -> Vector | None:
-    """What the method fitted to source j, if it fits densities or scores; NaN where unknown."""
+    """The density that the method fitted to source j, at each point of an even `grid`.
+
+    Args:
+        details: The method's own diagnostics, which may hold `densities` or `scores`.
+        j: The source.
+        values: A sample of that source.
+        grid: Where to evaluate the density.
+
+    Returns:
+        The density, with NaN where it is unknown; or None if there is none worth drawing.
+    """
     if details.get("densities"):
         fit = details["densities"][j]
         log_density = np.array(fit["log_density"], dtype=np.float64)
@@ -44,7 +54,11 @@ def _from_score(
 
 
 def smoothed_density(values: Vector, grid: Vector) -> Vector:
-    """A Gaussian kernel estimate on an even grid, with two thirds of Silverman's bandwidth."""
+    """A Gaussian kernel estimate of the density of `values`, on an even `grid`.
+
+    The bandwidth is two thirds of Silverman's rule of thumb. That rule suits a Gaussian, and would
+    blur the sharp peaks and edges that sources tend to have.
+    """
     step = grid[1] - grid[0]
     counts, _ = np.histogram(values, len(grid), (grid[0] - step / 2, grid[-1] + step / 2))
     spread = min(values.std(), np.ptp(np.quantile(values, [0.25, 0.75])) / 1.34)

@@ -17,7 +17,16 @@ _MOST_EXCERPTS, _LONGEST_EXCERPT = 32, 1024
 
 
 class Envelope:
-    """Running figures of the sources, in columns of consecutive samples; NaN in a gap."""
+    """The range, mean and deviation of each source over time, gathered block by block.
+
+    A long trace has more samples than a screen has pixels. So time is cut into columns of
+    consecutive samples, and a few figures are kept for each.
+
+    Attributes:
+        is_exact: Whether the recording is short enough for each sample to have its own column.
+        low: Shape (n_columns, k): the least value of each of the k sources; NaN in a gap.
+        high: Likewise, the greatest.
+    """
 
     def __init__(self, n_samples: int, k: int) -> None:
         self.is_exact = n_samples <= _MOST_POINTS_IN_A_LINE
@@ -27,6 +36,7 @@ class Envelope:
         self._count, self._sum, self._square_sum = np.zeros((3, columns, k))
 
     def add(self, start: int, sources: Matrix) -> None:
+        """Take in a block of shape (n_rows, k), whose first row is sample `start`."""
         place = np.arange(start, start + len(sources)) * len(self.low) // self._n_samples
         columns, firsts = np.unique(place, return_index=True)
         self.low[columns] = np.fmin(self.low[columns], np.fmin.reduceat(sources, firsts))
@@ -85,20 +95,28 @@ class _ChannelDeviations:
 
 @dataclass(frozen=True)
 class Digest:
-    """Samples that the fit left out are NaN."""
+    """What is kept of the sources. Samples that the fit left out are NaN.
+
+    Attributes:
+        n_samples: The length of the recording.
+        envelope: For the traces.
+        spread: Samples from all over the recording, by sources; for the histograms.
+        excerpts: Unbroken stretches, as excerpts by samples by sources; for spectra and close-ups.
+        excerpt_starts: The sample at which each excerpt begins.
+        weights: Channels by sources: the mixing matrix for channels of unit variance, in which
+            channels with different units can be compared.
+    """
 
     n_samples: int
     envelope: Envelope
-    #: Samples from all over the recording, by sources.
     spread: Matrix
-    #: Excerpts by samples by sources, and where each begins.
     excerpts: Matrix
     excerpt_starts: Indices
-    #: The mixing matrix for channels of unit variance.
     weights: Matrix
 
 
 def digest(data: RawData, model: icacore.Model, spec: icacore.Spec) -> Digest:
+    """Pass `data`, samples by channels, through the model once, and keep what the plots need."""
     n, k = len(data), model.n_components
     times = _excerpt_times(n)
     envelope, excerpts = Envelope(n, k), _Picks(times.ravel(), k)

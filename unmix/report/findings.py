@@ -8,7 +8,9 @@ from typing import Any, Literal
 Json = Mapping[str, Any]
 Tone = Literal["good", "caution", "bad"]
 
+#: A component that the bootstrap's refits reproduce less well than this is called unstable.
 _LEAST_STABILITY = 0.8
+#: The interference-to-signal ratio above which it is called imprecise: about 3% of its power.
 _HIGHEST_ISR_DB = -15
 
 _TITLES = {
@@ -28,6 +30,8 @@ _DOUBTS = {
 
 @dataclass(frozen=True)
 class Grade:
+    """A word or two on one component, and the tone that gives it its colour."""
+
     tone: Tone
     label: str
 
@@ -45,21 +49,25 @@ _PLAUSIBLE = Grade("good", "plausible")
 
 @dataclass(frozen=True)
 class Verdict:
+    """What the top of the page says of the whole fit."""
+
     tone: Tone
     headline: str
     explanation: str
 
 
 def warning_title(code: str) -> str:
+    """The heading for a warning's code."""
     return _TITLES.get(code, code.replace("_", " ").capitalize())
 
 
 def warning_tone(code: str) -> Tone:
+    """ "bad" for a warning that makes components unusable, and "caution" for any other."""
     return "bad" if code in {*_DOUBTS, "gaussian_components", "not_identifiable"} else "caution"
 
 
 def grade(diagnostics: Json, j: int) -> Grade:
-    """The gravest thing that is known about component j."""
+    """The gravest thing that is known about component j, from `Diagnostics.to_dict()`."""
     warnings, figures = diagnostics["warnings"], diagnostics["components"][j]
     codes = {warning["code"] for warning in warnings if j in warning["components"]}
     stability, isr_db = figures["stability"], figures["isr_db"]
@@ -77,6 +85,7 @@ def grade(diagnostics: Json, j: int) -> Grade:
 
 
 def verdict(diagnostics: Json, grades: Sequence[Grade]) -> Verdict:
+    """Sum up the components' grades. A doubt about the whole fit outweighs them all."""
     if doubts := _doubts(diagnostics):
         explanation = f"{_joined(doubts).capitalize()}. The warnings say what to do."
         return Verdict("bad", "Do not rely on this fit yet", explanation)
@@ -103,6 +112,7 @@ def _doubts(diagnostics: Json) -> list[str]:
 
 
 def _precision(components: Sequence[Json], grades: Sequence[Grade]) -> str:
+    """A sentence on the evidence that good components are good."""
     if len(components) == 1:
         return "With one component there is nothing to separate."
     if _PLAUSIBLE in grades:

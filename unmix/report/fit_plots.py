@@ -14,6 +14,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def convergence(history: Sequence[float | None], tol: float | None) -> Plot | None:
+    """The size of each step on a log scale, against the tolerance; None if there were no steps."""
     if not history:
         return None
     shown = np.unique(np.linspace(0, len(history) - 1, _MOST_POINTS).astype(np.int64))
@@ -42,7 +43,7 @@ def _power_of_ten(exponent: float) -> str:
 
 @dataclass(frozen=True)
 class HeatMap:
-    """On a grid with one unit for each component."""
+    """A square matrix drawn as shaded cells, on a grid with one unit for each component."""
 
     values: Sequence[Sequence[float]]
     #: An opacity, and the path of all the cells that have it.
@@ -51,6 +52,7 @@ class HeatMap:
 
 
 def dependence(values: Sequence[Sequence[float]]) -> HeatMap:
+    """The dependence between each pair of components. Cells of one shade share one path."""
     shades = np.rint(np.minimum(np.array(values) / _DARKEST_DEPENDENCE, 1) * _SHADES)
     layers = [
         (shade / _SHADES, "".join(f"M{x} {y}h1v1h-1z" for y, x in np.argwhere(shades == shade)))

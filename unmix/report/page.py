@@ -19,6 +19,8 @@ _MOST_CHANNELS_IN_A_TABLE = 32
 
 @dataclass(frozen=True)
 class _Source:
+    """What the template shows of one source, beside its plots."""
+
     figures: Json
     grade: findings.Grade
     #: The source on which it depends the most, if there is another.
@@ -34,7 +36,22 @@ def render_report(
     data: RawData,
     title: str = "Separation",
 ) -> str:
-    """The page for a `Result.to_dict()`. `data` is the input, samples by channels, read once."""
+    """The report on a fit, as the text of an HTML page.
+
+    Args:
+        result: What `icacore.Result.to_dict` gives, which is also what a job stores.
+        spec: The fields of the fit.
+        model: The fitted model.
+        data: The input, of shape (n_samples, n_channels). It is read once, in bounded memory, so
+            it may be mapped from a file of any size.
+        title: The page's heading. It is shown as text, whatever it holds.
+
+    Example:
+        >>> result = icacore.separate(icacore.simulate(2000).data, "fobi")
+        >>> page = render_report(result.to_dict(), result.spec, result.model, result.data, "A & B")
+        >>> "A &amp; B" in page
+        True
+    """
     diagnostics = result["diagnostics"]
     names = model.channel_names or [str(channel) for channel in range(model.n_channels)]
     outliers = [

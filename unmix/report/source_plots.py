@@ -21,6 +21,8 @@ _USABLE_RATES = (1e-12, 1e12)
 
 @dataclass(frozen=True)
 class SourcePlots:
+    """Draws the plots of any source of one fit. The template calls a method with its index j."""
+
     digest: Digest
     sample_rate: float | None
     channel_names: Sequence[str]
@@ -30,10 +32,12 @@ class SourcePlots:
 
     @property
     def rate(self) -> float | None:
+        """The sample rate, if axes can be labelled in seconds and hertz with it."""
         low, high = _USABLE_RATES
         return self.sample_rate if self.sample_rate and low < self.sample_rate < high else None
 
     def trace(self, j: int) -> Plot:
+        """The source over the whole recording: as a line if that is short, else as an envelope."""
         envelope, period = self.digest.envelope, 1 / (self.rate or 1)
         low, high = envelope.low[:, j], envelope.high[:, j]
         frame = Frame(self._time_axis(0, self.digest.n_samples), Axis.around(low, high))
@@ -63,6 +67,7 @@ class SourcePlots:
         return Plot("Close-up", "the shaded stretch", [line], frame.x.ticks(4), frame.y.ticks(5))
 
     def spectrum(self, j: int) -> Plot:
+        """The power by frequency, averaged over the excerpts."""
         excerpts = self.digest.excerpts[:, :, j].astype(np.float64)
         frequencies = np.fft.rfftfreq(excerpts.shape[1], 1 / (self.rate or 1))
         decibels = 10 * np.log10(welch_power(excerpts))
@@ -78,6 +83,7 @@ class SourcePlots:
         return Plot("Spectrum", note, marks, frame.x.ticks(5), frame.y.ticks(5))
 
     def histogram(self, j: int) -> Plot:
+        """The distribution of the values, with a density and, to compare, the Gaussian."""
         values = self.digest.spread[:, j]
         values = values[np.isfinite(values)].astype(np.float64)
         values = values if len(values) else np.zeros(1)
@@ -100,6 +106,7 @@ class SourcePlots:
         return Plot("Histogram", note, marks, axis.ticks(6), frame.y.ticks(4))
 
     def weights(self, j: int) -> Plot:
+        """How strongly, and with which sign, the source shows in each channel."""
         weights, names = self.digest.weights[:, j], self.channel_names
         places = np.arange(len(weights), dtype=np.float64)
         frame = Frame(Axis(-0.5, len(weights) - 0.5, least_step=1), Axis.around(weights, 0))

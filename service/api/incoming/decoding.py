@@ -19,6 +19,21 @@ Fields = TypeVar("Fields", bound=TransformFields)
 
 
 def read_submission(body: Body, query: Pairs, owner: str, key: str | None) -> Submission:
+    """The job that a request asks for.
+
+    This is where a `Recording` is handed to `workers`, which may not import `unmix`: its metadata
+    travels on in the spec, and its samples and notices beside that.
+
+    Args:
+        body: The received body.
+        query: The query's parameters, less those that concern only the reply.
+        owner: Stands for the client.
+        key: The request's Idempotency-Key, if it has one.
+
+    Raises:
+        InputError: If the data or a field cannot be used.
+        Refusal: If a field is malformed, or is given twice with different values.
+    """
     upload, given = _open(body, query)
     fields = JobFields.parse(given)
     recording = upload.recording(formats.Selection.of(fields))
@@ -35,19 +50,28 @@ def read_submission(body: Body, query: Pairs, owner: str, key: str | None) -> Su
 def read_batch(
     body: Body, query: Pairs, schema: type[Fields], model: icacore.Model
 ) -> tuple[formats.Recording, Fields]:
+    """Data to which `model` is to be applied, and the request's fields as `schema` declares them.
+
+    The model's channels help to tell which columns are signals. Raises as `read_submission` does.
+    """
     upload, given = _open(body, query)
     fields = schema.parse(given)
     return upload.recording(formats.Selection.of(fields, expected=model)), fields
 
 
 def _open(body: Body, query: Pairs) -> tuple[formats.Upload, dict[str, Any]]:
+    """The recognised input, and the fields from the query, the form and the JSON together."""
     from_text = decode_fields([*query, *body.form_fields], body.limits)
     upload = formats.parse(body.data.content(), body.limits)
     return upload, merge_fields(from_text, upload.fields)
 
 
 def _fingerprint(recording: formats.Recording, spec: icacore.Spec, timeout: float | None) -> str:
-    """Of the meaning, not the bytes: a retry has a new multipart boundary and gzip timestamp."""
+    """What tells a retry from another request under the same idempotency key.
+
+    It is a hash of the decoded samples and fields, not of the bytes that were sent, because a retry
+    has a new multipart boundary and a new gzip timestamp.
+    """
     asked = orjson.dumps([spec.model_dump(mode="json"), timeout], option=orjson.OPT_SORT_KEYS)
     digest = hashlib.sha256(asked)
     for chunk in npy_chunks(recording.data):

@@ -61,6 +61,7 @@ def _report(jobs: Jobs, job: JobRecord) -> str:
 
 
 def _chosen_components(component: int | None, count: int) -> slice:
+    """The columns of the sources to send: one, or all."""
     if component is None:
         return slice(None)
     if component >= count:

@@ -16,7 +16,8 @@ from numpy.testing import assert_array_equal
 import icacore
 from icacore import InputError
 from tests.support.recordings import DATA, NAMES, codes, table
-from unmix.formats import Recording, read
+from unmix.fields import FileFields, ReadingFields
+from unmix.formats import Recording, Selection, read
 
 WHOLE = Recording(DATA, NAMES, 250, segments=[100, 200])
 
@@ -196,5 +197,12 @@ def test_a_format_loads_only_the_libraries_that_it_needs(tmp_path):
     )
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
-    heavy = {"fastapi", "soundfile", "edfio", "python_calamine", "simdjson"}
+    heavy = {"fastapi", "soundfile", "edfio", "python_calamine", "simdjson", "numba", "scipy"}
     assert heavy.isdisjoint(loaded.decode().split())
+
+
+def test_read_takes_every_field_with_which_a_request_reads_a_file():
+    taken = set(Selection.field_names())
+    assert set(ReadingFields.model_fields) <= taken
+    assert taken - set(FileFields.model_fields) <= {"segments"}
+    assert all(f"{name}: " in read.__doc__ for name in taken)

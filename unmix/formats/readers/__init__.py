@@ -1,1 +1,17 @@
-"""One reader for each kind of file."""
+"""One reader for each kind of file, listed in `unmix.formats.registry`.
+
+A reader is a function `read(content, selection, limits)` that returns a `Recording`. Usually it
+decodes the file into a `tables.table.Table` and returns `table.select(selection, limits)`, which
+applies `columns` and the other fields in the same way for every format. It trusts nothing that a
+header claims: it checks a size against `limits` before allocating it, and calls libraries inside
+`wording.refusing_damage`. Whatever it cannot read, it refuses with an `InputError`.
+
+    npy, audio, edf, mat    one family of formats each
+    archive                 zip files: .npz itself, and .xlsx through `xlsx` and `xlsx_extent`
+    json_matrix             JSON, with `json_text` for the syntax and `json_tables` for the shapes
+    variables               finds the recording among the named arrays of .npz and .mat
+    completeness            the rule for files that are cut short
+
+Text tables need a package of their own, `tables.text`. Rules that hold for any table, such as which
+columns are clocks, belong in `tables`.
+"""

@@ -13,11 +13,16 @@ from unmix.formats.selection import Selection
 from unmix.formats.wording import listed, quoted, refusing_damage
 
 _KIND = "zip archive (.npz or .xlsx)"
-#: The others expand without bound in a single read.
+#: With bzip2 or LZMA, `zipfile` puts no bound on what a single read expands to.
 _SAFE_COMPRESSION = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 
 
 def read(content: Content, selection: Selection, limits: Limits) -> Recording:
+    """Read a workbook, or else the arrays of a .npz file. `selection.variable` picks among them.
+
+    Raises:
+        InputError: If the archive is damaged, unpacks past the limits, or is of neither kind.
+    """
     with refusing_damage(_KIND), zipfile.ZipFile(as_file(content)) as archive:
         members = archive.infolist()
         # zipfile reads no further than a member's stated size, so the statement can be trusted.
@@ -33,6 +38,7 @@ def read(content: Content, selection: Selection, limits: Limits) -> Recording:
 
 
 def _arrays(archive: zipfile.ZipFile, limits: Limits) -> dict[str, RawData]:
+    """The .npy members, by the names that `numpy.savez` was given."""
     files = [name for name in archive.namelist() if name.endswith(".npy")]
     if not files:
         held = listed([quoted(name) for name in archive.namelist()]) or "nothing"

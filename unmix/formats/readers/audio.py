@@ -25,6 +25,13 @@ _MOST_CHUNKS = 1000
 
 
 def read(content: Content, selection: Selection, limits: Limits) -> Recording:
+    """Decode sound to floats, with a column for each channel and the file's sample rate.
+
+    Single precision holds up to 24 bits exactly, so doubles are used only for deeper samples.
+
+    Raises:
+        InputError: If the file is damaged, lacks much of its stated length, or is too large.
+    """
     notices = _check_wav_length(content)
     with refusing_damage(_KIND), _open(content) as sound:
         dtype = np.dtype(np.float64 if sound.subtype in _NEEDS_DOUBLES else np.float32)
@@ -52,7 +59,11 @@ def _decoded(sound: soundfile.SoundFile, dtype: np.dtype) -> Iterator[bytes]:
 
 
 def _check_wav_length(content: Content) -> tuple[Notice, ...]:
-    """libsndfile reads a WAV that is cut short as if it were whole."""
+    """Compare the stated size of the samples with the bytes that follow.
+
+    libsndfile reads a WAV that is cut short as if it were whole. After its first 12 bytes, the file
+    is a series of chunks: a name, a size, and that many bytes, padded to an even number.
+    """
     if content[:4] != b"RIFF":
         return ()
     position = 12

@@ -1,4 +1,9 @@
-"""EDF and BDF, through edfio, in the physical units of each channel."""
+"""EDF and BDF, through edfio, in the physical units of each channel.
+
+The file is a header followed by *data records*. A record holds a stretch of time, often a second,
+of each signal in turn, as integers of 16 bits (EDF) or 24 (BDF). Signals may have different rates,
+so they form no `Table`, and the channels are chosen here before any is decoded.
+"""
 
 import re
 from collections import defaultdict
@@ -28,6 +33,12 @@ _LABEL_BYTES, _BYTES_BEFORE_LENGTHS, _LENGTH_BYTES = 16, 216, 8
 
 
 def read(content: Content, selection: Selection, limits: Limits) -> Recording:
+    """Read the chosen signals; by default all the calibrated ones that do not hold events.
+
+    Raises:
+        InputError: If the file is damaged or too large, has no signal, or the chosen signals have
+            different rates.
+    """
     with refusing_damage(_KIND):
         whole, notices = _whole_records(content, limits)
         load = edfio.read_bdf if whole.startswith(b"\xff") else edfio.read_edf
@@ -76,7 +87,11 @@ def _whole_records(content: Content, limits: Limits) -> tuple[bytes, tuple[Notic
 
 
 def _fields(content: Content, bytes_before: int, size: int) -> list[bytes]:
-    """One field of the header, for every signal."""
+    """One field of the header, for every signal.
+
+    The header is stored field by field: all the labels, then all the transducers, and so on.
+    `bytes_before` is the total size, for one signal, of the fields that precede this one.
+    """
     n_signals = int(content[_SIGNAL_COUNT])
     start = _BLOCK + n_signals * bytes_before
     return [content[start + i * size : start + (i + 1) * size] for i in range(n_signals)]
@@ -85,6 +100,7 @@ def _fields(content: Content, bytes_before: int, size: int) -> list[bytes]:
 def _choose(
     signals: Sequence[Signal], names: columns.Names, selection: Selection
 ) -> tuple[list[int], dict[int, str]]:
+    """The indices of the signals to read, and why each of the others is left out."""
     if selection.columns is not None:
         return columns.resolve(selection.columns, names, len(signals)), {}
     wanted = (selection.expected and selection.expected.channel_names) or ()
@@ -106,6 +122,7 @@ def _choose(
 
 
 def _common_rate(signals: Sequence[Signal], chosen: list[int], names: columns.Names) -> float:
+    """The sample rate of the chosen signals, or a refusal that lists them by rate."""
     by_rate = defaultdict(list)
     for index in chosen:
         by_rate[signals[index].sampling_frequency].append(column_title(index, names))
@@ -122,6 +139,7 @@ def _common_rate(signals: Sequence[Signal], chosen: list[int], names: columns.Na
 
 
 def _is_calibrated(signal: Signal) -> bool:
+    """Whether the header gives the two ranges that map stored integers to physical units."""
     try:
         span = signal.physical_max - signal.physical_min
         return signal.digital_max != signal.digital_min and 0 < abs(span) < 1e300

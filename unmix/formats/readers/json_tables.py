@@ -18,7 +18,16 @@ ABSENT = object()
 
 
 def checked_rows(rows: list[Any], first: int, width: int | None) -> Matrix:
-    """Rows of one length, the first of which is row number `first`."""
+    """Lists of numbers as a matrix of shape (len(rows), width), with NaN for null.
+
+    Args:
+        rows: The rows as Python objects.
+        first: The number of the first of them in the whole matrix, for messages.
+        width: The length of the rows before these; None if there were none.
+
+    Raises:
+        InputError: If a row is no list or has another length, or a value is no number.
+    """
     numbers = []
     for index, row in enumerate(rows, first):
         if not isinstance(row, list):
@@ -63,7 +72,14 @@ def _wrong_dimensions(cause: str) -> InputError:
 
 
 def table_of(data: object, selection: Selection) -> Table:
-    """A list of rows, a list of records, or an object with a list for each channel."""
+    """The table in a document's `data`.
+
+    That may be a list of rows, a list of objects with a key for each channel, or an object with a
+    list for each channel. For a model, a flat list may be one sample.
+
+    Raises:
+        InputError: If `data` is absent or empty, or has none of these shapes.
+    """
     if data is ABSENT:
         raise InputError(
             "missing_data", 'The JSON has no `data`. Send {"data": [[0.1, 2.0], [0.4, -1.1]]}.'
@@ -95,6 +111,7 @@ def _columns_of(records: list[dict[str, Any]]) -> dict[str, list[Any]]:
 
 
 def _named_columns(columns: dict[str, list[Any]]) -> Table:
+    """A column that is not all numbers is refused only if it is chosen; see `Table.faults`."""
     n_samples = len(next(iter(columns.values())))
     for name, column in columns.items():
         if len(column) != n_samples:

@@ -18,15 +18,20 @@ _MARKS_AT_ONCE = 2**20
 
 
 def load(text: bytes, limits: Limits) -> Any:
-    """Python objects. NaN and Infinity are taken, since Python's own encoder writes them.
+    """JSON in UTF-8 as Python objects.
 
-    Values on lines of their own (JSON Lines) come back as a list.
+    NaN and Infinity are accepted, since Python's own encoder writes them. Values on lines of their
+    own (JSON Lines) come back as a list.
+
+    Raises:
+        InputError: `invalid_json` with the line and column, `too_deep` or `too_large`.
     """
     limits.check_size(_BYTES_PER_OBJECT * text.count(b","), "Read value by value, the JSON")
     _check_depth(text, limits)
     try:
         document = _decode(text.decode())
         if _LONE_SURROGATE.search(text):
+            # Half of a surrogate pair is no character. Encoding it fails here, not in a reply.
             json.dumps(document, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:
         near = quoted(error.doc[error.pos : error.pos + 20] or "the end")
@@ -62,7 +67,12 @@ def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _check_depth(text: bytes, limits: Limits) -> None:
-    """Count the brackets outside strings, which are those after an even number of quotes."""
+    """Refuse deep nesting before the parser, which recurses, meets it.
+
+    The text is reduced to its brackets and unescaped quotes, as +1 for an opening bracket, -1 for a
+    closing one and 0 for a quote. The depth is the running sum over the brackets outside strings,
+    which are those after an even number of quotes.
+    """
     marks = text.replace(b"\\\\", b"").replace(b'\\"', b"").translate(_DEPTH_STEPS, _OTHER_BYTES)
     depth = n_quotes = 0
     for start in range(0, len(marks), _MARKS_AT_ONCE):

@@ -38,13 +38,18 @@ _DEEPEST_STRUCT = 3
 
 @dataclass(frozen=True)
 class _Element:
-    """A type code and its bytes. `order` is the file's byte order."""
+    """The format's building block: an eight-byte tag with a type code and a size, then the bytes.
+
+    A variable is an element of the type `_MATRIX`, whose bytes are elements in turn: its flags, its
+    shape, its name and its values. `order` is the file's byte order, "<" or ">".
+    """
 
     kind: int
     data: memoryview
     order: str
 
     def parts(self) -> Iterator["_Element"]:
+        """The elements inside this one. Each is padded to eight bytes, unless it is compressed."""
         position = 0
         while position + 8 <= len(self.data):
             kind, size = struct.unpack_from(f"{self.order}II", self.data, position)
@@ -70,6 +75,11 @@ class _Element:
 
 
 def read(content: Content, selection: Selection, limits: Limits) -> Recording:
+    """Read the variable that `selection` names, or the only one that could be the recording.
+
+    Raises:
+        InputError: If the file is damaged, too large or of version 7.3, or the choice is unclear.
+    """
     version = content[_HEADER_BYTES - 4 : _HEADER_BYTES]
     if version in _VERSION_7_3 or content[:10] == b"MATLAB 7.3":
         raise unknown_format(
@@ -85,6 +95,7 @@ def read(content: Content, selection: Selection, limits: Limits) -> Recording:
 
 
 def _variables(file: _Element, limits: Limits) -> Iterator[tuple[str, RawData]]:
+    """Each variable's name and array. Version 7 compresses every variable on its own."""
     expanded = 0
     for element in file.parts():
         if element.kind == _COMPRESSED:
@@ -99,6 +110,7 @@ def _variables(file: _Element, limits: Limits) -> Iterator[tuple[str, RawData]]:
 
 
 def _inflated(data: memoryview, size: int) -> Iterator[bytes]:
+    """The decompressed bytes in pieces, stopping as soon as they pass the claimed `size`."""
     inflater = zlib.decompressobj()
     for start in range(0, len(data), CHUNK_BYTES):
         pending: bytes | memoryview = data[start : start + CHUNK_BYTES]

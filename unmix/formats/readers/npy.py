@@ -18,11 +18,22 @@ _LONGEST_HEADER = 2**17
 
 
 def read(content: Content, selection: Selection, limits: Limits) -> Recording:
+    """Read a matrix, or a vector of records. The samples are a view of `content`, not a copy.
+
+    Raises:
+        InputError: If the file is damaged, or holds no matrix of real numbers.
+    """
     return table_of(load(content), "The array", selection).select(selection, limits)
 
 
 def load(content: Content) -> RawData:
-    """A read-only view of the array. Nothing is allocated, whatever the header claims."""
+    """A read-only view of the array, or `UNREAD` if it holds pickled objects.
+
+    Nothing is allocated, whatever the header claims.
+
+    Raises:
+        InputError: If the header is damaged, or claims more than the file holds.
+    """
     head = io.BytesIO(content[:_LONGEST_HEADER])
     with refusing_damage(".npy file"):
         major, _ = np.lib.format.read_magic(head)

@@ -27,7 +27,13 @@ _SMALL_MATRIX = 100
 
 
 def table_of(array: RawData, what: str, selection: Selection) -> Table:
-    """A matrix of real numbers, or a vector of records with a field for each column."""
+    """The table in a matrix, or in a vector of records with a field for each column.
+
+    `what` is the subject of a refusal's sentence, such as "The array".
+
+    Raises:
+        InputError: If the array has another shape, or does not hold real numbers.
+    """
     if array.dtype.names and array.ndim == 1:
         return _side_by_side({name: array[name] for name in array.dtype.names})
     _check_real(array, what)
@@ -61,7 +67,14 @@ def _check_real(array: RawData, what: str) -> None:
 
 
 def find_table(variables: Variables, selection: Selection) -> Table:
-    """The chosen or the only likely variable, with the rate and the names stored beside it."""
+    """The table in the chosen variable, with the rate and the names that are stored beside it.
+
+    Without `selection.variable`, it is the one matrix that is clearly the largest. If there is no
+    matrix, vectors of equal length are taken as the channels.
+
+    Raises:
+        InputError: `ambiguous_variable`, with a list of the variables, if the choice is unclear.
+    """
     name = selection.variable or _only_matrix(variables)
     if name is None:
         table = _side_by_side(_equal_vectors(variables))
@@ -74,6 +87,7 @@ def find_table(variables: Variables, selection: Selection) -> Table:
 
 
 def too_many_variables() -> InputError:
+    """The refusal of a file with more than `MOST_VARIABLES`."""
     return InputError(
         "too_large",
         f"The file has more than {MOST_VARIABLES:,} variables, which is the limit. "
@@ -90,6 +104,7 @@ def _is_vector(array: RawData) -> bool:
 
 
 def _only_matrix(variables: Variables) -> str | None:
+    """The name of the one variable that could be the recording; None if there are only vectors."""
     sizes = {
         name: array.size * len(array.dtype.names or "_")
         for name, array in variables.items()
@@ -114,6 +129,7 @@ def _equal_vectors(variables: Variables) -> Variables:
 
 
 def _side_by_side(vectors: Variables) -> Table:
+    """Vectors as the columns of a table. One that is not real is refused only if it is chosen."""
     values = np.full((len(next(iter(vectors.values()))), len(vectors)), np.nan)
     ignored, faults = {}, {}
     for index, (name, vector) in enumerate(vectors.items()):
@@ -127,6 +143,7 @@ def _side_by_side(vectors: Variables) -> Table:
 
 
 def _named(variables: Variables, pattern: re.Pattern[str]) -> list[RawData]:
+    """The variables with such a name. Of a struct's field, only the last part counts."""
     return [a for name, a in variables.items() if pattern.fullmatch(name.split(".")[-1].lower())]
 
 

@@ -23,6 +23,13 @@ _CLEARLY_SMALLER = 20
 def read_table(
     content: Content, archive: zipfile.ZipFile, selection: Selection, limits: Limits
 ) -> Table:
+    """The table on the sheet that `selection.variable` names, or on the only likely one.
+
+    `archive` is `content`, already opened as a zip file.
+
+    Raises:
+        InputError: If the workbook is too large or empty, or the choice of sheet is unclear.
+    """
     check_extent(archive, limits)
     with CalamineWorkbook.from_filelike(as_file(content)) as workbook:
         rows = _chosen_rows(workbook, selection.variable)
@@ -53,6 +60,7 @@ def _chosen_rows(workbook: CalamineWorkbook, name: str | None) -> list[Row]:
 
 
 def _count_numbers(rows: list[Row]) -> float:
+    """An estimate, from about 50 rows."""
     sample = rows[:: max(1, len(rows) // 50)]
     return sum(row.n_numbers for row in sample) * len(rows) / len(sample)
 

@@ -25,7 +25,10 @@ _ALWAYS_ALLOWED_CELLS = 2**21
 
 @dataclass
 class _Extent:
-    """A cell or a row that states no position follows the one before it."""
+    """Running counts over the tags `row`, `c` (a cell) and `si` (a shared string).
+
+    A cell or a row that states no position follows the one before it.
+    """
 
     n_cells: int = 0
     n_shared: int = 0
@@ -75,6 +78,10 @@ class _Extent:
 
 
 def check_extent(archive: zipfile.ZipFile, limits: Limits) -> None:
+    """Refuse a workbook that calamine could not hold in memory, as `too_large`.
+
+    Every member is scanned, since a workbook may keep its sheets under any names.
+    """
     extent = _Extent()
     for member in archive.infolist():
         with archive.open(member) as part:
@@ -98,5 +105,6 @@ def _whole_tags(part: IO[bytes]) -> Iterator[tuple[int, bytes]]:
 
 @lru_cache(maxsize=2**14)
 def _column_number(letters: bytes) -> int:
+    """A is 1, Z is 26, and AA is 27."""
     digits = reversed(letters.upper())
     return sum((code - ord("@")) * 26**place for place, code in enumerate(digits))

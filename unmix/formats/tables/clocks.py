@@ -30,12 +30,24 @@ _CLOCK_PERIODS = (60, 3600, 86400)
 
 
 def is_clock_name(name: str) -> bool:
+    """Whether a heading such as "Time (s)", "sampleIndex" or "#" suggests a time or a counter."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).lower().split()
     return name.strip() == "#" or bool(_CLOCK_NAME.search(" ".join(words)))
 
 
 def find_clocks(values: RawData, columns: list[int], names: Sequence[str] | None) -> list[int]:
-    """Those of `columns` that hold a time, a counter or a row index."""
+    """Those of `columns` that hold a time, a counter or a row index.
+
+    Args:
+        values: Samples by columns. Of a mapped file, only the first rows are looked at.
+        columns: The indices of the columns that hold numbers.
+        names: A name for each column of `values`, or None.
+
+    Example:
+        >>> values = np.column_stack([np.arange(20) / 250, np.sin(np.arange(20))])
+        >>> find_clocks(values, [0, 1], None)
+        [0]
+    """
     if mapping_of(values) is not None:
         values = values[: max(_SCREENED_ROWS, _MAPPED_BYTES // (8 * values.shape[1]))]
     with np.errstate(all="ignore"):
@@ -56,7 +68,12 @@ def starts_with_ramp(values: RawData, columns: list[int]) -> bool:
 
 
 def _is_clock(values: RawData, index: int, columns: list[int], names: Sequence[str] | None) -> bool:
+    """With a clock's name, a column need only advance. Without one, it must fit a known pattern.
+
+    Clocks usually come first, so the first column is allowed the most patterns.
+    """
     name = names[index] if names else ""
+    # pandas writes its index as a first column without a heading. It may be in any order.
     if index == 0 and names and all(names[1:2]) and name in ("", "Unnamed: 0"):
         column = _finite(values[:, 0])
         if _is_whole(column) and (len(np.unique(column)) == len(column) or _advances(column)):
@@ -89,11 +106,16 @@ def _is_whole(column: Vector) -> bool:
 
 
 def _mostly_rises(column: Vector) -> bool:
+    """A cheap screen that nearly every signal fails, since a signal falls about half the time."""
     return int(np.count_nonzero(np.diff(column) < 0)) <= max(1, len(column) // 4)
 
 
 def _advances(column: Vector) -> bool:
-    """Never back, but for restarts and the odd row out of order."""
+    """Whether the values never go back, but for restarts and the odd row out of order.
+
+    Falls are allowed if they are very rare, or if they are few and each is larger than two usual
+    steps.
+    """
     steps = np.diff(column)
     rises, falls = steps[steps > 0], steps[steps < 0]
     if len(falls) == 0:
@@ -111,6 +133,7 @@ def _is_counter(column: Vector) -> bool:
 
 
 def _is_unix_time(column: Vector) -> bool:
+    """Seconds or a finer unit since 1970, at any date after 2001."""
     return bool(column[-1] > column[0] >= _UNIX_TIME and np.all(np.diff(column) >= 0))
 
 

@@ -22,7 +22,21 @@ def column_names(own: Names, width: int, selection: Selection) -> Names:
 
 
 def resolve(columns: int | str | Sequence[int | str], names: Names, width: int) -> list[int]:
-    """Indices for names, indices and inclusive ranges, in the order given."""
+    """The indices that a request's `columns` stands for, in the order given.
+
+    Args:
+        columns: Names, indices from 0, and inclusive ranges such as "1-8"; as a list, or as one
+            text with commas. A name is matched exactly, or failing that in any case.
+        names: The name of each column of the file, if it has any.
+        width: The number of columns in the file.
+
+    Raises:
+        InputError: `invalid_columns` if an item matches no column or several, or one is repeated.
+
+    Example:
+        >>> resolve("cz, 0-1", ["Fp1", "Fp2", "Cz"], 3)
+        [2, 0, 1]
+    """
     chosen: dict[int, None] = {}
     for item in [columns] if isinstance(columns, int | str) else columns:
         for token in _tokens(str(item), names):
@@ -36,6 +50,7 @@ def resolve(columns: int | str | Sequence[int | str], names: Names, width: int) 
 
 
 def _tokens(item: str, names: Names) -> list[str]:
+    """An item split at its commas, unless the whole of it is a column's name."""
     if names and item in names:
         return [item]
     return [token.strip() for token in item.split(",") if token.strip()]
@@ -63,7 +78,14 @@ def _invalid(cause: str, names: Names, width: int) -> InputError:
 
 
 def chosen_names(names: Names, chosen: list[int], selection: Selection) -> tuple[str, ...] | None:
-    """One name for each chosen column. A file's blank and repeated names are made distinct."""
+    """One name for each chosen column. A file's blank and repeated names are made distinct.
+
+    `names` comes from `column_names`. A request may name every column of the file, or only the
+    chosen ones.
+
+    Raises:
+        InputError: If the request's names match neither count.
+    """
     given = selection.channel_names
     if given is None:
         return _distinct([names[index] for index in chosen]) if names else None
@@ -93,6 +115,7 @@ def _distinct(names: list[str]) -> tuple[str, ...] | None:
 
 
 def check_count(n_samples: int, n_channels: int, limits: Limits) -> None:
+    """Refuse more channels than the limit, and suggest `orientation` if that would explain them."""
     if n_channels <= limits.max_channels:
         return
     if n_samples < n_channels:
@@ -111,6 +134,7 @@ def _explained(reasons: Mapping[int, str], names: Names) -> list[str]:
 def ignored_notices(
     reasons: Mapping[int, str], names: Names, others: Sequence[str] = ()
 ) -> tuple[Notice, ...]:
+    """The warning that lists the columns left out, and `others` that are no columns; or nothing."""
     if not reasons and not others:
         return ()
     ignored = listed([*others, *_explained(reasons, names)])
@@ -119,6 +143,7 @@ def ignored_notices(
 
 
 def no_signals(reasons: Mapping[int, str], names: Names) -> InputError:
+    """The refusal of a table whose every column was left out, with the reason for each."""
     return InputError(
         "no_signals",
         f"The data has no signal: {listed(_explained(reasons, names))}. "

@@ -22,8 +22,16 @@ _MOST_CLOCKS = 8
 class Table:
     """Samples by columns, not all of which need be signals.
 
-    `ignored` says why a column is no signal. `faults` holds the refusal that choosing a column
-    would bring, so a bad cell in a column that nobody wants does no harm.
+    Attributes:
+        values: Shape (n_samples, n_columns), with NaN where a cell holds no number.
+        names: The file's name for each column, if it has any. They may be blank or repeat.
+        ignored: For each column that the reader knows to be no signal, the reason, worded to follow
+            the column's title: "is empty".
+        faults: For each column with a bad cell, the refusal that choosing it would bring. So a bad
+            cell in a column that nobody wants does no harm.
+        sample_rate: In hertz, if the file states it.
+        notices: The reader's warnings.
+        may_hold_clocks: False for a format such as sound, in which every column is a signal.
     """
 
     values: RawData
@@ -36,9 +44,16 @@ class Table:
 
     @classmethod
     def of_array(cls, array: RawData, selection: Selection) -> "Table":
+        """A bare matrix, turned if the selection says that its rows are channels."""
         return cls(array.T if selection.transposed else array)
 
     def select(self, selection: Selection, limits: Limits) -> Recording:
+        """The recording made of the selected columns; by default, of all that hold signals.
+
+        Raises:
+            InputError: If the table is empty, the selection does not fit it, no column or too many
+                are left, or a chosen column has a fault.
+        """
         n_samples, width = self.values.shape
         if self.values.size == 0:
             raise empty(f"The data is empty, with {n_samples} rows and {width} columns")
@@ -65,7 +80,12 @@ class Table:
         )
 
     def _clocks(self, model: FittedChannels | None) -> list[int]:
-        """A model's channels settle what the few rows of a short batch cannot."""
+        """The columns to leave out as times or counters.
+
+        In a few rows, a signal can rise by chance and a clock cannot prove itself. Data that is
+        meant for a model is therefore also judged by the names or the number of the model's
+        channels.
+        """
         numeric = [index for index in range(self.values.shape[1]) if index not in self.ignored]
         clocks = find_clocks(self.values, numeric, self.names) if self.may_hold_clocks else []
         if model is None:

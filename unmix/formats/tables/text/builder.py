@@ -23,7 +23,24 @@ MOST_FOOTER_ROWS = 16
 
 
 class TableBuilder:
-    """Learns the layout from the top rows and a sample of the rest, then takes the data."""
+    """Learns the layout from the top rows and a sample of the rest, then takes the data.
+
+    Call `count_footers` and `reserve` once, then `add_numbers` or `add_rows` for each block in
+    order, and last `table`.
+
+    Args:
+        top: The first rows of the file, from any title down to some rows of data.
+        sample: Rows from all over the rest.
+        usual_decimal: The decimal mark to assume if the numbers do not show it.
+        selection: What is asked for.
+        limits: Bounds the size of the table.
+
+    Attributes:
+        layout: Which columns hold numbers.
+        headings: Where the data starts, and the names of the columns.
+        notation: How the numbers are written.
+        width: The number of columns, which the header may make more than `layout.width`.
+    """
 
     def __init__(
         self,
@@ -51,7 +68,11 @@ class TableBuilder:
 
     @property
     def needs_cells(self) -> bool:
-        """Whether the labels matter, as names of channels or as the fault of a chosen column."""
+        """Whether the next block must go through `add_rows`, because the quick way drops labels.
+
+        Labels name the channels of a transposed table. And if `columns` chooses a column of labels,
+        its refusal must be able to quote one.
+        """
         is_first_choice = self._selection.columns is not None and self._n_rows == 0
         return bool(self.layout.labels) and (self._selection.transposed or is_first_choice)
 
@@ -78,7 +99,7 @@ class TableBuilder:
         self._values[start : self._n_rows, block.shape[1] :] = np.nan
 
     def add_rows(self, rows: Iterable[Row]) -> None:
-        """Take rows cell by cell."""
+        """Take rows cell by cell. A ragged row is refused; a bad cell becomes its column's fault."""
         numbers: list[list[float]] = []
         for row in rows:
             if row.length == 0 and len(row.cells) > 1:
@@ -115,6 +136,7 @@ class TableBuilder:
         self._faults[index] = unreadable(cell, place)
 
     def table(self) -> Table:
+        """The table of all the rows that were added, or an `InputError` if there were none."""
         if self._n_rows == 0:
             raise empty("The table has no rows of numbers under its header")
         values = self._values[: self._n_rows]
@@ -133,6 +155,7 @@ class TableBuilder:
         return Table(values[:, :width], names, ignored, self._faults, notices=self._notices())
 
     def _ignored(self, values: Matrix) -> dict[int, str]:
+        """The columns that are no signals. One that the sample left open is judged by all its rows."""
         ignored = dict.fromkeys(self.layout.labels, "holds dates or labels")
         for index in set(range(self.width)) - {*self.layout.numeric, *self.layout.labels}:
             if np.isnan(values[:, index]).all():
@@ -167,7 +190,7 @@ class TableBuilder:
 
 
 def table_of_rows(rows: Sequence[Row], selection: Selection, limits: Limits) -> Table:
-    """The table in rows that are all at hand."""
+    """The table in rows that are all in memory, as those of a spreadsheet are."""
     top, rest = rows[:_TOP_ROWS], rows[_TOP_ROWS:]
     builder = TableBuilder(top, rest[:: max(1, len(rest) // SAMPLED_ROWS)], ".", selection, limits)
     data = rows[builder.headings.start :]

@@ -13,8 +13,11 @@ _MISSING = frozenset(
     | {"#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "-nan(ind)"}
 )
 _INFINITE = re.compile(r"[+-]?(inf(inity)?|∞)", re.IGNORECASE)
+#: Spreadsheets keep a number as text with ="1.5" or '1.5.
 _WRAPPED = re.compile(r"""(?:=?"(.*)"|'(.*?)'?)""")
+#: Accountants write -12 as (12) or 12-.
 _ACCOUNTING_NEGATIVE = re.compile(r"\((\d[\d.,' ]*)\)|(\d[\d.,' ]*)-")
+#: Special blanks, invisible marks, full-width digits and typographic signs, to their plain forms.
 _PLAIN_SPELLING = str.maketrans(
     dict.fromkeys("\u00a0\u202f\u2009", " ")
     | dict.fromkeys("\u200b\u200e\u200f\ufeff\x1a", "")
@@ -24,6 +27,8 @@ _PLAIN_SPELLING = str.maketrans(
 _DATE_OR_TIME = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d:\d\d")
 _DIGITS = r"[+-]?[\d.,]+(?:e[+-]?\d+)?"
 _COMPLEX = re.compile(rf"\(?(?:{_DIGITS} ?(?=[+-]))?[+-]? ?[\d.,]+(?:e[+-]?\d+)? ?[ij]\)?")
+#: A number with a currency, brackets or a unit; several numbers in one cell; or a number whose
+#: marks do not fit the table's notation.
 _DRESSED_NUMBER = re.compile(
     rf"[+-]?[$€£¥<>] ?{_DIGITS}|[\[(]+{_DIGITS}[\])]*|{_DIGITS}[\])]+,?"
     rf"|{_DIGITS} ?(?:[%$€£¥]|[kmµμunp]?v|°[cf]?|db|hz)|[+-]?\d+[.,]\d+ ?(?!m?s$|sec$)[^\W\d]\S*"
@@ -35,7 +40,16 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 @dataclass(frozen=True)
 class Notation:
-    """The decimal mark, and whether the other mark may group thousands."""
+    """How a table writes its numbers.
+
+    Attributes:
+        decimal: The decimal mark, "." or ",".
+        grouped: Whether the other mark may group thousands. A blank or an apostrophe always may.
+
+    Example:
+        >>> COMMA.read("1.234,5"), POINT.read("(12)"), POINT.read("n/a"), POINT.read("12 mV")
+        (1234.5, -12.0, nan, None)
+    """
 
     decimal: str
     grouped: bool = True
@@ -61,7 +75,7 @@ class Notation:
         return float(cell.translate(_to_python(self.decimal)))
 
     def _is_plain(self, cell: str) -> bool:
-        """Python also reads underscores, and the digits of every script."""
+        """Whether `float` can be trusted with it. That also reads "1_000", and any script's digits."""
         return cell.isascii() and "_" not in cell and _OTHER_MARK[self.decimal] not in cell
 
 
@@ -70,6 +84,7 @@ POINT, COMMA = Notation("."), Notation(",")
 
 @cache
 def _number_pattern(decimal: str, grouped: bool) -> re.Pattern[str]:
+    """A sign, digits that may be grouped in threes, a fraction, and an exponent (D in Fortran)."""
     group = " '" + (_OTHER_MARK[decimal] if grouped else "")
     whole = rf"(?:\d++|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})++)"
     return re.compile(
@@ -101,6 +116,7 @@ def tidy(cell: Cell) -> str:
 
 
 def is_blank(cell: Cell) -> bool:
+    """Whether the cell holds nothing that can be seen."""
     return isinstance(cell, str) and not tidy(cell)
 
 
@@ -111,14 +127,17 @@ def read_loosely(cell: Cell) -> float | None:
 
 
 def is_number(value: float | None) -> bool:
+    """Whether what `Notation.read` gave is a number, and neither text nor a missing value."""
     return value is not None and not math.isnan(value)
 
 
 def is_date_or_time(cell: Cell) -> bool:
+    """Whether the cell holds something like 2024-01-31, 31.1.24 or 12:30."""
     return bool(_DATE_OR_TIME.search(tidy(cell)))
 
 
 def is_complex(cell: Cell) -> bool:
+    """Whether the cell is a complex number, as Python (1+2j) or MATLAB (1+2i) writes it."""
     return bool(_COMPLEX.fullmatch(tidy(cell)[:_LONGEST_NUMBER].lower()))
 
 

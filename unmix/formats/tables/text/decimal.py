@@ -15,7 +15,18 @@ _TOO_MANY_FOR_CHANCE = 8
 
 
 def find_notation(columns: Iterable[Sequence[Placed]], usual: str, given: str | None) -> Notation:
-    """The notation that the cells prove; else the `usual` mark, if nothing speaks against it."""
+    """The notation that the cells prove; else the `usual` mark, if nothing speaks against it.
+
+    Each cell that is a number in only one of the two notations is a vote for that one.
+
+    Args:
+        columns: A sample of the cells of each column of numbers.
+        usual: The mark that goes with the table's separator: "," with semicolons, else ".".
+        given: The request's `decimal`, which settles it.
+
+    Raises:
+        InputError: `ambiguous_number` if there is no vote, and a cell could have either value.
+    """
     if given is not None:
         if given not in (".", ","):
             raise InputError("invalid_parameter", f'`decimal` is {quoted(given)}. Use "." or ",".')

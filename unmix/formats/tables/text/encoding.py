@@ -25,7 +25,13 @@ _STRAY_BYTES = "unmix.stray_bytes"
 
 
 def as_utf8(content: Content, limits: Limits) -> tuple[Content, tuple[Notice, ...]]:
-    """The text in UTF-8 with no byte-order mark, and a warning if its encoding was a guess."""
+    """The text in UTF-8 with no byte-order mark, and a warning if its encoding was a guess.
+
+    Text that is already so is not copied.
+
+    Raises:
+        InputError: If the content is not text at all, or grows past the limits.
+    """
     head = content[:_HEAD_BYTES]
     codec = _wide_or_marked(head)
     notices: tuple[Notice, ...] = ()
@@ -40,6 +46,7 @@ def as_utf8(content: Content, limits: Limits) -> tuple[Content, tuple[Notice, ..
 
 
 def _wide_or_marked(head: bytes) -> str | None:
+    """The codec that a byte-order mark names, or UTF-16 without one; else None."""
     for mark, codec in _MARKS:
         if head.startswith(mark):
             return codec
@@ -64,10 +71,11 @@ def _is_utf8(content: Content) -> bool:
 
 
 def _code_page(content: Content) -> tuple[str, tuple[Notice, ...]]:
-    """A guess, which touches names only: digits are the same in every code page.
+    """Guess the encoding of text that is not valid UTF-8, with a notice if the guess is doubtful.
 
-    Western text has a lone accent here and there, too little for statistics to go on. Other
-    scripts come in runs.
+    A wrong guess touches names only, since digits are the same in every code page. Text that is
+    mostly valid is UTF-8 with a few stray bytes. Western text has a lone accent here and there, too
+    little for statistics to go on. Other scripts come in runs, which charset_normalizer can judge.
     """
     lines = [line for line in content[: 16 * _HEAD_BYTES].splitlines() if not line.isascii()]
     text = b"\n".join(lines)

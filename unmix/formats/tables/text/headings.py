@@ -27,7 +27,13 @@ _LONGEST_NAME_WORDS = 3
 
 @dataclass(frozen=True)
 class Headings:
-    """`start` is the index of the first row of data."""
+    """What was found above the data.
+
+    Attributes:
+        start: The index of the first row of data.
+        names: The names of the columns, if a row gives them.
+        notices: Warnings of a row that was skipped or taken for names, but might be a sample.
+    """
 
     start: int
     names: list[str] | None = None
@@ -35,7 +41,15 @@ class Headings:
 
 
 def find_headings(rows: Sequence[Row], layout: Layout) -> Headings:
-    """Split the top rows into headings and data. A row in doubt is data: its faults then show."""
+    """Split the top rows into headings and data.
+
+    The first row that is surely a sample is found, and the names are sought above it. If there are
+    none, that row may itself number the columns, or a comment may name them. A row in doubt counts
+    as data, so that its faults are reported and not skipped.
+
+    Raises:
+        InputError: `ambiguous_table` if commas seem to be both separators and decimal marks.
+    """
     plain = _first_plain_row(rows, layout)
     above = [index for index in range(plain) if rows[index].is_content]
     headers = [index for index in above if _names_in(rows[index], layout)]
@@ -53,7 +67,10 @@ def find_headings(rows: Sequence[Row], layout: Layout) -> Headings:
 
 
 def _first_plain_row(rows: Sequence[Row], layout: Layout) -> int:
-    """Where the rows start with a date, one that does not is a line such as "Gain, 1, 1"."""
+    """The index of the first row that is surely a sample, or `len(rows)`.
+
+    Where the rows start with a date, one that does not is a line such as "Gain, 1, 1".
+    """
     plain = (i for i, row in enumerate(rows) if row.is_content and layout.is_plain_data(row))
     if 0 in layout.labels and _is_dated(rows[-1]):
         plain = (index for index in plain if _is_dated(rows[index]))
@@ -133,7 +150,11 @@ def _name(cell: cells.Cell) -> str:
 
 
 def _aligned_names(line: str, layout: Layout) -> list[str] | None:
-    """Names with blanks in them, over columns that blanks separate."""
+    """Names with blanks in them, over columns that blanks separate.
+
+    These splits are tried until one gives a name for each column: at wide gaps; at blanks, but not
+    before a unit in brackets; nor before a number, as in "Lead 1"; and at commas or semicolons.
+    """
     line = re.sub(r"\s{3,}", "  ", line.strip())
     for gap in (r"\s{2,}|\t", r"\s+(?![\[(\s])", r"\s+(?![\[(\s\d])", r"\s*[,;]\s*"):
         names = [_name(name) for name in re.split(gap, line)]
@@ -143,7 +164,11 @@ def _aligned_names(line: str, layout: Layout) -> list[str] | None:
 
 
 def _best(candidates: list[list[str]]) -> list[str]:
-    """Of several rows of words, the lowest that is neither units nor repeats itself."""
+    """Of several rows of words, the one that names the columns.
+
+    Names are preferred to units, then distinct words to repeated ones, then the row nearest the
+    data. If all look like units, the top one is taken.
+    """
 
     def merit(position: int) -> tuple[bool, bool, int]:
         filled = [name for name in candidates[position] if name]
@@ -154,6 +179,7 @@ def _best(candidates: list[list[str]]) -> list[str]:
 
 
 def _counts_up(numbers: Sequence[float]) -> bool:
+    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
     return len(numbers) > 1 and list(numbers) in (
         list(range(len(numbers))),
         list(range(1, len(numbers) + 1)),
@@ -184,6 +210,7 @@ def _is_far(numbers: Sequence[float], values: Sequence[float]) -> bool:
 
 
 def _doubts(header: Row, names: list[str]) -> tuple[Notice, ...]:
+    """A warning if the row that was taken for the names is at least half numbers."""
     if header.n_numbers < header.length / 2:
         return ()
     message = (

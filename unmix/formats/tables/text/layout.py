@@ -22,9 +22,12 @@ _JUDGED_ROWS = 100
 
 @dataclass(frozen=True)
 class Row:
-    """The cells of one row, and its place as the user would look it up.
+    """The cells of one row.
 
-    `text` is the whole line where blanks separate the cells, since a name may hold blanks too.
+    Attributes:
+        cells: As the file has them.
+        place: Where the user would look the row up, such as "line 12".
+        text: The whole line if blanks separate the cells, since a name may hold blanks too.
     """
 
     cells: Sequence[Cell]
@@ -33,10 +36,12 @@ class Row:
 
     @cached_property
     def values(self) -> list[float | None]:
+        """Each cell's number in either notation; NaN if it is missing, and None if it is text."""
         return [cells.read_loosely(cell) for cell in self.cells]
 
     @cached_property
     def n_numbers(self) -> int:
+        """How many cells hold a number."""
         return sum(map(is_number, self.values))
 
     @cached_property
@@ -49,18 +54,25 @@ class Row:
 
     @property
     def is_comment(self) -> bool:
+        """Whether the row starts with #, % or //."""
         return bool(self.length and COMMENT.match(tidy(self.cells[0])))
 
     @property
     def is_content(self) -> bool:
+        """Whether the row is neither blank nor a comment."""
         return self.length > 0 and not self.is_comment
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The usual length of a row of data, and the columns that hold numbers or labels.
+    """What a row of data looks like in one table.
 
-    `is_indexed` says that the first column could be the names or numbers of the rows.
+    Attributes:
+        width: Its usual number of cells.
+        numeric: The columns that hold numbers, in order. There is at least one.
+        labels: The columns that hold text, such as dates. A column that was empty in the sample
+            is in neither.
+        is_indexed: Whether the first column could be the names or the numbers of the rows.
     """
 
     width: int
@@ -70,13 +82,15 @@ class Layout:
 
     @property
     def needed(self) -> int:
-        """A shorter row lacks a number; what it may lack is a trailing label or separator."""
+        """The fewest cells that hold all the numbers. A row may lack a trailing label."""
         return self.numeric[-1] + 1
 
     def values_of(self, row: Row) -> list[float | None]:
+        """The row's `values` in the columns of numbers."""
         return [row.values[index] for index in self.numeric if index < len(row.cells)]
 
     def is_plain_data(self, row: Row) -> bool:
+        """Whether the row is surely a sample: no text where numbers belong, and few gaps."""
         values = self.values_of(row)
         return (
             len(row.cells) >= self.needed
@@ -94,7 +108,11 @@ class Layout:
 
 
 def find_layout(sample: Sequence[Row]) -> Layout:
-    """Judge by the last rows that hold numbers, so that no heading has a say."""
+    """The layout, judged by the last rows that hold numbers, so that no heading has a say.
+
+    Raises:
+        InputError: If no column holds numbers.
+    """
     rows = [row for row in sample if row.is_content and row.n_numbers][-_JUDGED_ROWS:]
     if not rows:
         raise _no_numbers([row for row in sample if row.is_content])
@@ -119,6 +137,11 @@ def _usual_width(rows: Sequence[Row]) -> int:
 
 
 def _kind(rows: Sequence[Row], index: int) -> str:
+    """Whether a column holds "numbers" or "labels", or is empty and so "unknown".
+
+    Mostly text, it still counts as numbers if it has fractions or cells such as "12 mV". It is then
+    refused with the place of a bad cell, where a column of labels would be dropped.
+    """
     values = [row.values[index] for row in rows]
     numbers = [value for value in values if value is not None and is_number(value)]
     texts = [row.cells[index] for row, value in zip(rows, values, strict=True) if value is None]

@@ -18,7 +18,14 @@ _BLOCK_BYTES = 2**17
 
 @dataclass(frozen=True)
 class Line:
-    """`number` counts from 1, and is None where the lines before it have not been counted."""
+    """One line of a text.
+
+    Attributes:
+        text: The line without its ending.
+        start: The position of its first byte.
+        stop: The position of the next line's first byte.
+        number: Counting from 1; None if the lines before it have not been counted.
+    """
 
     text: str
     start: int
@@ -27,6 +34,7 @@ class Line:
 
     @property
     def place(self) -> str:
+        """How a message points to the line: by its number, or else by quoting it."""
         return f"line {self.number}" if self.number else f"the line {quoted(self.text)}"
 
 
@@ -39,7 +47,10 @@ def with_newlines(content: Content, limits: Limits) -> Content:
 
 
 def lines_from(content: Content, start: int, stop: int, number: int | None) -> Iterator[Line]:
-    """The lines that start in a range of bytes. A break inside quotes ends no line."""
+    """The lines that start in a range of bytes. A break inside quotes ends no line.
+
+    `start` must be the start of a line, and `number` is that line's number if it is known.
+    """
     while start < stop:
         end = line_end(content, start)
         raw = content[start:end]
@@ -53,11 +64,12 @@ def lines_from(content: Content, start: int, stop: int, number: int | None) -> I
 
 
 def count_lines(block: bytes) -> int:
-    """Several times faster than `bytes.count`."""
+    """The number of line feeds. NumPy counts them several times faster than `bytes.count`."""
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
 def line_end(content: Content, position: int) -> int:
+    """The position just past the line that holds `position`."""
     return content.find(b"\n", position) + 1 or len(content)
 
 
@@ -71,6 +83,7 @@ def next_row(content: Content, row_start: int, position: int) -> int:
 
 
 def _end_of_broken_cell(content: Content, start: int, raw: bytes) -> int | None:
+    """Where the quoted cell that `raw` leaves open ends; None if the quote is only a stray one."""
     if len(raw) > _BLOCK_BYTES // 4:
         return None
     opening = raw.rfind(b'"')

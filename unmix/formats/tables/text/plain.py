@@ -24,6 +24,12 @@ _SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
 
 
 class PlainParser:
+    """Reads blocks of lines from one table, given its separator, notation and layout.
+
+    Every edit keeps the length of the text, so NumPy can make it on all the cells at once. With a
+    first column of labels, the lines `a;1.5;2` and `b;3;4` become `[ 1.5,2, 3,4]`.
+    """
+
     def __init__(self, separator: str, notation: Notation, layout: Layout) -> None:
         self._separator = separator.encode()
         self._decimal_comma = notation.decimal == ","
@@ -32,7 +38,12 @@ class PlainParser:
         self._json = simdjson.Parser()
 
     def parse(self, block: bytes) -> Matrix | None:
-        """A row for each line that is not empty, with NaN for labels and empty cells."""
+        """A row for each line that is not empty, with NaN for labels and empty cells.
+
+        Returns:
+            An array of shape (n_lines, layout.width); or None if anything is unusual, in which case
+            the block must be read cell by cell.
+        """
         rows = self._parse_full_lines(block)
         if rows is None and (full := _EMPTY_LINES.sub(b"", block)) != block:
             return self._parse_full_lines(full) if full else np.empty((0, self._width))
@@ -74,7 +85,10 @@ class PlainParser:
         return ends if np.all(counts == self._width) else None
 
     def _keep_numbers(self, codes: Codes, ends: Indices) -> Mask | None:
-        """Put a comma after each number, and blank out the labels and the empty cells."""
+        """Put a comma after each number, and blank out the labels and the empty cells.
+
+        Returns which cells were kept, as lines by columns; or None if a line may be a comment.
+        """
         width = self._width
         lengths = np.diff(ends, prepend=-1)
         kept = (lengths > 1).reshape(-1, width)
@@ -110,7 +124,7 @@ class PlainParser:
 
 
 def _unquote(codes: Codes, ends: Indices) -> bool:
-    """Blank out the quotes, if each pair of them lies in one cell and starts with its content."""
+    """Blank out the quotes. False unless each pair lies in one cell and starts with its content."""
     quotes = np.flatnonzero(codes == _QUOTE)
     if len(quotes) % 2 or np.any(np.searchsorted(quotes, ends) % 2):
         return False

@@ -42,7 +42,11 @@ def open_table(text: Content, limits: Limits) -> OpenedText:
 
 
 def read_table(content: Content, selection: Selection, limits: Limits) -> Table:
-    """The table in a UTF-8 text."""
+    """The table in a UTF-8 text, with all its columns.
+
+    Raises:
+        InputError: If the text is empty, ragged, ambiguous or too large, or has no numbers.
+    """
     content = with_newlines(content, limits)
     _check_line_lengths(content, limits)
     top = list(_top_lines(content))
@@ -68,7 +72,11 @@ def read_table(content: Content, selection: Selection, limits: Limits) -> Table:
 
 
 def _check_line_lengths(content: Content, limits: Limits) -> None:
-    """A line may be read cell by cell, and an object for each cell is many times its size."""
+    """Refuse an enormous line, since an object for each of its cells is many times its size.
+
+    The search jumps ahead after each line, as one that is short enough to be jumped over is
+    harmless.
+    """
     start = 0
     while start < len(content):
         end = line_end(content, start)
@@ -102,6 +110,7 @@ def _count_all_lines(content: Content) -> int:
 
 
 def _fill(builder: TableBuilder, content: Content, span: range, separator: str) -> None:
+    """Add the lines in a range of bytes: each block the quick way if it can be, else by cells."""
     parser = PlainParser(separator, builder.notation, builder.layout)
     builder.reserve(1 + min(_count_all_lines(content), len(span) // builder.layout.needed))
     number = content[: span.start].count(b"\n") + 1
@@ -147,6 +156,7 @@ def _sampled_lines(content: Content, start: int) -> Iterator[Line]:
 
 
 def _last_lines(content: Content, first: int) -> list[Line]:
+    """The lines that might be footers, none of which starts before the position `first`."""
     start = len(content)
     while start > first and content[start - 1] in b" \t\r\n" and len(content) - start < 2**16:
         start -= 1

@@ -17,6 +17,7 @@ _BLANKS_HANDICAP = 0.7
 
 
 def split(line: str, separator: str) -> list[str]:
+    """The cells of a line. Quotes protect a separator, and `BLANKS` means any run of white space."""
     if '"' not in line:
         return line.split() if separator == BLANKS else line.split(separator)
     if separator == BLANKS:
@@ -28,7 +29,14 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def find_separator(lines: Sequence[str]) -> str:
-    """The separator that makes most of the text into numbers, in rows of one length."""
+    """The separator that makes most of the text into numbers, in rows of one length.
+
+    `lines` is a sample with no blank line. Excel's opening line `sep=;` settles the matter.
+
+    Example:
+        >>> find_separator(["a;b", "1,5;2,25", "3;4,5"])
+        ';'
+    """
     if declared := re.fullmatch(r'"?sep=(.)"?[,;]*', lines[0].rstrip("\r"), re.IGNORECASE):
         return declared[1] if declared[1] not in '"\r' else ","
     judged = lines[:: -max(1, len(lines) // _JUDGED_LINES)]
