@@ -5,7 +5,6 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, fields
-from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any, Protocol, Self
 
@@ -16,10 +15,12 @@ class FittedChannels(Protocol):
     """The channels that a model was fitted on. An `icacore.Model` is one of these."""
 
     @property
-    def n_channels(self) -> int: ...
+    def n_channels(self) -> int:
+        """How many there are."""
 
     @property
-    def channel_names(self) -> Sequence[str] | None: ...
+    def channel_names(self) -> Sequence[str] | None:
+        """Their names, if they had any."""
 
 
 @dataclass(frozen=True)
@@ -94,15 +95,17 @@ def checked_rate(rate: Any) -> float:
 
 
 def checked_segments(segments: Any, n_samples: float = math.inf) -> tuple[int, ...]:
-    """The breaks in a recording of `n_samples` as a tuple of plain integers, or an `InputError`."""
+    """The breaks in a recording of `n_samples`, in order and each once; or an `InputError`.
+
+    The first sample starts a run anyway, so 0 is dropped.
+    """
     items = _items(segments)
     if items is None or not all(map(_is_integer, items)):
         raise _invalid("segments", segments, "a list of the samples at which a new run starts")
-    if not all(before < after for before, after in pairwise([0, *items, n_samples])):
+    if not all(0 <= start < n_samples for start in items):
         last = "" if n_samples == math.inf else f" to {n_samples - 1}"
-        advice = f"samples in rising order, from 1{last}. The start of the first run is not listed"
-        raise _invalid("segments", segments, advice)
-    return tuple(map(int, items))
+        raise _invalid("segments", segments, f"samples that are numbered from 0{last}")
+    return tuple(sorted(set(map(int, items)) - {0}))
 
 
 def _checked_columns(columns: Any) -> list[int | str]:

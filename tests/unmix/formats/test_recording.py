@@ -71,7 +71,7 @@ def test_keywords_override_the_fields_in_json_and_unused_ones_are_named(tmp_path
         ({"sample_rate": 0}, "positive"),
         ({"decimal": ";"}, "'.' or ','"),
         ({"variable": 1}, "name of a variable"),
-        ({"segments": [300]}, "from 1 to 299"),
+        ({"segments": [300]}, "from 0 to 299"),
     ],
 )
 def test_a_wrong_field_is_refused(timed_csv, fields, phrase):
@@ -117,7 +117,7 @@ def test_a_recording_is_made_from_a_frame_and_passes_for_an_array():
         ({"channel_names": NAMES[:3]}, "3 channel_names for 4 channels"),
         ({"channel_names": range(4)}, "as text"),
         *[({"sample_rate": rate}, "hertz") for rate in (-1, np.nan, np.inf, 10**400, True, "250")],
-        *[({"segments": at}, "rising order") for at in ([0], [300], [9, 9], [9, 8], [-1])],
+        *[({"segments": at}, "from 0 to 299") for at in ([300], [-1])],
         *[({"segments": at}, "list of the samples") for at in (9, [1.5], [(0, 9)])],
         ({"notices": ["text"]}, "Notice"),
     ],
@@ -125,6 +125,10 @@ def test_a_recording_is_made_from_a_frame_and_passes_for_an_array():
 def test_an_inconsistent_recording_is_refused(change, phrase):
     with pytest.raises(InputError, match=phrase):
         dataclasses.replace(WHOLE, **change)
+
+
+def test_breaks_are_kept_in_order_and_the_first_sample_is_none():
+    assert Recording(DATA, segments=np.array([9, 0, 8, 9])).segments == (8, 9)
 
 
 def test_the_repr_stays_short():
@@ -203,6 +207,5 @@ def test_a_format_loads_only_the_libraries_that_it_needs(tmp_path):
 
 def test_read_takes_every_field_with_which_a_request_reads_a_file():
     taken = set(Selection.field_names())
-    assert set(ReadingFields.model_fields) <= taken
-    assert taken - set(FileFields.model_fields) <= {"segments"}
+    assert set(ReadingFields.model_fields) <= taken <= set(FileFields.model_fields)
     assert all(f"{name}: " in read.__doc__ for name in taken)

@@ -69,7 +69,7 @@ def _with_matrix_apart(content: Content, limits: Limits) -> dict[str, Any] | Non
 
 
 def _read_rows(content: Content, start: int, stop: int, limits: Limits) -> Matrix | None:
-    """The rows between two positions as one matrix; None if they are not valid JSON by themselves."""
+    """The rows between two positions as one matrix; None if they are not valid JSON alone."""
     parser = simdjson.Parser()
     parts: list[Matrix] = []
     n_rows = 0

@@ -99,7 +99,7 @@ class TableBuilder:
         self._values[start : self._n_rows, block.shape[1] :] = np.nan
 
     def add_rows(self, rows: Iterable[Row]) -> None:
-        """Take rows cell by cell. A ragged row is refused; a bad cell becomes its column's fault."""
+        """Take rows cell by cell. A ragged row is refused; a bad cell is its column's fault."""
         numbers: list[list[float]] = []
         for row in rows:
             if row.length == 0 and len(row.cells) > 1:
@@ -155,7 +155,7 @@ class TableBuilder:
         return Table(values[:, :width], names, ignored, self._faults, notices=self._notices())
 
     def _ignored(self, values: Matrix) -> dict[int, str]:
-        """The columns that are no signals. One that the sample left open is judged by all its rows."""
+        """The columns that are no signals. One that was empty in the sample is judged in full."""
         ignored = dict.fromkeys(self.layout.labels, "holds dates or labels")
         for index in set(range(self.width)) - {*self.layout.numeric, *self.layout.labels}:
             if np.isnan(values[:, index]).all():

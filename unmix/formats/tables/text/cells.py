@@ -75,7 +75,7 @@ class Notation:
         return float(cell.translate(_to_python(self.decimal)))
 
     def _is_plain(self, cell: str) -> bool:
-        """Whether `float` can be trusted with it. That also reads "1_000", and any script's digits."""
+        """Whether `float` can be trusted with it. It also reads 1_000, and any script's digits."""
         return cell.isascii() and "_" not in cell and _OTHER_MARK[self.decimal] not in cell
 
 

@@ -17,7 +17,7 @@ _BLANKS_HANDICAP = 0.7
 
 
 def split(line: str, separator: str) -> list[str]:
-    """The cells of a line. Quotes protect a separator, and `BLANKS` means any run of white space."""
+    """The cells of a line. Quotes protect a separator, and `BLANKS` means any run of blanks."""
     if '"' not in line:
         return line.split() if separator == BLANKS else line.split(separator)
     if separator == BLANKS:
