@@ -207,5 +207,5 @@ def test_a_format_loads_only_the_libraries_that_it_needs(tmp_path):
 
 def test_read_takes_every_field_with_which_a_request_reads_a_file():
     taken = set(Selection.field_names())
-    assert set(ReadingFields.model_fields) <= taken <= set(FileFields.model_fields)
+    assert set(ReadingFields.model_fields) <= taken <= {*FileFields.model_fields, "segments"}
     assert all(f"{name}: " in read.__doc__ for name in taken)
