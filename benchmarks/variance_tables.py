@@ -1,4 +1,14 @@
-"""Recompute three papers' tables of asymptotic variances; simulate the entries that differ."""
+"""Recompute three papers' tables of asymptotic variances; simulate the entries that differ.
+
+Fourteen entries differ. In ten, the simulation sides with the computed value, and in the others
+the difference is less than it resolves. Two need a word:
+
+- For gamma3 and power4 under deflation with tanh, the simulation is far from both figures. The two
+  sources' contrasts differ by 0.3%, so a sample often extracts them in the other, costly order.
+  The reloaded variant keeps the theory's order, and simulates to the theory's figure.
+- The printed 16.18 for adaptive FastICA in the first setting is what the paper's Table I gives if
+  the uniform source takes `pow3`, not the `bt1.6` that its text names.
+"""
 
 import argparse
 import math

@@ -41,7 +41,7 @@ def recorded_peers() -> Scores:
 
 def table(scores: Scores) -> str:
     """The geometric mean for each suite, best method first."""
-    rows = [["Method", *SUITES, "Worst case over its best peer"], ["---", *["---:"] * 5]]
+    rows = [["Method", *SUITES, "Worst ratio to the best peer"], ["---", *["---:"] * 5]]
     for method in _ranked(scores):
         means = [
             f"{geometric_mean(scores[method][name].values()):.1f}" if name in scores[method] else ""

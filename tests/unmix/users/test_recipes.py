@@ -1,39 +1,21 @@
 """The code in the manual, run from the manual's own text."""
 
-import re
 import runpy
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
+from scipy.linalg import hadamard
 
-from tests.support.processes import clean_environment
-
-ROOT = Path(__file__).parents[3]
+from tests.support.manual import PAGES, ROOT, check_console, code_blocks, run_python, run_shell
 
 
 @pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
+def in_a_folder_with_the_examples(tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
-
-
-def follow(page, heading, url=""):
-    """Run the blocks under a heading, and give the Python variables that they leave."""
-    text = (ROOT / "docs" / page).read_text().replace("http://localhost:8000", url)
-    section = text.split(f"# {heading}")[1].split("\n## ")[0]
-    blocks = re.findall(r"```(python|sh)\n(.*?)```", section, re.DOTALL)
-    variables = {}
-    for code in (code for language, code in blocks if language == "python"):
-        exec(code, variables)
-    environment = clean_environment()
-    environment["PATH"] = f"{Path(sys.executable).parent}:{environment['PATH']}"
-    script = "".join(code for language, code in blocks if language == "sh")
-    subprocess.run(["sh", "-ec", script], check=True, env=environment)
-    return variables
 
 
 def remaining(cleaned, wanted, dirty):
@@ -43,43 +25,71 @@ def remaining(cleaned, wanted, dirty):
     )
 
 
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "assert " in "".join(code_blocks(page, "python"))]
+)
+def test_what_the_examples_assert_holds(page):
+    run_python(page)
+
+
+@pytest.mark.skipif(not all(map(shutil.which, ("curl", "jq"))), reason="needs curl and jq")
+def test_the_first_separation_prints_what_is_shown(server):
+    check_console("docs/getting-started/first-separation.md", server.url)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/getting-started/first-separation.md"])
+def test_the_hum_is_what_is_removed(page):
+    made = run_python(page)
+    removed = (made["recording"].data - made["without_hum"])[:, 0]
+    power = np.abs(np.fft.rfft(removed)) ** 2
+    assert np.sort(power)[-3:].sum() > 0.9 * power.sum()
+
+
 def test_separate_voices():
-    voices = follow("how-to/recipes.md", "Separate voices")["voices"]
+    voices = run_python("docs/how-to/separate-voices.md")["voices"]
+    run_shell("docs/how-to/separate-voices.md")
     separated, rate = soundfile.read("voices.wav")
     assert rate == 16000
     assert np.abs(np.corrcoef(voices.T, separated.T)[:2, 2:]).max(axis=1).min() > 0.999
 
 
-def test_remove_an_artefact(capsys):
-    made = follow("how-to/recipes.md", "Remove an artefact")
-    assert remaining(made["clean"], made["brain"], made["eeg"]) < 0.05
-    assert capsys.readouterr().out == "Strongest at Fp1\n"
+def test_remove_blinks(capsys):
+    made = run_python("docs/how-to/clean-eeg.md")
+    clean = np.loadtxt("clean.csv", delimiter=",", skiprows=1)
+    assert remaining(clean, made["brain"], made["eeg"]) < 0.05
+    assert capsys.readouterr().out.endswith("largest at Fp1\n")
+    assert "Fp1" in Path("report.html").read_text(encoding="utf-8")
 
 
 def test_clean_a_stream(server):
-    made = follow("how-to/recipes.md", "Clean a stream", server.url)
+    made = run_python("docs/how-to/clean-batches.md", server.url)
     assert remaining(np.vstack(made["cleaned"]), made["wanted"][5000:], made["stream"]) < 0.05
 
 
 @pytest.mark.skipif(shutil.which("curl") is None, reason="curl is not installed")
 def test_take_the_mother_out_of_an_ecg(server):
-    sample = np.arange(2500)
-    beat, fast_beat = (sample % 187 - 90) / 4, (sample % 112 - 50) / 3
-    mother = np.column_stack([np.exp(-(beat**2)), beat * np.exp(-(beat**2))])
-    foetus = np.outer(np.exp(-(fast_beat**2)), [1.0, -0.8, 0.3])
-    ecg = mother @ [[9, 5, 20], [12, -15, 6]] + foetus
+    """The sources' strengths put the mother where the page has her: in 0, 1, 4 and 7."""
+    rng, sample = np.random.default_rng(0), np.arange(2500)
+    mother = [np.exp(-(((sample % 187 - at) / 3) ** 2)) for at in (30, 70, 110, 150)]
+    foetus = np.exp(-(((sample % 112 - 50) / 2) ** 2))
+    noise = rng.uniform(size=(3, len(sample)))
+    sources = np.column_stack([*mother[:2], noise[0], foetus, mother[2], *noise[1:], mother[3]])
+    sources = sources / sources.std(axis=0) * 0.7 ** np.arange(8)
+    mixing, hers = hadamard(8), [0, 1, 4, 7]
+    ecg = sources @ mixing
     np.savetxt("ecg.dat", np.column_stack([sample / 250, ecg]), "%10.4f")
-    follow("how-to/recipes.md", "The same with curl", server.url)
-    assert remaining(np.loadtxt("foetus.csv", delimiter=",", skiprows=1), foetus, ecg) < 0.02
-    assert "<svg" in Path("report.html").read_text()
+
+    run_shell("docs/how-to/foetal-ecg.md", server.url)
+
+    left = np.loadtxt("foetus.csv", delimiter=",", skiprows=1) @ np.linalg.inv(mixing)
+    kept = left.std(axis=0) / sources.std(axis=0)
+    assert kept[hers].max() < 0.1
+    assert np.delete(kept, hers) == pytest.approx(1, abs=0.05)
+    assert "<svg" in Path("report.html").read_text(encoding="utf-8")
 
 
 def test_the_example_of_the_client(server):
-    shutil.copytree(ROOT / "examples", "examples")
-    assert follow("reference/client.md", "Python client", server.url)["result"].sources.shape == (
-        2000,
-        3,
-    )
+    assert run_python("docs/reference/client.md", server.url)["result"].sources.shape == (2000, 3)
 
 
 def test_the_example_recording_is_what_its_script_makes():
