@@ -6,13 +6,9 @@ plot in docs/, so that one method can be measured again alone. Any other run onl
 
 import argparse
 import json
-import warnings
 from collections import defaultdict
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from statistics import mean
-from typing import Any
 
 from rich.console import Console
 from rich.progress import track
@@ -22,35 +18,11 @@ import icacore
 from benchmarks.problems import SUITES, amari, suite
 from benchmarks.support import accuracy_report
 from benchmarks.support.accuracy_report import PEERS, Scores
-from icacore.arrays import Matrix
+from benchmarks.support.fits import FITS
 
 SAVED = Path(__file__).with_name("accuracy.json")
-
-
-def _ours(data: Matrix, method: str, **options: Any) -> Matrix:
-    return icacore.separate(data, method, **options).unmixing
-
-
-def _scikit_learn(data: Matrix) -> Matrix:
-    from sklearn.decomposition import FastICA
-
-    unmixing: Matrix = FastICA(random_state=0).fit(data).components_
-    return unmixing
-
-
-def _picard(data: Matrix) -> Matrix:
-    from picard import picard
-
-    whitening, rotation, _ = picard(data.T, random_state=0)
-    unmixing: Matrix = rotation @ whitening
-    return unmixing
-
-
-ESTIMATORS: dict[str, Callable[[Matrix], Matrix]] = {
-    **{name: partial(_ours, method=name) for name in icacore.METHODS},
-    "fastica-adaptive": partial(_ours, method="fastica", variant="adaptive"),
-    "sklearn": _scikit_learn,
-    "picard": _picard,
+ESTIMATORS = {
+    name: FITS[name] for name in (*icacore.METHODS, "fastica-adaptive", "sklearn", "picard")
 }
 
 
@@ -63,8 +35,7 @@ def measure(method: str, name: str, runs: int, seed: int) -> dict[str, float]:
         total=runs * len(PEERS["amari_x1000"][name]),
         console=Console(stderr=True),
     )
-    with threadpool_limits(1), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*did not converge")
+    with threadpool_limits(1):
         for problem in problems:
             errors[problem.case].append(1000 * amari(ESTIMATORS[method](problem.X), problem.A))
     return {case: float(f"{mean(each):.5g}") for case, each in errors.items()}

@@ -6,12 +6,10 @@ unmixing matrix W is right when W @ A is a scaled permutation.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from zlib import crc32
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.signal import butter, sosfiltfilt
 from scipy.stats import differential_entropy
 
 Sampler = Callable[[np.random.Generator, int], np.ndarray]
@@ -146,15 +144,24 @@ def minimum_distance(W: np.ndarray, A: np.ndarray) -> float:
     return float(np.sqrt(G.sum() / (len(G) - 1)))
 
 
-def eeg_halves(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """The EEGLAB sample, high-passed at 1 Hz: alternate two-second blocks to fit and to score."""
-    X = np.fromfile(path, "<f4").reshape(-1, 32).astype(float)
-    X = sosfiltfilt(butter(4, 1, "highpass", fs=128, output="sos"), X, axis=0)
-    odd = np.arange(len(X)) // 256 % 2 == 1
-    return X[~odd], X[odd]
+def correlations(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The absolute correlation of each column of `first` (rows) with each of `second` (columns)."""
+    k = first.shape[1]
+    return np.asarray(np.abs(np.corrcoef(first.T, second.T)[:k, k:]))
 
 
 def information_reduction(W: np.ndarray, X: np.ndarray) -> float:
     """Bits a sample of mutual information that a square W removes; it needs no true mixing."""
     entropy = differential_entropy(X).sum() - differential_entropy(X @ W.T).sum()
     return float((entropy + np.linalg.slogdet(W)[1]) / np.log(2))
+
+
+def halves(X: np.ndarray) -> list[np.ndarray]:
+    """The first and the second half of a recording, less its last sample if the count is odd."""
+    return np.split(X[: len(X) // 2 * 2], 2)
+
+
+def held_out_bits(first: np.ndarray, second: np.ndarray, X: np.ndarray) -> float:
+    """The mean `information_reduction` of the fits to X's two `halves`, each on the other half."""
+    early, late = halves(X)
+    return (information_reduction(first, late) + information_reduction(second, early)) / 2

@@ -11,13 +11,14 @@ from threadpoolctl import threadpool_info
 
 import icacore
 from benchmarks.problems import amari, speed_problem
+from benchmarks.support.fits import labelled
 from benchmarks.support.measuring import SETTLING_SECONDS, Rows, best_time, print_table, race
 from icacore.arrays import Matrix
 from icacore.densities.nonlinearities import nonlinearity
 from icacore.numerics.blocks import using_threads
 from icacore.solvers.fixed_point import symmetric_steps
 
-SIZES = ["2x1000", "8x10000", "32x100000", "64x300000"]
+SIZES = ["2x1000", "8x10000", "12x20000", "32x100000", "48x150000", "64x300000"]
 
 
 def solvers(data: Matrix) -> dict[str, Callable[[], Matrix]]:
@@ -31,7 +32,7 @@ def solvers(data: Matrix) -> dict[str, Callable[[], Matrix]]:
             icacore.separate(data, "fastica", variant="symmetric").unmixing
         ),
         "`fastica`, default": lambda: icacore.separate(data, "fastica").unmixing,
-        "`auto`": lambda: icacore.separate(data).unmixing,
+        **{name: partial(fit, data) for name, fit in labelled(["auto-unordered", "auto"]).items()},
     }
 
 
@@ -40,9 +41,9 @@ def fits(size: str, rounds: int) -> Iterator[list[str]]:
     for name, (seconds, unmixing) in race(solvers(problem.X), rounds).items():
         is_peer = name.startswith("scikit-learn")
         peers += [seconds] if is_peer else []
-        ratios = ["", ""] if is_peer else [f"{peer / seconds:.1f}" for peer in peers]
+        ratios = ["", ""] if is_peer else [f"{peer / seconds:.2f}" for peer in peers]
         error = 1000 * amari(unmixing, problem.A)
-        yield [size, name, f"{1000 * seconds:,.0f}", f"{error:.1f}", *ratios]
+        yield [size, name, f"{1000 * seconds:,.1f}", f"{error:.1f}", *ratios]
 
 
 def iteration(size: str) -> Rows:

@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -45,6 +46,12 @@ def peak_memory(task: Callable[[], object]) -> int:
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def megabytes(pid: int, figure: str) -> float:
+    """VmHWM is the highest that the resident size, VmRSS, has been. Mapped pages count in both."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return sum(int(line.split()[1]) for line in lines if line.startswith(figure)) * 1024 / 1e6
 
 
 def print_table(

@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.chaos import Chaos, ChaosPlan
+from benchmarks.server.chaos import Chaos, ChaosPlan
 
 
 @pytest.mark.slow

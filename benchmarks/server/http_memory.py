@@ -16,7 +16,7 @@ import numpy as np
 
 import icacore
 from benchmarks.support.jobs import ASYNC, npy_bytes
-from benchmarks.support.measuring import Rows, print_table
+from benchmarks.support.measuring import Rows, megabytes, print_table
 from benchmarks.support.processes import client_of, descendants, running_server
 from unmix import formats
 
@@ -25,12 +25,6 @@ CLIENTS = 4
 QUEUED_ONE_IN = 10
 METHODS = ["auto", *["fastica", "jade", "fobi"] * 10]
 BLOCK = icacore.simulate(31_250, ["laplace", "uniform"] * (CHANNELS // 2))
-
-
-def megabytes(pid: int, figure: str) -> float:
-    """VmHWM is the highest that the resident size, VmRSS, has been. Mapped pages count in both."""
-    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    return sum(int(line.split()[1]) for line in lines if line.startswith(figure)) * 1024 / 1e6
 
 
 def large_npy(blocks: int) -> Iterator[bytes]:
