@@ -19,6 +19,7 @@ Every function is held as its values at the `NODES` nodes of a grid, and every m
 the nodes, weighted by the share of the samples at each. So the cost hardly depends on n.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
@@ -26,16 +27,20 @@ import numpy as np
 
 from icacore.arrays import Matrix, Vector
 from icacore.densities.score_table import NODES, ScoreGrid, ScoreTable
+from icacore.numerics.compiled import vectorised
+from icacore.numerics.ridge import averaged_ridge
 
 _RESOLUTIONS = (0, 4, 8, 16, 32)
 _FINEST_RESOLUTION = 64
-_PRIOR_VARIANCES = np.logspace(-3, 4, 15)[:, None]
+_PRIOR_VARIANCES = np.logspace(-3, 4, 15)
 _EDGE_WIDTHS = np.geomspace(1, 64, 13)[:, None]
 # A barrier must stand out from chance by at least two standard errors.
 _EDGE_T_SQUARED = 4
 # Binomial weights with a standard deviation of two nodes, which smooth the histogram. Without them
 # the score of tied values would be infinitely sharp.
 _BLUR = np.polynomial.polynomial.polypow([0.5, 0.5], 16)
+# The nodes, with enough of them mirrored at each end for that smoothing.
+_MIRRORED = np.pad(np.arange(NODES), len(_BLUR) // 2, mode="symmetric")
 
 
 @dataclass(frozen=True)
@@ -59,36 +64,95 @@ class ScoreFit:
 
 @dataclass(frozen=True)
 class _Basis:
-    """Functions and their derivatives at the nodes, a row for each."""
+    """Functions at the nodes, a row for each, and their derivatives.
+
+    The derivatives are per node, and not per unit of y. So the sigmoids and the walls, which are
+    functions of the node's number, are the same for every source.
+    """
 
     values: Matrix
     slopes: Matrix
 
     def __add__(self, other: "_Basis") -> "_Basis":
         return _Basis(
-            np.vstack([self.values, other.values]), np.vstack([self.slopes, other.slopes])
+            np.concatenate([self.values, other.values]), np.concatenate([self.slopes, other.slopes])
         )
 
     def __getitem__(self, row: int) -> "_Basis":
-        return _Basis(self.values[[row]], self.slopes[[row]])
+        return _Basis(self.values[row : row + 1], self.slopes[row : row + 1])
 
 
 class _Span:
     """Functions that are fitted without shrinkage, and the score that they give alone."""
 
-    def __init__(self, basis: _Basis, weights: Vector) -> None:
-        self.basis, self.weights = basis, weights
+    def __init__(self, basis: _Basis, grid: ScoreGrid, weights: Vector) -> None:
+        self._basis, self._density = basis, grid.density
+        #: The square roots of the weights of the nodes.
+        self.roots = np.sqrt(weights)
         weighted = basis.values * weights
         gram = weighted @ basis.values.T
         inverse = np.linalg.inv(gram + np.diag(1e-12 * gram.diagonal() + 1e-30))
-        self._regression = (inverse @ weighted).T
-        self.score: Vector = inverse @ (basis.slopes @ weights) @ basis.values
+        self._regression = inverse @ weighted
+        self.score: Vector = inverse @ (basis.slopes @ (weights * grid.density)) @ basis.values
 
-    def remainder(self, other: _Basis) -> tuple[Matrix, Matrix]:
-        """The part b of each function that is new, and b′ − bφ, whose mean is 0 if φ is right."""
-        coefficients = other.values @ self._regression
-        values = other.values - coefficients @ self.basis.values
-        return values, other.slopes - coefficients @ self.basis.slopes - values * self.score
+    def new_part(self, function: Vector) -> Vector:
+        """What is left of a function once the span's best imitation of it is taken away."""
+        return function - self._regression @ function @ self._basis.values
+
+    def remainder(self, *parts: _Basis) -> tuple[Matrix, Matrix]:
+        """The new part b of each function, and b′ − bφ, whose mean is 0 if φ is right.
+
+        Both have a row for each function of each of `parts`, and are multiplied by `roots`: the
+        mean of a product of two functions is then the inner product of their rows.
+        """
+        size, row = sum(len(part.values) for part in parts), 0
+        values, misfit = np.empty((size, NODES)), np.empty((size, NODES))
+        span = self._basis.values, self._basis.slopes, self._regression
+        at_nodes = self.score, self._density, self.roots
+        for part in parts:
+            _fill_remainder(part.values, part.slopes, *span, *at_nodes, values[row:], misfit[row:])
+            row += len(part.values)
+        return values, misfit
+
+
+@vectorised
+def _fill_remainder(
+    values: Matrix,
+    slopes: Matrix,
+    span_values: Matrix,
+    span_slopes: Matrix,
+    regression: Matrix,
+    score: Vector,
+    density: Vector,
+    roots: Vector,
+    new: Matrix,
+    misfit: Matrix,
+) -> None:
+    """Write what `_Span.remainder` gives for one basis into the first rows of the last two."""
+    for row in range(len(values)):
+        for node in range(NODES):
+            new[row, node], misfit[row, node] = values[row, node], slopes[row, node]
+        for known in range(len(regression)):
+            coefficient = 0.0
+            for node in range(NODES):
+                coefficient += values[row, node] * regression[known, node]
+            for node in range(NODES):
+                new[row, node] -= coefficient * span_values[known, node]
+                misfit[row, node] -= coefficient * span_slopes[known, node]
+        for node in range(NODES):
+            value, slope = new[row, node], misfit[row, node] * density[node]
+            new[row, node] = value * roots[node]
+            misfit[row, node] = (slope - value * score[node]) * roots[node]
+
+
+@dataclass(frozen=True)
+class _Posterior:
+    """What one basis makes of the samples."""
+
+    #: For each prior variance τ.
+    log_evidence: Vector
+    #: At the nodes, the basis times its mean coefficients, with each τ weighted by its evidence.
+    function: Vector
 
 
 def fit_score(source: Vector, blur: float, n_leaks: int = 1) -> ScoreFit:
@@ -105,23 +169,23 @@ def fit_score(source: Vector, blur: float, n_leaks: int = 1) -> ScoreFit:
     values = np.sort(source) if len(source) < 20_000 else source
     ordered = np.sort(values + (blur * _even_noise(len(source))).astype(source.dtype))
     n, grid = len(ordered), ScoreGrid.spanning(ordered)
-    padded = np.pad(grid.weights(ordered), len(_BLUR) // 2, mode="symmetric")
-    weights = np.convolve(padded, _BLUR, mode="valid")
+    weights = np.convolve(grid.weights(ordered)[_MIRRORED], _BLUR, mode="valid")
 
     line = _Basis(
-        np.array([np.ones(NODES), grid.nodes]), np.array([np.zeros(NODES), np.ones(NODES)])
+        np.array([np.ones(NODES), grid.nodes]), np.array([np.zeros(NODES), 1 / grid.density])
     )
-    gaussian = _Span(line, weights)
-    barriers = [_barrier(ordered, grid, gaussian, n_leaks, upper=upper) for upper in (False, True)]
-    span = _Span(sum(filter(None, barriers), line), weights) if any(barriers) else gaussian
+    gaussian = _Span(line, grid, weights)
+    barriers = [_barrier(ordered, gaussian, n_leaks, upper=upper) for upper in (False, True)]
+    span = _Span(sum(filter(None, barriers), line), grid, weights) if any(barriers) else gaussian
 
     bells = _bell_scores(grid)
-    fits = {size: _posteriors(bells + _sigmoids(grid, size), span, n) for size in _RESOLUTIONS}
+    fits = {size: _posterior(bells, _sigmoids(size), span, n) for size in _RESOLUTIONS}
     if _most_evident(fits) == _RESOLUTIONS[-1]:
-        fits[_FINEST_RESOLUTION] = _posteriors(bells + _sigmoids(grid, _FINEST_RESOLUTION), span, n)
-    log_evidence, corrections = (np.concatenate(part) for part in zip(*fits.values(), strict=True))
-    odds = np.exp(log_evidence - log_evidence.max())
-    score = span.score + odds / odds.sum() @ corrections
+        fits[_FINEST_RESOLUTION] = _posterior(bells, _sigmoids(_FINEST_RESOLUTION), span, n)
+    log_evidence = np.array([fit.log_evidence for fit in fits.values()])
+    odds = np.exp(log_evidence - log_evidence.max()).sum(axis=1)
+    average = odds / odds.sum() @ np.array([fit.function for fit in fits.values()])
+    score = span.score + span.new_part(average)
     edges = (barriers[0] is not None, barriers[1] is not None)
     return ScoreFit(ScoreTable(grid, score), _most_evident(fits), edges, float(weights @ score**2))
 
@@ -139,27 +203,20 @@ def _even_noise(n: int) -> Vector:
     return noise
 
 
-def _most_evident(fits: dict[int, tuple[Vector, Matrix]]) -> int:
-    return max(fits, key=lambda resolution: float(fits[resolution][0].max()))
+def _most_evident(fits: dict[int, _Posterior]) -> int:
+    return max(fits, key=lambda resolution: max(fits[resolution].log_evidence.tolist()))
 
 
-def _posteriors(basis: _Basis, span: _Span, n: int) -> tuple[Vector, Matrix]:
-    """For each prior variance τ, the log evidence and what the basis adds to the span's score.
-
-    The shapes are (priors,) and (priors, NODES). Once the noise is whitened, one SVD splits the
-    model into independent directions, and every τ follows from those in closed form.
-    """
-    values, misfit = span.remainder(basis)
+def _posterior(bells: _Basis, sigmoids: _Basis, span: _Span, n: int) -> _Posterior:
+    """Fit the bells and sigmoids to what the span's score leaves unexplained."""
+    values, misfit = span.remainder(bells, sigmoids)
     # The model: observed = gram @ γ + an error whose covariance is `noise`.
-    observed = misfit @ span.weights
-    gram = values * span.weights @ values.T
-    noise = (misfit * span.weights @ misfit.T - np.outer(observed, observed)) / n
-    noise += np.eye(len(noise)) * (1e-9 * np.trace(noise) + 1e-30)
-    whitened = np.linalg.solve(np.linalg.cholesky(noise), np.column_stack([observed, gram]))
-    left, gains, axes = np.linalg.svd(whitened[:, 1:])
-    pulls, signal = gains * (whitened[:, 0] @ left), _PRIOR_VARIANCES * gains**2
-    means = pulls * _PRIOR_VARIANCES / (1 + signal)
-    return np.sum(pulls * means - np.log1p(signal), axis=1) / 2, means @ axes @ values
+    observed, gram = misfit @ span.roots, values @ values.T
+    noise = (misfit @ misfit.T - observed[:, None] * observed) / n
+    noise.flat[:: len(noise) + 1] += 1e-9 * noise.trace() + 1e-30
+    log_evidence, mean = averaged_ridge(gram, observed, noise, _PRIOR_VARIANCES)
+    split = len(bells.values)
+    return _Posterior(log_evidence, mean[:split] @ bells.values + mean[split:] @ sigmoids.values)
 
 
 def _bell_scores(grid: ScoreGrid) -> _Basis:
@@ -169,25 +226,26 @@ def _bell_scores(grid: ScoreGrid) -> _Basis:
     logistic, damping = np.tanh(y), 1 / (1 + y * y / 2)
     laplace = np.tanh(5 * y)  # Its corner is rounded, and it gets a smaller prior weight.
     slopes = np.array([1 - logistic**2, 2 * (1 - laplace**2), damping * (2 * damping - 1)])
-    return _Basis(np.array([logistic, 0.4 * laplace, y * damping]), gain * slopes)
-
-
-def _sigmoids(grid: ScoreGrid, resolution: int) -> _Basis:
-    by_node = _sigmoids_by_node(resolution)
-    return _Basis(by_node.values, by_node.slopes * grid.density)
+    return _Basis(np.array([logistic, 0.4 * laplace, y * damping]), gain / grid.density * slopes)
 
 
 @cache
-def _sigmoids_by_node(resolution: int) -> _Basis:
+def _sigmoids(resolution: int) -> _Basis:
     centres = np.linspace(0, NODES - 1, resolution + 1 if resolution else 0)[:, None]
     gain = 0.8 * resolution / NODES
     values = np.tanh(gain * (np.arange(NODES) - centres))
     return _Basis(values, gain * (1 - values**2))
 
 
-def _barrier(
-    ordered: Vector, grid: ScoreGrid, span: _Span, n_leaks: int, *, upper: bool
-) -> _Basis | None:
+@cache
+def _walls(*, upper: bool) -> _Basis:
+    """Exponentials of several widths, which rise towards one end of the grid."""
+    distances = np.arange(NODES)[::-1] if upper else np.arange(NODES)
+    values = np.exp(-distances / _EDGE_WIDTHS)
+    return _Basis(values, values / (_EDGE_WIDTHS if upper else -_EDGE_WIDTHS))
+
+
+def _barrier(ordered: Vector, span: _Span, n_leaks: int, *, upper: bool) -> _Basis | None:
     """A steep wall at one end of the range, if the density has an edge there.
 
     Samples near an edge pin the source down far more tightly than any smooth feature. The narrower
@@ -195,15 +253,13 @@ def _barrier(
     """
     n = len(ordered)
     outermost = (ordered[::-1] if upper else ordered)[: min(int(3 * n**0.5), n // 3) + 1]
-    if not _is_edge(np.abs(np.diff(outermost.astype(np.float64)))):
+    if not _is_edge(np.abs(np.subtract(outermost[1:], outermost[:-1], dtype=np.float64))):
         return None
-    distances = np.arange(NODES)[::-1] if upper else np.arange(NODES)
-    values = np.exp(-distances / _EDGE_WIDTHS)
-    walls = _Basis(values, values * grid.density / (_EDGE_WIDTHS if upper else -_EDGE_WIDTHS))
+    walls = _walls(upper=upper)
     values, misfit = span.remainder(walls)
     support = _EDGE_T_SQUARED + n_leaks  # A wall on few samples would be overfitted.
-    excess = (misfit @ span.weights) ** 2 - support * misfit**2 @ span.weights / n
-    gains = excess / (values**2 @ span.weights + 1e-30)
+    excess = (misfit @ span.roots) ** 2 - support * np.vecdot(misfit, misfit) / n
+    gains = excess / (np.vecdot(values, values) + 1e-30)
     return walls[int(gains.argmax())] if gains.max() > 0 else None
 
 
@@ -213,9 +269,9 @@ def _is_edge(gaps: Vector) -> bool:
     At an edge the gaps are alike, and in an exponential tail the i-th is about 1/i of the first.
     This compares the likelihoods of the two patterns, for exponentially distributed gaps.
     """
-    if not gaps.any():
+    count, total = len(gaps), gaps.sum()
+    if not total:
         return False
-    ranks = np.arange(1, len(gaps) + 1)
-    log_odds = len(gaps) * np.log(ranks @ gaps / gaps.sum()) - np.log(ranks).sum()
+    log_odds = count * math.log(np.arange(1, count + 1) @ gaps / total) - math.lgamma(count + 1)
     # By simulation, this lets a few light tails in a hundred pass at n = 200, and fewer beyond.
-    return bool(log_odds > 200 / len(gaps))
+    return bool(log_odds > 200 / count)

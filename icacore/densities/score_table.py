@@ -1,18 +1,21 @@
 """Score functions as tables, on a grid that is fine where a source's samples are dense."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from icacore.arrays import Matrix, Signals, Vector
-from icacore.numerics.compiled import compiled
+from icacore.numerics.compiled import compiled, inlined
 
 NODES = 512
 
 _WIDTH_IN_QUARTILES = 1.5
 _LEAST_WIDTH = 1e-9
+_BITS_OF_ROOT_HALF = int(np.float32(0.5**0.5).view(np.int32))
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class ScoreGrid:
         n = len(ordered)
         low, lower, centre, upper, high = ordered[[0, n // 4, n // 2, -1 - n // 4, -1]].tolist()
         width = max(_WIDTH_IN_QUARTILES * (upper - lower), _LEAST_WIDTH)
-        first, last = np.arcsinh([(low - centre) / width, (high - centre) / width]).tolist()
+        first, last = math.asinh((low - centre) / width), math.asinh((high - centre) / width)
         return cls(centre, width, first, max(last, first + 1e-6))
 
     @property
@@ -41,33 +44,23 @@ class ScoreGrid:
         return (self.last - self.first) / (NODES - 1)
 
     @cached_property
-    def warped(self) -> Vector:
-        return self.first + self.spacing * np.arange(NODES)
-
-    @cached_property
     def nodes(self) -> Vector:
-        return self.centre + self.width * np.sinh(self.warped)
+        return self.centre + self.width * np.sinh(self.first + self.spacing * np.arange(NODES))
 
     @cached_property
     def density(self) -> Vector:
         """Nodes per unit of y, at each node."""
-        return 1 / (self.spacing * self.width * np.cosh(self.warped))
+        return 1 / (self.spacing * np.sqrt(self.width**2 + (self.nodes - self.centre) ** 2))
+
+    def axis(self, margin: int = 0) -> list[float]:
+        """The grid as `_locate` takes it, with `margin` more nodes before the first."""
+        return [self.centre, 1 / self.width, self.first - margin * self.spacing, 1 / self.spacing]
 
     def weights(self, values: Vector) -> Vector:
         """The share of the samples at each node, each split between its two neighbours."""
-        places = (np.arcsinh((values - self.centre) / self.width) - self.first) / self.spacing
         counts = np.zeros(NODES)
-        _count(places.astype(np.float64), counts)
+        _count(np.ascontiguousarray(values), np.array(self.axis(), values.dtype), counts)
         return counts / len(values)
-
-
-@compiled
-def _count(places: Vector, counts: Vector) -> None:
-    for place in places:
-        within = min(place, NODES - 1.000001) if place > 0 else 0.0
-        below = int(within)
-        counts[below] += 1 - (within - below)
-        counts[below + 1] += within - below
 
 
 @dataclass(frozen=True)
@@ -93,17 +86,10 @@ class TabulatedScores:
     """One table for each source, evaluated on blocks of sources."""
 
     def __init__(self, tables: Sequence[ScoreTable]) -> None:
-        grids = [table.grid for table in tables]
-        axes = np.array(
-            [[g.centre, 1 / g.width, g.first - g.spacing, 1 / g.spacing] for g in grids]
-        )
-        values = np.array([table.values for table in tables])
-        # One more node at each end says how to go on. It must rise, or the likelihood has no bound.
-        rise = np.abs(values).max(axis=1) / NODES
-        before = values[:, 0] - np.maximum(values[:, 1] - values[:, 0], rise)
-        after = values[:, -1] + np.maximum(values[:, -1] - values[:, -2], rise)
-        values = np.column_stack([before, values, after])
-        segments = np.stack([values[:, :-1], np.diff(values)], axis=-1)
+        axes = np.array([table.grid.axis(margin=1) for table in tables])
+        segments = np.empty((len(tables), NODES + 1, 2))
+        for table, row in zip(tables, segments, strict=True):
+            _fill_segments(np.ascontiguousarray(table.values), row)
         self._in_precision: dict[type, tuple[Matrix, Matrix]] = {
             precision: (axes.astype(precision), segments.astype(precision))
             for precision in (np.float32, np.float64)
@@ -112,28 +98,83 @@ class TabulatedScores:
     def __call__(self, sources: Signals) -> tuple[Signals, Signals]:
         """φ and φ′ at `sources`. All three have shape (k, length) and the same precision."""
         axes, segments = self._in_precision[sources.dtype.type]
-        slope = np.subtract(sources, axes[:, :1], order="C")
-        slope *= axes[:, 1:2]
-        score = np.arcsinh(slope)
-        _look_up(axes, segments, score, slope)
+        score, slope = np.empty(sources.shape, axes.dtype), np.empty(sources.shape, axes.dtype)
+        _look_up(np.ascontiguousarray(sources), axes, segments, score, slope)
         return score, slope
 
 
 @compiled
-def _look_up(axes: Matrix, segments: Matrix, warped: Signals, scaled: Signals) -> None:
-    """Overwrite u = asinh t with φ, and t with φ′."""
+def _fill_segments(values: Vector, segments: Matrix) -> None:
+    """For each gap between nodes, φ at its start and the rise across it.
+
+    One more gap at each end says how to go on. It must rise, or the likelihood has no bound.
+    """
+    least_rise = 0.0
+    for node in range(NODES):
+        least_rise = max(least_rise, abs(values[node]) / NODES)
+        segments[node + 1, 0] = values[node]
+    for node in range(1, NODES):
+        segments[node, 1] = values[node] - values[node - 1]
+    segments[0, 1] = max(segments[1, 1], least_rise)
+    segments[0, 0] = values[0] - segments[0, 1]
+    segments[NODES, 1] = max(segments[NODES - 1, 1], least_rise)
+
+
+@compiled
+def _count(values: Vector, axis: Vector, counts: Vector) -> None:
+    """Add each of `values` to the `counts` of the two nodes around it."""
+    places, densities = np.empty_like(values), np.empty_like(values)
+    _locate(values, axis, places, densities)
+    for place in places:
+        within = min(place, NODES - 1.000001) if place > 0 else 0.0
+        below = np.uint32(within)
+        counts[below] += 1 - (within - below)
+        counts[below + 1] += within - below
+
+
+@compiled
+def _look_up(
+    sources: Signals, axes: Matrix, segments: Matrix, score: Signals, slope: Signals
+) -> None:
+    """Fill `score` and `slope` with φ and φ′ at `sources`."""
     # Constants of the narrower type keep the arithmetic in the arrays' own precision.
-    zero, one, last = np.float32(0), np.float32(1), np.float32(NODES)
+    zero, last = np.float32(0), np.float32(NODES)
     # Unsigned, so that no check for negative indices is compiled.
-    below = np.empty(warped.shape[1], np.uint32)
+    below = np.empty(sources.shape[1], np.uint32)
     for j in range(len(axes)):
-        table, u, t = segments[j], warped[j], scaled[j]
-        per_y, origin, per_u = axes[j, 1], axes[j, 2], axes[j, 3]
-        for i in range(len(u)):  # Apart from the look-up, so that it runs on SIMD lanes.
-            place = (u[i] - origin) * per_u
-            node = np.floor(min(place, last) if place > zero else zero)
-            below[i], u[i] = np.int32(node), place - node
-            t[i] = per_u * per_y / np.sqrt(one + t[i] * t[i])
-        for i in range(len(u)):
+        table, places, densities = segments[j], score[j], slope[j]
+        _locate(sources[j], axes[j], places, densities)
+        for i in range(len(places)):  # Apart from the look-up, so that it runs on SIMD lanes.
+            node = np.floor(min(places[i], last) if places[i] > zero else zero)
+            below[i], places[i] = np.int32(node), places[i] - node
+        for i in range(len(places)):
             value, rise = table[below[i], 0], table[below[i], 1]
-            u[i], t[i] = value + u[i] * rise, t[i] * rise
+            places[i], densities[i] = value + places[i] * rise, densities[i] * rise
+
+
+@compiled
+def _locate(values: Vector, axis: Vector, places: Vector, densities: Vector) -> None:
+    """Fill in where each value lies, counted in nodes, and the nodes per unit of y there."""
+    centre, per_y, origin, per_u = axis[0], axis[1], axis[2], axis[3]
+    for i in range(len(values)):
+        t = (values[i] - centre) * per_y
+        root = np.sqrt(np.float32(1) + t * t)
+        u = np.copysign(_log(abs(t) + root), t)  # This is asinh t, whose derivative is 1 / root.
+        places[i], densities[i] = (u - origin) * per_u, per_u * per_y / root
+
+
+@inlined
+def _log(x: Any) -> Any:
+    """log x for 1 ≤ x < 10³⁸, in the precision of x. Unlike the library's, it runs on SIMD lanes.
+
+    The bits of x give the nearest power of two, p. What remains is log(x / p) = 2 atanh s for
+    s = (x − p) / (x + p), and since |s| < 0.18 the series s + s³/3 + s⁵/5 + … ends quickly.
+    """
+    real = type(x)
+    exponent = np.int32(np.float32(x).view(np.int32) - _BITS_OF_ROOT_HALF) >> 23
+    power = np.int32((exponent + 127) << 23).view(np.float32)
+    s = (x - power) / (x + power)
+    series = real(0)
+    for term in range(4 if isinstance(x, np.float32) else 9, -1, -1):
+        series = series * (s * s) + real(2 / (2 * term + 1))
+    return real(np.int32(exponent)) * real(math.log(2)) + s * series

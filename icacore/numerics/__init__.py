@@ -7,6 +7,7 @@ rest of `icacore` but the names of arrays.
     large_arrays  arrays of any size, read and written in constant memory
     compiled      the decorators that hand a loop to Numba
     linalg        operations on small matrices
+    ridge         Bayesian ridge regression for many priors at once
     sampling      subsamples that cover a whole recording
     sorting       a fast sort for standardised values
     welch         power spectra

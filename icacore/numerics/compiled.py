@@ -18,3 +18,12 @@ def vectorised(function: Callable[P, R]) -> Callable[P, R]:
     """Like `compiled`, but sums may be reordered so that they run on SIMD lanes."""
     options = {"cache": True, "nogil": True, "error_model": "numpy"}
     return cast(Callable[P, R], numba.njit(fastmath={"reassoc", "contract"}, **options)(function))
+
+
+def inlined(function: Callable[P, R]) -> Callable[P, R]:
+    """For a function of single numbers, which becomes part of each `vectorised` loop that calls it.
+
+    Keep it in the file of its callers: their cache is renewed only when their own file changes.
+    """
+    options = {"forceinline": True, "no_cpython_wrapper": True, "error_model": "numpy"}
+    return cast(Callable[P, R], numba.njit(fastmath={"contract"}, **options)(function))

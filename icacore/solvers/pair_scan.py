@@ -101,23 +101,31 @@ def _smoother(noise: float) -> tuple[Matrix, float]:
 @compiled
 def _project_and_count(pair: Matrix, counts: Matrix) -> None:
     """Histograms along evenly spaced directions, each sample split between its two bins."""
-    middle = (_BINS - 1) / 2
+    middle, n = (_BINS - 1) / 2, pair.shape[1]
+    # Unsigned, so that no check for negative indices is compiled.
+    below, beyond = np.empty(n, np.uint32), np.empty(n)
     for direction in range(len(counts)):
         angle = np.pi * direction / len(counts)
         cos, sin = np.cos(angle) * middle / _REACH, np.sin(angle) * middle / _REACH
-        row = counts[direction]
-        for i in range(pair.shape[1]):
+        for i in range(n):  # Apart from the counting, so that it runs on SIMD lanes.
             place = min(max(middle + cos * pair[0, i] + sin * pair[1, i], 0.0), _BINS - 1.000001)
-            below = np.uint64(place)  # Unsigned, so that no check for negative indices is compiled.
-            row[below] += 1 - (place - below)
-            row[below + np.uint64(1)] += place - below
+            below[i], beyond[i] = np.int32(place), place - np.floor(place)
+        # A sample adds 1 to the real part and its share for the next bin to the imaginary part.
+        tally = np.zeros(_BINS, np.complex128)
+        for i in range(n):
+            tally[below[i]] += complex(1, beyond[i])
+        for bin_ in range(_BINS - 1):
+            counts[direction, bin_] += tally[bin_].real - tally[bin_].imag
+            counts[direction, bin_ + 1] += tally[bin_].imag
 
 
 def _dependence(sources: Signals) -> Matrix:
     """n times the squared canonical correlations between smooth functions of each two sources."""
     k, n = sources.shape
-    cos, sin = np.cos(sources), np.sin(sources)
-    features = np.stack([sources, cos, sin, cos * cos, cos * sin], axis=1)
+    # NumPy's sine is many times faster in single precision, which is ample for ranking pairs.
+    angles, features = sources.astype(np.float32), np.empty((k, 5, n), sources.dtype)
+    features[:, 0], features[:, 1], features[:, 2] = sources, np.cos(angles), np.sin(angles)
+    np.multiply(features[:, 1:2], features[:, 1:3], out=features[:, 3:])  # cos², and cos · sin
     features -= features.mean(axis=2, keepdims=True)
     flat = features.reshape(5 * k, n)
     covariance = (flat @ flat.T / n).astype(np.float64).reshape(k, 5, k, 5).swapaxes(1, 2)
