@@ -86,14 +86,17 @@ class FastIcaOptions(IterativeOptions):
         return self.variant in ("symmetric", "squared_symmetric")
 
 
-def solve(problem: Problem, options: FastIcaOptions) -> Solution:
-    """Find a start on a subsample, then iterate on all the data."""
+def solve(problem: Problem, options: FastIcaOptions, *, leaps: bool = True) -> Solution:
+    """Find a start on a subsample, then iterate on all the data.
+
+    `leaps` lets a slow iteration skip ahead. A caller that wants only a rough start has no need.
+    """
     white = problem.white_for(options.tol)
     sample = white_subsample(white, _rough_size(*white.shape))
     start = skew_positive(_start(problem, sample, options), sample)
     if options.is_symmetric:
-        return _solve_together(problem, white, sample, start, options)
-    return _solve_in_turn(problem, white, start, options)
+        return _solve_together(problem, white, sample, start, options, leaps)
+    return _solve_in_turn(problem, white, start, options, leaps)
 
 
 def rough_rotation(problem: Problem, white: Signals) -> Matrix:
@@ -139,7 +142,12 @@ def _start(problem: Problem, sample: Signals, options: FastIcaOptions) -> Matrix
 
 
 def _solve_together(
-    problem: Problem, white: Signals, sample: Signals, start: Matrix, options: FastIcaOptions
+    problem: Problem,
+    white: Signals,
+    sample: Signals,
+    start: Matrix,
+    options: FastIcaOptions,
+    leaps: bool,
 ) -> Solution:
     function = nonlinearity(options.nonlinearity)
     steps = partial(symmetric_steps, function=function, squared=options.variant != "symmetric")
@@ -148,7 +156,7 @@ def _solve_together(
             steps(start, sample), _ROUGH_TOL, _MOST_ROUGH_ITERATIONS, "FastICA on a subsample"
         )
     rotation, convergence = problem.part(0.2, 1).iterate(
-        steps(start, white), options.tol, options.max_iter, "FastICA"
+        steps(start, white, leaps=leaps), options.tol, options.max_iter, "FastICA"
     )
     return Solution(
         rotation,
@@ -197,14 +205,16 @@ class _Schedule:
 
 
 def _solve_in_turn(
-    problem: Problem, white: Signals, start: Matrix, options: FastIcaOptions
+    problem: Problem, white: Signals, start: Matrix, options: FastIcaOptions, leaps: bool
 ) -> Solution:
     sources = start @ subsample(white, _SAMPLES_FOR_ALPHA)
     schedule = _Schedule.choose(Marginals(sources), options)
     rotation, runs, k = np.empty_like(start), [], len(start)
     for place, source in enumerate(schedule.order):
         found = rotation[schedule.order[:place]]
-        steps = deflation_steps(start[[source]], found, white, schedule.functions[source])
+        steps = deflation_steps(
+            start[[source]], found, white, schedule.functions[source], leaps=leaps
+        )
         row, run = problem.part(place / k, (place + 1) / k).iterate(
             steps, options.tol, options.max_iter, f"component {place + 1} of {k}"
         )
@@ -231,7 +241,8 @@ def theory(options: FastIcaOptions, sources: Marginals) -> Matrix:
 def cost(options: FastIcaOptions, n: int, k: int) -> Cost:
     passes = min(options.max_iter, 20 + k)
     per_value = 4e-9 + (8e-11 if options.is_symmetric else 4e-10) * k
-    total = Cost(passes * (n * k * per_value + 1e-4 + 2e-9 * k**3), 8 * n * k)
+    trail = 800 * k * k if options.is_symmetric else 0
+    total = Cost(passes * (n * k * per_value + 1e-4 + 2e-9 * k**3), 8 * n * k + trail)
     if not options.is_symmetric:
         values = min(n, _SAMPLES_FOR_ALPHA) * k
         total += Cost(values * len(options.candidates) * 1e-8, 40 * values)

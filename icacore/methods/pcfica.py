@@ -57,7 +57,7 @@ def fastica_start(problem: Problem) -> Matrix:
     """A rough answer of adaptive FastICA: a rotation of shape (k, k)."""
     # The descent needs double precision, so a copy in single precision would only take memory.
     in_double = replace(problem, whiten=lambda precision: problem.white)
-    return nearest_orthogonal(fastica.solve(in_double, _ROUGH_FASTICA).unmixing)
+    return nearest_orthogonal(fastica.solve(in_double, _ROUGH_FASTICA, leaps=False).unmixing)
 
 
 def _start(problem: Problem, index: int) -> Matrix:

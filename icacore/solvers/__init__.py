@@ -7,6 +7,7 @@ stop. Many take relative steps: a step D, of shape (k, k), takes W to (I + D) W,
 how much of source l is added to source j.
 
     fixed_point         FastICA's updates
+    extrapolation       leaps along the path of those updates, where they crawl
     jacobi              joint diagonalisation, for JADE and SOBI
     likelihood          maximum likelihood for given scores, for Infomax and auto
     efficient_score     Newton's method with scores that are refitted at each step, for EFFICA

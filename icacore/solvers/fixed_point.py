@@ -1,8 +1,13 @@
-"""FastICA's fixed-point updates on white data, and their damping.
+"""FastICA's fixed-point updates on white data, with damping and leaps.
 
 To make y = uᵀz as non-Gaussian as it can be, FastICA replaces the unit vector u by
 E[g(y) z] − E[g′(y)] u and scales that to length 1. This is Newton's method with the Hessian that
 independent sources would have, so near such sources it converges in a few steps.
+
+The sources of a real recording are never quite independent, and then that Hessian is wrong. Where
+it is too flat, steps overshoot, and are damped. Where it is too steep, each step may cover under 1%
+of the way that is left. With `leaps`, such an iteration skips ahead along its own path
+(`extrapolation`). That changes how soon a fixed point is reached, and not which points are fixed.
 
 The symbols of Miettinen et al. (2017, section 2) are named as follows:
 
@@ -13,6 +18,8 @@ The symbols of Miettinen et al. (2017, section 2) are named as follows:
     g       `function`
 """
 
+import itertools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -23,10 +30,17 @@ from icacore.densities.nonlinearities import Nonlinearity
 from icacore.densities.tanh import tanh_moments
 from icacore.numerics.blocks import Sums, mean_blocks
 from icacore.numerics.linalg import nearest_orthogonal, unit_rows
+from icacore.solvers.extrapolation import Trail
 
 Steps = Iterator[tuple[Matrix, float]]
 
 _LEAST_DAMPING = 1 / 64
+# Independent sources seldom need more iterations than this, and so never pay for a leap.
+_PLAIN_ITERATIONS = 10
+# A path is smooth enough to leap along once this many steps have each kept to the last one's
+# direction, within the angle that has this cosine.
+_STEADY_STEPS, _STEADY_COSINE = 3, 0.99
+_STEPS_BETWEEN_LEAPS = 2
 
 
 @dataclass(frozen=True)
@@ -59,7 +73,12 @@ def newton_step(
 
 
 def symmetric_steps(
-    start: Matrix, white: Signals, function: Nonlinearity, *, squared: bool = False
+    start: Matrix,
+    white: Signals,
+    function: Nonlinearity,
+    *,
+    squared: bool = False,
+    leaps: bool = False,
 ) -> Steps:
     """Update all rows at once (Miettinen et al. 2017, sections 2.3 and 2.4).
 
@@ -72,10 +91,12 @@ def symmetric_steps(
         weights = step.non_gaussianity[:, None] if squared else 1.0
         return nearest_orthogonal(weights * step.direction)
 
-    return _damped(update, start)
+    return _iterate(update, start, leaps)
 
 
-def deflation_steps(start: Matrix, found: Matrix, white: Signals, function: Nonlinearity) -> Steps:
+def deflation_steps(
+    start: Matrix, found: Matrix, white: Signals, function: Nonlinearity, *, leaps: bool = False
+) -> Steps:
     """Update one row, kept orthogonal to those `found` (Miettinen et al. 2017, section 2.2).
 
     `start` and each estimate have shape (1, k), and `found` has shape (m, k) for some m < k.
@@ -89,25 +110,36 @@ def deflation_steps(start: Matrix, found: Matrix, white: Signals, function: Nonl
     def update(row: Matrix) -> Matrix:
         return confine(newton_step(row, white, function).direction, row)
 
-    return _damped(update, confine(start, free[:1]))
+    return _iterate(update, confine(start, free[:1]), leaps)
 
 
-def _damped(update: Callable[[Matrix], Matrix], rows: Matrix) -> Steps:
-    """Iterate `update`, going only part of the way while successive steps undo each other.
+def _iterate(update: Callable[[Matrix], Matrix], rows: Matrix, leaps: bool) -> Steps:
+    """Repeat `update`: in part while steps undo each other, and with leaps while they agree.
 
-    The change that is yielded is that of the full step, so damping cannot feign convergence.
+    What is yielded is always an ordinary step, with the size that it had before damping. So neither
+    damping nor a leap can feign convergence.
     """
     damping, previous = 1.0, np.zeros_like(rows)
-    while True:
+    trail, steady = Trail(), 0
+    for count in itertools.count(1):
         target = update(rows)
         # An update may flip a row's sign, which is no change of source.
         target *= np.where(np.vecdot(target, rows) < 0, -1, 1)[:, None]
         step = target - rows
-        overlap = np.vdot(step, previous)
-        if overlap < -0.4 * np.vdot(previous, previous):  # It takes back over 40% of the last step.
+        trail.add(rows, step)
+        overlap, before = np.vdot(step, previous), np.vdot(previous, previous)
+        if overlap < -0.4 * before:  # It takes back over 40% of the last step.
             damping = max(damping / 2, _LEAST_DAMPING)
         elif overlap > 0:
             damping = min(damping * 1.1, 1.0)
         rows = target if damping == 1 else nearest_orthogonal(rows + damping * step)
         previous = step
         yield rows, float(np.linalg.norm(step, axis=1).max())
+
+        has_turned = overlap < _STEADY_COSINE * math.sqrt(before * np.vdot(step, step))
+        steady = 0 if has_turned else steady + 1
+        if leaps and count >= _PLAIN_ITERATIONS and steady >= _STEADY_STEPS:
+            steady = _STEADY_STEPS - _STEPS_BETWEEN_LEAPS
+            if (ahead := trail.leap(damping)) is not None:
+                # The step after a leap corrects it, and must not be taken for an overshoot.
+                rows, previous = nearest_orthogonal(ahead), np.zeros_like(rows)
