@@ -20,6 +20,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from icacore.arrays import Signals, Vector
+from icacore.numerics.elementary import tanh
 
 NAME_PATTERN = r"^(pow3|skew|(tanh|gaus)([0-9]+(\.[0-9]+)?)?|(lt|rt|bt)[0-9]+(\.[0-9]+)?)$"
 _LARGEST_PARAMETER = 100
@@ -82,7 +83,7 @@ class _Square(Nonlinearity):
 
 class _Tanh(Nonlinearity):
     def __call__(self, y: Signals) -> Signals:
-        return np.tanh(y if self.a == 1 else self.a * y)
+        return tanh(y if self.a == 1 else self.a * y)
 
     def slope(self, y: Signals, g: Signals) -> Signals:
         return self.a * (1 - g * g)

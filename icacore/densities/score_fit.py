@@ -27,7 +27,8 @@ import numpy as np
 
 from icacore.arrays import Matrix, Vector
 from icacore.densities.score_table import NODES, ScoreGrid, ScoreTable
-from icacore.numerics.compiled import vectorised
+from icacore.numerics.compiled import compiled, vectorised
+from icacore.numerics.elementary import simd_tanh
 from icacore.numerics.ridge import averaged_ridge
 
 _RESOLUTIONS = (0, 4, 8, 16, 32)
@@ -86,33 +87,35 @@ class _Span:
     """Functions that are fitted without shrinkage, and the score that they give alone."""
 
     def __init__(self, basis: _Basis, grid: ScoreGrid, weights: Vector) -> None:
-        self._basis, self._density = basis, grid.density
-        #: The square roots of the weights of the nodes.
-        self.roots = np.sqrt(weights)
         weighted = basis.values * weights
         gram = weighted @ basis.values.T
-        inverse = np.linalg.inv(gram + np.diag(1e-12 * gram.diagonal() + 1e-30))
-        self._regression = inverse @ weighted
+        gram.flat[:: len(gram) + 1] += 1e-12 * gram.diagonal() + 1e-30
+        inverse = np.linalg.inv(gram)
+        self._basis, self._regression = basis, inverse @ weighted
         self.score: Vector = inverse @ (basis.slopes @ (weights * grid.density)) @ basis.values
+        self._at_nodes = self.score, grid.density, np.sqrt(weights)
 
     def new_part(self, function: Vector) -> Vector:
         """What is left of a function once the span's best imitation of it is taken away."""
         return function - self._regression @ function @ self._basis.values
 
-    def remainder(self, *parts: _Basis) -> tuple[Matrix, Matrix]:
-        """The new part b of each function, and b′ − bφ, whose mean is 0 if φ is right.
+    def remainder(self, *parts: _Basis) -> tuple[Matrix, Vector, Matrix]:
+        """What each function of each of `parts` could add to the span's score φ.
 
-        Both have a row for each function of each of `parts`, and are multiplied by `roots`: the
-        mean of a product of two functions is then the inner product of their rows.
+        Returns:
+            With a row for each function: its new part b; the misfit E[b′ − bφ], which is 0 but for
+            chance if φ is right; and the scatter of b′ − bφ about that mean. Values at the nodes
+            are multiplied by the square roots of the weights, so that the mean of a product of two
+            functions is the inner product of their rows.
         """
-        size, row = sum(len(part.values) for part in parts), 0
-        values, misfit = np.empty((size, NODES)), np.empty((size, NODES))
+        size, row = sum([len(part.values) for part in parts]), 0
+        new, misfit, scatter = np.empty((size, NODES)), np.empty(size), np.empty((size, NODES))
         span = self._basis.values, self._basis.slopes, self._regression
-        at_nodes = self.score, self._density, self.roots
         for part in parts:
-            _fill_remainder(part.values, part.slopes, *span, *at_nodes, values[row:], misfit[row:])
+            rest = new[row:], misfit[row:], scatter[row:]
+            _fill_remainder(part.values, part.slopes, *span, *self._at_nodes, *rest)
             row += len(part.values)
-        return values, misfit
+        return new, misfit, scatter
 
 
 @vectorised
@@ -126,23 +129,28 @@ def _fill_remainder(
     density: Vector,
     roots: Vector,
     new: Matrix,
-    misfit: Matrix,
+    misfit: Vector,
+    scatter: Matrix,
 ) -> None:
-    """Write what `_Span.remainder` gives for one basis into the first rows of the last two."""
+    """Write what `_Span.remainder` gives for one basis into the first rows of the last three."""
     for row in range(len(values)):
         for node in range(NODES):
-            new[row, node], misfit[row, node] = values[row, node], slopes[row, node]
+            new[row, node], scatter[row, node] = values[row, node], slopes[row, node]
         for known in range(len(regression)):
             coefficient = 0.0
             for node in range(NODES):
                 coefficient += values[row, node] * regression[known, node]
             for node in range(NODES):
                 new[row, node] -= coefficient * span_values[known, node]
-                misfit[row, node] -= coefficient * span_slopes[known, node]
+                scatter[row, node] -= coefficient * span_slopes[known, node]
+        mean = 0.0
+        for node in range(NODES):  # So far, `scatter` has held b′ per node.
+            scatter[row, node] = scatter[row, node] * density[node] - new[row, node] * score[node]
+            mean += scatter[row, node] * roots[node] ** 2
+        misfit[row] = mean
         for node in range(NODES):
-            value, slope = new[row, node], misfit[row, node] * density[node]
-            new[row, node] = value * roots[node]
-            misfit[row, node] = (slope - value * score[node]) * roots[node]
+            new[row, node] *= roots[node]
+            scatter[row, node] = (scatter[row, node] - mean) * roots[node]
 
 
 @dataclass(frozen=True)
@@ -167,13 +175,13 @@ def fit_score(source: Vector, blur: float, n_leaks: int = 1) -> ScoreFit:
     """
     # In a short source the noise is spread evenly along the values; in a long one it averages out.
     values = np.sort(source) if len(source) < 20_000 else source
-    ordered = np.sort(values + (blur * _even_noise(len(source))).astype(source.dtype))
+    ordered = (blur * _even_noise(len(source))).astype(source.dtype, copy=False)
+    ordered += values
+    ordered.sort()
     n, grid = len(ordered), ScoreGrid.spanning(ordered)
     weights = np.convolve(grid.weights(ordered)[_MIRRORED], _BLUR, mode="valid")
 
-    line = _Basis(
-        np.array([np.ones(NODES), grid.nodes]), np.array([np.zeros(NODES), 1 / grid.density])
-    )
+    line = _line(grid)
     gaussian = _Span(line, grid, weights)
     barriers = [_barrier(ordered, gaussian, n_leaks, upper=upper) for upper in (False, True)]
     span = _Span(sum(filter(None, barriers), line), grid, weights) if any(barriers) else gaussian
@@ -209,24 +217,38 @@ def _most_evident(fits: dict[int, _Posterior]) -> int:
 
 def _posterior(bells: _Basis, sigmoids: _Basis, span: _Span, n: int) -> _Posterior:
     """Fit the bells and sigmoids to what the span's score leaves unexplained."""
-    values, misfit = span.remainder(bells, sigmoids)
-    # The model: observed = gram @ γ + an error whose covariance is `noise`.
-    observed, gram = misfit @ span.roots, values @ values.T
-    noise = (misfit @ misfit.T - observed[:, None] * observed) / n
-    noise.flat[:: len(noise) + 1] += 1e-9 * noise.trace() + 1e-30
-    log_evidence, mean = averaged_ridge(gram, observed, noise, _PRIOR_VARIANCES)
+    new, misfit, scatter = span.remainder(bells, sigmoids)
+    # The model: misfit = gram @ γ + an error whose covariance is `noise`.
+    gram, noise = new @ new.T, scatter @ scatter.T / n
+    log_evidence, mean = averaged_ridge(gram, misfit, noise, _PRIOR_VARIANCES, jitter=1e-9)
     split = len(bells.values)
     return _Posterior(log_evidence, mean[:split] @ bells.values + mean[split:] @ sigmoids.values)
 
 
+def _line(grid: ScoreGrid) -> _Basis:
+    """The constant 1, and y."""
+    line = _Basis(np.empty((2, NODES)), np.empty((2, NODES)))
+    line.values[0], line.slopes[0] = 1, 0
+    line.values[1], line.slopes[1] = grid.nodes, 1 / grid.density
+    return line
+
+
 def _bell_scores(grid: ScoreGrid) -> _Basis:
     """The logistic, Laplace and Student scores, among which most bell shapes lie."""
-    gain = 2 / grid.width
-    y = gain * (grid.nodes - grid.centre)
-    logistic, damping = np.tanh(y), 1 / (1 + y * y / 2)
-    laplace = np.tanh(5 * y)  # Its corner is rounded, and it gets a smaller prior weight.
-    slopes = np.array([1 - logistic**2, 2 * (1 - laplace**2), damping * (2 * damping - 1)])
-    return _Basis(np.array([logistic, 0.4 * laplace, y * damping]), gain / grid.density * slopes)
+    gain, bells = 2 / grid.width, _Basis(np.empty((3, NODES)), np.empty((3, NODES)))
+    _fill_bells(gain * (grid.nodes - grid.centre), gain / grid.density, bells.values, bells.slopes)
+    return bells
+
+
+@compiled
+def _fill_bells(points: Vector, spacings: Vector, values: Matrix, slopes: Matrix) -> None:
+    for node in range(NODES):
+        y, spacing = points[node], spacings[node]
+        logistic, damping = simd_tanh(y), 1 / (1 + y * y / 2)
+        laplace = simd_tanh(5 * y)  # Its corner is rounded, and it gets a smaller prior weight.
+        values[0, node], slopes[0, node] = logistic, spacing * (1 - logistic**2)
+        values[1, node], slopes[1, node] = 0.4 * laplace, spacing * 2 * (1 - laplace**2)
+        values[2, node], slopes[2, node] = y * damping, spacing * damping * (2 * damping - 1)
 
 
 @cache
@@ -252,26 +274,30 @@ def _barrier(ordered: Vector, span: _Span, n_leaks: int, *, upper: bool) -> _Bas
     the wall the more it gains, so the narrowest that enough samples support is taken.
     """
     n = len(ordered)
-    outermost = (ordered[::-1] if upper else ordered)[: min(int(3 * n**0.5), n // 3) + 1]
-    if not _is_edge(np.abs(np.subtract(outermost[1:], outermost[:-1], dtype=np.float64))):
+    count = min(int(3 * n**0.5), n // 3) + 1
+    if not _is_edge((ordered[::-1] if upper else ordered)[:count].astype(np.float64)):
         return None
     walls = _walls(upper=upper)
-    values, misfit = span.remainder(walls)
+    new, misfit, scatter = span.remainder(walls)
     support = _EDGE_T_SQUARED + n_leaks  # A wall on few samples would be overfitted.
-    excess = (misfit @ span.roots) ** 2 - support * np.vecdot(misfit, misfit) / n
-    gains = excess / (np.vecdot(values, values) + 1e-30)
+    excess = misfit**2 - support * (misfit**2 + np.vecdot(scatter, scatter)) / n
+    gains = excess / (np.vecdot(new, new) + 1e-30)
     return walls[int(gains.argmax())] if gains.max() > 0 else None
 
 
-def _is_edge(gaps: Vector) -> bool:
+@compiled
+def _is_edge(outermost: Vector) -> bool:
     """Whether the gaps between the outermost samples look like an edge, and not like a tail.
 
     At an edge the gaps are alike, and in an exponential tail the i-th is about 1/i of the first.
     This compares the likelihoods of the two patterns, for exponentially distributed gaps.
     """
-    count, total = len(gaps), gaps.sum()
-    if not total:
+    count, total, by_rank = len(outermost) - 1, 0.0, 0.0
+    for rank in range(1, count + 1):
+        gap = abs(outermost[rank] - outermost[rank - 1])
+        total, by_rank = total + gap, by_rank + rank * gap
+    if total == 0:
         return False
-    log_odds = count * math.log(np.arange(1, count + 1) @ gaps / total) - math.lgamma(count + 1)
+    log_odds = count * math.log(by_rank / total) - math.lgamma(count + 1.0)
     # By simulation, this lets a few light tails in a hundred pass at n = 200, and fewer beyond.
-    return bool(log_odds > 200 / count)
+    return log_odds > 200 / count

@@ -4,18 +4,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from icacore.arrays import Matrix, Signals, Vector
-from icacore.numerics.compiled import compiled, inlined
+from icacore.numerics.compiled import compiled
+from icacore.numerics.elementary import simd_log
 
 NODES = 512
 
 _WIDTH_IN_QUARTILES = 1.5
 _LEAST_WIDTH = 1e-9
-_BITS_OF_ROOT_HALF = int(np.float32(0.5**0.5).view(np.int32))
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class ScoreGrid:
     def spanning(cls, ordered: Vector) -> "ScoreGrid":
         """The grid from the least to the greatest of some sorted samples."""
         n = len(ordered)
-        low, lower, centre, upper, high = ordered[[0, n // 4, n // 2, -1 - n // 4, -1]].tolist()
+        low, lower, centre, upper, high = map(ordered.item, (0, n // 4, n // 2, -1 - n // 4, -1))
         width = max(_WIDTH_IN_QUARTILES * (upper - lower), _LEAST_WIDTH)
         first, last = math.asinh((low - centre) / width), math.asinh((high - centre) / width)
         return cls(centre, width, first, max(last, first + 1e-6))
@@ -156,25 +155,10 @@ def _look_up(
 def _locate(values: Vector, axis: Vector, places: Vector, densities: Vector) -> None:
     """Fill in where each value lies, counted in nodes, and the nodes per unit of y there."""
     centre, per_y, origin, per_u = axis[0], axis[1], axis[2], axis[3]
+    # asinh t = ±log(|t| + √(1 + t²)). Two short loops keep the processor busier than a long one.
     for i in range(len(values)):
         t = (values[i] - centre) * per_y
         root = np.sqrt(np.float32(1) + t * t)
-        u = np.copysign(_log(abs(t) + root), t)  # This is asinh t, whose derivative is 1 / root.
-        places[i], densities[i] = (u - origin) * per_u, per_u * per_y / root
-
-
-@inlined
-def _log(x: Any) -> Any:
-    """log x for 1 ≤ x < 10³⁸, in the precision of x. Unlike the library's, it runs on SIMD lanes.
-
-    The bits of x give the nearest power of two, p. What remains is log(x / p) = 2 atanh s for
-    s = (x − p) / (x + p), and since |s| < 0.18 the series s + s³/3 + s⁵/5 + … ends quickly.
-    """
-    real = type(x)
-    exponent = np.int32(np.float32(x).view(np.int32) - _BITS_OF_ROOT_HALF) >> 23
-    power = np.int32((exponent + 127) << 23).view(np.float32)
-    s = (x - power) / (x + power)
-    series = real(0)
-    for term in range(4 if isinstance(x, np.float32) else 9, -1, -1):
-        series = series * (s * s) + real(2 / (2 * term + 1))
-    return real(np.int32(exponent)) * real(math.log(2)) + s * series
+        places[i], densities[i] = t + np.copysign(root, t), per_u * per_y / root
+    for i in range(len(values)):
+        places[i] = (np.copysign(simd_log(abs(places[i])), places[i]) - origin) * per_u

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
+from statistics import median
 
 import numpy as np
 
@@ -137,7 +138,7 @@ def _alternate(problem: Problem, unmixing: Matrix, white: Signals, sample: Signa
 
         information = np.array([fit.information for fit in estimate.fits])
         errors = (n * information) ** -0.5
-        tol = float(np.median(errors))
+        tol = median(errors.tolist())
         steps = estimate.climb(white, tol)
         unmixing, _ = problem.part(refit / _MOST_REFITS, (refit + 1) / _MOST_REFITS).iterate(
             steps, tol, _STEPS_PER_REFIT, "fitting scores"

@@ -21,9 +21,10 @@ def vectorised(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
-    """For a function of single numbers, which becomes part of each `vectorised` loop that calls it.
+    """For a function of single numbers, which becomes part of each compiled loop that calls it.
 
-    Keep it in the file of its callers: their cache is renewed only when their own file changes.
+    Numba renews a cached loop only when the loop's own file changes. So after editing such a
+    function, delete the `__pycache__` folders of its callers.
     """
     options = {"forceinline": True, "no_cpython_wrapper": True, "error_model": "numpy"}
     return cast(Callable[P, R], numba.njit(fastmath={"contract"}, **options)(function))

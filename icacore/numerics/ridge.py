@@ -19,26 +19,26 @@ from icacore.numerics.compiled import vectorised
 
 
 def averaged_ridge(
-    design: Matrix, observed: Vector, noise: Matrix, variances: Vector
+    design: Matrix, observed: Vector, noise: Matrix, variances: Vector, jitter: float = 0.0
 ) -> tuple[Vector, Vector]:
     """The evidence for each prior variance, and the posterior mean over all of them.
 
     Args:
         design: Shape (m, m).
         observed: Shape (m,).
-        noise: The covariance of the error: positive definite, of shape (m, m). It is overwritten.
+        noise: The covariance of the error, of shape (m, m). It is overwritten.
         variances: The values of τ, which are taken to be equally likely beforehand.
+        jitter: This share of the trace of `noise` is added to its diagonal, so that it may be
+            singular.
 
     Returns:
         The log of each τ's evidence over that of γ = 0; and the mean of γ, of shape (m,), with
         each τ weighted by its evidence.
     """
     size = len(observed)
-    system = np.empty((size, size + 1))
-    system[:, :size], system[:, size] = design, observed
-    mirrors, log_evidence = np.zeros((size, size)), np.zeros(len(variances))
-    mean = np.zeros(size)
-    _whiten(system, noise)
+    system, mirrors = np.concatenate([design, observed[:, None]], axis=1), np.zeros((size, size))
+    log_evidence, mean = np.zeros(len(variances)), np.zeros(size)
+    _whiten(system, noise, jitter)
     _bidiagonalise(system, mirrors)
     _average(system, variances, log_evidence, mean)
     _reflect_back(mean, mirrors)
@@ -46,14 +46,18 @@ def averaged_ridge(
 
 
 @vectorised
-def _whiten(system: Matrix, noise: Matrix) -> None:
+def _whiten(system: Matrix, noise: Matrix, jitter: float) -> None:
     """Multiply `system` by L⁻¹, for noise = L Lᵀ, so that the errors are independent and alike.
 
     This is Cholesky's elimination on the upper triangle of `noise`, with each operation on its rows
     made on those of `system` too.
     """
     size, width = system.shape
+    floor = 1e-30
     for pivot in range(size):
+        floor += jitter * noise[pivot, pivot]
+    for pivot in range(size):
+        noise[pivot, pivot] += floor
         for row in range(pivot + 1, size):
             factor = noise[pivot, row] / noise[pivot, pivot]
             for column in range(np.uint64(row), np.uint64(size)):

@@ -15,7 +15,8 @@ from functools import cache
 import numpy as np
 
 from icacore.arrays import Mask, Matrix, Signals, Vector
-from icacore.numerics.compiled import compiled
+from icacore.numerics.compiled import compiled, vectorised
+from icacore.numerics.elementary import simd_log
 
 _ANGLES = 24
 _BINS, _REACH = 160, 8.0
@@ -26,11 +27,15 @@ _CHANCE_NATS = 3.0
 # About the 99.5th percentile of `_dependence` for independent sources.
 _DEPENDENT = 45.0
 _ALL_PAIRS_UP_TO = 4
+# A share of the samples that adds nothing to an entropy.
+_NEGLIGIBLE = 1e-30
 
 
 def suspect_pairs(sources: Signals) -> list[tuple[int, int]]:
     """The pairs of `sources`, of shape (k, n), that are worth scanning: at most 2k, worst first."""
     k = len(sources)
+    if k == 2:  # There is nothing to rank.
+        return [(0, 1)]
     first, second = np.triu_indices(k, 1)
     dependence = _dependence(sources)[first, second]
     worst = np.argsort(-dependence, kind="stable")[: 2 * k]
@@ -52,7 +57,8 @@ def best_angle(pair: Signals) -> tuple[float, float]:
     n = pair.shape[1]
     counts = np.zeros((2 * _ANGLES, _BINS))
     _project_and_count(np.ascontiguousarray(pair, dtype=np.float64), counts)
-    views = np.array([_evidence(counts / n, n, noise) for noise in _NOISE_LEVELS])
+    histograms = counts / n
+    views = np.array([_evidence(histograms, n, noise) for noise in _NOISE_LEVELS])
     # Directions a quarter turn apart are the two sources that one angle gives.
     views = views.reshape(len(_NOISE_LEVELS), 2, _ANGLES)
     contrast = views.max(axis=0).sum(axis=0)
@@ -60,7 +66,7 @@ def best_angle(pair: Signals) -> tuple[float, float]:
     # A parabola through the best angle and its two neighbours places the peak between them.
     before, peak, after = contrast[[best - 1, best, (best + 1) % _ANGLES]]
     offset = (before - after) / min(2 * (before - 2 * peak + after), -1e-12)
-    vertex = best + np.clip(offset, -0.5, 0.5)
+    vertex = best + min(max(offset, -0.5), 0.5)
     return float(((vertex / _ANGLES + 0.5) % 1 - 0.5) * np.pi / 2), float(peak - contrast[0])
 
 
@@ -79,11 +85,22 @@ def _plausible(contrasts: Matrix) -> Mask:
 def _evidence(histograms: Matrix, n: int, noise: float) -> Vector:
     """For each row of `histograms`, n times its negentropy in one view, less what chance gives."""
     kernel, gaussian_entropy = _smoother(noise)
-    smoothed = histograms @ kernel + 1e-300
-    negentropy = gaussian_entropy + np.vecdot(smoothed, np.log(smoothed))
+    entropies = np.empty(len(histograms))
+    _fill_entropies(histograms @ kernel, entropies)
+    negentropy = gaussian_entropy - entropies
     # Noise shrinks the negentropy due to kurtosis by this factor; undoing it levels the views.
     evidence: Vector = n * negentropy * (1 + noise**2) ** 4 - _CHANCE_PENALTY / noise
     return evidence
+
+
+@vectorised
+def _fill_entropies(histograms: Matrix, entropies: Vector) -> None:
+    """−Σ p log p for each row."""
+    for row in range(len(histograms)):
+        total = 0.0
+        for i in range(histograms.shape[1]):
+            total -= histograms[row, i] * simd_log(histograms[row, i] + _NEGLIGIBLE)
+        entropies[row] = total
 
 
 @cache
@@ -93,6 +110,7 @@ def _smoother(noise: float) -> tuple[Matrix, float]:
     step = noise / 1.5
     points = np.arange(-_REACH - 3 * noise, _REACH + 3 * noise, step)
     kernel = np.exp(-(((bins[:, None] - points) / noise) ** 2) / 2)
+    kernel[kernel < _NEGLIGIBLE] = 0  # Products that underflow are slow.
     variance = 1 + noise**2 + width**2 / 6
     entropy = np.log(2 * np.pi * np.e * variance) / 2 - np.log(step)
     return kernel / kernel.sum(axis=1, keepdims=True), float(entropy)
