@@ -193,6 +193,7 @@ def fit_score(source: Vector, blur: float, n_leaks: int = 1) -> ScoreFit:
     log_evidence = np.array([fit.log_evidence for fit in fits.values()])
     odds = np.exp(log_evidence - log_evidence.max()).sum(axis=1)
     average = odds / odds.sum() @ np.array([fit.function for fit in fits.values()])
+    # The coefficients were fitted to the new part of each function, so only that part is added.
     score = span.score + span.new_part(average)
     edges = (barriers[0] is not None, barriers[1] is not None)
     return ScoreFit(ScoreTable(grid, score), _most_evident(fits), edges, float(weights @ score**2))
@@ -242,6 +243,7 @@ def _bell_scores(grid: ScoreGrid) -> _Basis:
 
 @compiled
 def _fill_bells(points: Vector, spacings: Vector, values: Matrix, slopes: Matrix) -> None:
+    """Fill in the bells at `points`, which are `spacings` apart from one node to the next."""
     for node in range(NODES):
         y, spacing = points[node], spacings[node]
         logistic, damping = simd_tanh(y), 1 / (1 + y * y / 2)

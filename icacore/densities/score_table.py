@@ -124,11 +124,15 @@ def _count(values: Vector, axis: Vector, counts: Vector) -> None:
     """Add each of `values` to the `counts` of the two nodes around it."""
     places, densities = np.empty_like(values), np.empty_like(values)
     _locate(values, axis, places, densities)
-    for place in places:
-        within = min(place, NODES - 1.000001) if place > 0 else 0.0
-        below = np.uint32(within)
-        counts[below] += 1 - (within - below)
-        counts[below + 1] += within - below
+    # Sorted values come to the same node many times running, and each addition would wait for the
+    # one before. So several stretches of them are gone through abreast.
+    stretch = len(places) // 8 + 1
+    for start in range(stretch):
+        for i in range(np.uint64(start), np.uint64(len(places)), np.uint64(stretch)):
+            within = min(places[i], NODES - 1.000001) if places[i] > 0 else 0.0
+            below = np.uint32(within)
+            counts[below] += 1 - (within - below)
+            counts[below + 1] += within - below
 
 
 @compiled
@@ -155,7 +159,8 @@ def _look_up(
 def _locate(values: Vector, axis: Vector, places: Vector, densities: Vector) -> None:
     """Fill in where each value lies, counted in nodes, and the nodes per unit of y there."""
     centre, per_y, origin, per_u = axis[0], axis[1], axis[2], axis[3]
-    # asinh t = ±log(|t| + √(1 + t²)). Two short loops keep the processor busier than a long one.
+    # u = asinh t is ±log(|t| + root) for root = √(1 + t²), and its derivative is 1 / root.
+    # Two short loops keep the processor busier than one long one.
     for i in range(len(values)):
         t = (values[i] - centre) * per_y
         root = np.sqrt(np.float32(1) + t * t)

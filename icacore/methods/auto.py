@@ -168,11 +168,13 @@ def _describe(fits: Sequence[ScoreFit], arrangement: Arrangement) -> Details:
 
 
 def cost(options: AutoOptions, n: int, k: int) -> Cost:
+    # Real recordings take about this many passes. Sources that are truly independent take ten.
     passes = 15 + min(options.max_iter, 5 + 3 * k)
-    climb = passes * (n * k * (5e-9 + 1e-10 * k) + 2e-4)
+    climb = passes * (n * k * (3e-9 + 1e-10 * k) + 1e-4)
     scans = 3 * k * min(n, _SAMPLES_FOR_SCANS) * 1e-7
+    fits = 4 * k * (1e-3 + 2e-8 * _samples_for_scores(n))
     samples = k * (8 * _samples_for_scores(n) + 50 * min(n, _SAMPLES_FOR_SCANS))
-    search = Cost(climb + scans + 1.5e-2 * k, samples + 800 * k * k)
+    search = Cost(climb + scans + fits, samples + 800 * k * k + 1e6)
     return search + fastica.cost(fastica.FastIcaOptions(max_iter=5), n, k)
 
 

@@ -7,7 +7,8 @@ probable it makes what was observed.
 Both follow from an SVD of the design, but less will do. Reflections bring the design to a matrix B
 with only two diagonals, which is the cheap first step of an SVD, and from there each τ takes work
 in proportion to the size (Eldén 1977). The matrices are small and there are many of them, so the
-loops are written out: LAPACK's calls would cost more than their arithmetic.
+loops are written out: LAPACK's calls would cost more than their arithmetic. Indices are cast to
+unsigned so that no check for negative ones is compiled, which would keep a loop off the SIMD lanes.
 """
 
 import math
@@ -53,7 +54,7 @@ def _whiten(system: Matrix, noise: Matrix, jitter: float) -> None:
     made on those of `system` too.
     """
     size, width = system.shape
-    floor = 1e-30
+    floor = 1e-30  # Even a matrix of zeros can then be factorised.
     for pivot in range(size):
         floor += jitter * noise[pivot, pivot]
     for pivot in range(size):
@@ -80,7 +81,6 @@ def _bidiagonalise(system: Matrix, mirrors: Matrix) -> None:
     size, width = system.shape
     mirror, overlaps = np.empty(size), np.empty(width)
     for step in range(size - 1):
-        # Unsigned indices compile to loops without a check for negative ones, which use SIMD lanes.
         here, beyond = np.uint64(step), np.uint64(step + 1)
         for row in range(step, size):
             mirror[row] = system[row, step]
@@ -133,6 +133,8 @@ def _average(system: Matrix, variances: Vector, log_evidence: Vector, mean: Vect
     best, total = -np.inf, 0.0
     for prior in range(len(variances)):
         variance = variances[prior]
+        # `pivot` is Dᵢ, `excess` is Dᵢ − Bᵢᵢ², `links` lie below the diagonal of L, and `pull` is
+        # entry i of L⁻¹Bᵀc, of which `carried` is the part that comes from the row before.
         excess, carried = 1 / variance, 0.0
         for i in range(size):
             on, above = system[i, i], system[i, i + 1] if i + 1 < size else 0.0

@@ -128,13 +128,11 @@ def _project_and_count(pair: Matrix, counts: Matrix) -> None:
         for i in range(n):  # Apart from the counting, so that it runs on SIMD lanes.
             place = min(max(middle + cos * pair[0, i] + sin * pair[1, i], 0.0), _BINS - 1.000001)
             below[i], beyond[i] = np.int32(place), place - np.floor(place)
-        # A sample adds 1 to the real part and its share for the next bin to the imaginary part.
-        tally = np.zeros(_BINS, np.complex128)
+        row = counts[direction]
         for i in range(n):
-            tally[below[i]] += complex(1, beyond[i])
-        for bin_ in range(_BINS - 1):
-            counts[direction, bin_] += tally[bin_].real - tally[bin_].imag
-            counts[direction, bin_ + 1] += tally[bin_].imag
+            bin_, share = np.uint64(below[i]), beyond[i]
+            row[bin_] += 1 - share
+            row[bin_ + np.uint64(1)] += share
 
 
 def _dependence(sources: Signals) -> Matrix:

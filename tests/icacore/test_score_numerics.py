@@ -5,7 +5,9 @@ import pytest
 from scipy import special, stats
 
 from icacore.densities.score_table import NODES, ScoreGrid, ScoreTable, TabulatedScores
+from icacore.numerics.elementary import tanh
 from icacore.numerics.ridge import averaged_ridge
+from icacore.solvers.pair_scan import _fill_entropies
 
 VARIANCES = np.logspace(-3, 4, 15)
 PRECISIONS = [(np.float64, 1e-13), (np.float32, 2e-5)]
@@ -70,3 +72,22 @@ def test_the_weights_of_the_nodes_keep_the_mean_place_of_the_samples(precision, 
 
     assert weights.sum() == pytest.approx(1)
     assert weights @ np.arange(NODES) == pytest.approx(places.mean(), rel=tol)
+
+
+def test_tanh_is_numpys_for_any_value_and_layout():
+    sizes = np.concatenate([np.linspace(0, 25, 5000), np.geomspace(1e-300, 1e300, 998)])
+    values = np.column_stack([sizes, -sizes]).T
+    values[:, 1:3] = [[np.inf, np.nan], [-np.inf, np.nan]]
+
+    np.testing.assert_allclose(tanh(values), np.tanh(values), rtol=2e-15)
+    assert np.nanmax(np.abs(tanh(values))) == 1
+    assert tanh(np.ones(3, np.float32)).dtype == np.float32
+
+
+def test_entropies_allow_for_empty_and_nearly_empty_bins():
+    histograms = np.random.default_rng(0).dirichlet(np.full(101, 0.02), size=20)
+    histograms[0], entropies = np.eye(101)[0], np.empty(20)
+
+    _fill_entropies(histograms, entropies)
+
+    assert entropies == pytest.approx(special.entr(histograms).sum(axis=1), abs=1e-14)
