@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -96,7 +96,7 @@ class Separation:
         n_samples, n_channels = self._data.shape
         checks.check_shape(n_samples, n_channels)
         checks.check_names(spec.channel_names, n_channels)
-        self._spec = spec
+        self._spec = spec.with_preparation_defaults()
         self._notices = tuple(notices)
         self._runner = Runner(monitor)
         self._threads = threads
@@ -133,7 +133,8 @@ class Separation:
             whiten,
             spec.seed,
             self._runner.report,
-            prepared.samples.rows,
+            prepared.samples.times,
+            prepared.samples.breaks,
         )
         refits = yield from plan_refits(problem, spec)
         solution = yield from METHODS[spec.method].plan(problem, spec.method_options)
@@ -159,6 +160,9 @@ def separate(
     sample_rate: float | None = None,
     missing: Missing = "reject",
     exclude_samples: Sequence[Sequence[int]] = (),
+    highpass: float | Literal["auto"] | None = None,
+    segments: Sequence[int] | None = None,
+    repair: bool | None = None,
     standardize: bool = True,
     bootstrap: int = 0,
     monitor: Monitor | None = None,

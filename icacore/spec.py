@@ -12,10 +12,10 @@ import textwrap
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from icacore.errors import InputError
-from icacore.fields import DEFAULT_METHOD, Count, Shown, hint, validated
+from icacore.fields import DEFAULT_METHOD, Count, NotBoolean, Shown, hint, one_error, validated
 from icacore.fields import Index as Index
 from icacore.fields import Positive as Positive
 
@@ -24,6 +24,17 @@ if TYPE_CHECKING:
 
 Orientation = Literal["samples_by_channels", "channels_by_samples"]
 Missing = Literal["reject", "skip"]
+Highpass = Annotated[
+    Annotated[float, Field(ge=0, allow_inf_nan=False), NotBoolean] | Literal["auto"],
+    one_error('give a cut-off in hertz, "auto", or 0 for none'),
+]
+# The first sample starts a run anyway, so a list means the same with or without it.
+Segments = Annotated[tuple[Index, ...], AfterValidator(lambda starts: tuple(sorted({*starts} - {0})))]
+
+#: What the first release did, for each field that it lacked.
+_BEFORE_PREPARATION = {"highpass": 0.0, "segments": None, "repair": False}
+#: The same for the options of a method. One that the method does not declare is ignored.
+_BEFORE_OPTIONS: dict[str, dict[str, Any]] = {"auto": {"memory": False}}
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
@@ -84,6 +95,21 @@ class Spec(BaseModel):
             (), description="`[start, stop)` ranges to leave out of the fit, such as `[[0, 250]]`."
         )
     )
+    highpass: Annotated[Highpass | None, Shown("HZ|auto")] = Field(
+        None,
+        description="A high-pass filter for the fit only: its cut-off in hertz, `auto` to filter "
+        "only if the data drifts, or 0 for none. By default `auto` for the method auto, else 0.",
+    )
+    segments: Segments | None = Field(
+        None,
+        description="The samples at which a new unbroken run starts, in place of the file's. No "
+        "filter or lag reaches across such a break.",
+    )
+    repair: bool | None = Field(
+        None,
+        description="Find offset steps, railed and dead stretches, wild samples and repeated rows, "
+        "and keep them from the fit. By default on for the method auto, else off.",
+    )
     standardize: bool = Field(
         True, description="Scale each channel to unit variance before components are dropped."
     )
@@ -93,13 +119,41 @@ class Spec(BaseModel):
 
     @classmethod
     def parse(cls, fields: Mapping[str, Any]) -> Self:
-        """Check fields that are given by name, and complete `options` with the method's defaults.
+        """Check fields that are given by name, and fill in the defaults that go by the method.
 
         Raises:
             InputError: `invalid_parameter` for a bad field, `unknown_method`, or `invalid_options`.
         """
         spec = validated(cls, fields, code="invalid_parameter", noun="field")
-        return spec.model_copy(update={"options": spec.method_options.model_dump(mode="json")})
+        options = spec.method_options.model_dump(mode="json")
+        return spec.model_copy(update={"options": options}).with_preparation_defaults()
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> Self:
+        """Parse a spec that this or an earlier release stored, with the meaning it had then.
+
+        A stored spec is complete, so what it lacks did not exist when it was written. That is
+        switched off, where `parse` would give it today's default.
+
+        Example:
+            >>> Spec.from_stored({"method": "auto"}).repair, Spec.parse({"method": "auto"}).repair
+            (False, True)
+        """
+        from icacore.methods import METHODS
+
+        name = stored.get("method", DEFAULT_METHOD)
+        declared = METHODS[name].options.model_fields if name in METHODS else {}
+        absent = {key: off for key, off in _BEFORE_OPTIONS.get(name, {}).items() if key in declared}
+        options = absent | stored.get("options", {})
+        return cls.parse(_BEFORE_PREPARATION | dict(stored) | {"options": options})
+
+    def with_preparation_defaults(self) -> Self:
+        """This spec, with the method's defaults where `highpass` or `repair` is left open."""
+        if self.highpass is not None and self.repair is not None:
+            return self
+        is_on = self.method == DEFAULT_METHOD
+        defaults = {"highpass": "auto" if is_on else 0.0, "repair": is_on}
+        return self.model_copy(update={k: v for k, v in defaults.items() if getattr(self, k) is None})
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
@@ -141,6 +195,12 @@ class Spec(BaseModel):
         if self.bootstrap == 1:
             raise ValueError(
                 "bootstrap needs at least 2 refits to measure a spread; 0 turns it off"
+            )
+        rate = self.sample_rate
+        if rate is not None and isinstance(self.highpass, float) and self.highpass >= rate / 2:
+            raise ValueError(
+                f"highpass is {self.highpass:g} Hz, but must be below half the sample rate (the "
+                f"Nyquist frequency), which is {rate / 2:g} Hz"
             )
         for start, stop in self.exclude_samples:
             if start >= stop:

@@ -98,6 +98,7 @@ def _fit_resample(problem: Problem, spec: Spec, drawn: Indices) -> Matrix:
         problem,
         whiten=partial(resample.astype, copy=False),
         times=_times(drawn, problem.times, _longest_lag(spec)),
+        breaks=np.flatnonzero((np.diff(drawn) != 1) | np.isin(drawn[1:], problem.breaks)) + 1,
     )
     return unit_rows(_solve(again, spec)) @ whitening
 

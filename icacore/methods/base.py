@@ -68,6 +68,9 @@ class Problem:
     report: Callable[[float, str], None] = lambda fraction, activity: None
     #: Each sample's place in the recording, if some were left out.
     times: Indices | None = None
+    #: The positions in the white data, in order and without 0, at which a new unbroken run starts,
+    #: from any cause. Where `times` shows no gap at a break, the length of the break is unknown.
+    breaks: Indices = field(default_factory=lambda: np.empty(0, np.int64))
 
     @property
     def white(self) -> Signals:

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from icacore.arrays import Matrix, Signals
+from icacore.arrays import Indices, Matrix, Signals
 from icacore.errors import InputError
 from icacore.methods.base import (
     Cost,
@@ -74,8 +74,8 @@ def _solution(rotation: Matrix, covariances: Matrix, convergence: Convergence) -
 def _lagged_covariances(problem: Problem, lags: Sequence[int]) -> Matrix:
     """The symmetrised E[z(t) z(t + lag)ᵀ], over the pairs of samples that are both present."""
     timeline, present = problem.white, np.ones(problem.n_samples, dtype=bool)
-    if problem.times is not None:
-        times = problem.times - problem.times[0]
+    if problem.times is not None or len(problem.breaks):
+        times = _timeline(problem, max(lags))
         present = np.zeros(times[-1] + 1, dtype=bool)
         timeline = np.zeros((problem.n_components, len(present)))
         present[times], timeline[:, times] = True, problem.white
@@ -91,6 +91,16 @@ def _lagged_covariances(problem: Problem, lags: Sequence[int]) -> Matrix:
         total = _cross_product(timeline[:, :-lag], timeline[:, lag:])
         covariances.append((total + total.T) / (2 * pairs))
     return np.array(covariances)
+
+
+def _timeline(problem: Problem, longest_lag: int) -> Indices:
+    """Times from 0, on which no lag reaches across a break of unknown length."""
+    steps = np.ones(problem.n_samples, np.int64)
+    if problem.times is not None:
+        steps[1:] = np.diff(problem.times)
+    # A lag longer than the recording has no pairs in any case.
+    steps[problem.breaks[steps[problem.breaks] == 1]] += min(longest_lag, steps.sum())
+    return np.cumsum(steps) - 1
 
 
 def _cross_product(early: Signals, late: Signals) -> Matrix:

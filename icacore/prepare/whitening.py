@@ -11,6 +11,7 @@ from icacore.checks import channel_list
 from icacore.errors import InputError, Notice
 from icacore.numerics.blocks import Sums, map_blocks, sum_blocks
 from icacore.numerics.linalg import inverse_square_root
+from icacore.prepare.mending import Mended, mend
 from icacore.prepare.rounding import rounding_noise
 from icacore.prepare.samples import Samples, select_samples
 from icacore.spec import Spec
@@ -30,7 +31,7 @@ _ROUNDING_MARGIN = 5
 class Prepared:
     """white = whitening @ (x − centre), for x as `samples.read` gives it."""
 
-    samples: Samples
+    mended: Mended
     centre: Vector
     whitening: Matrix
     #: The covariance of each standardised channel with the white data; zero for a flat channel.
@@ -38,6 +39,11 @@ class Prepared:
     deviations: Vector
     rank: int
     notices: tuple[Notice, ...]
+
+    @property
+    def samples(self) -> Samples:
+        """The samples that the fit sees."""
+        return self.mended.samples
 
     @property
     def n_components(self) -> int:
@@ -59,10 +65,15 @@ class Prepared:
 
 def prepare(data: RawData, spec: Spec) -> Prepared:
     samples, notices = select_samples(data, spec)
+    mended = mend(samples, spec)
+    samples = mended.samples
+    notices += mended.notices(spec)
     centre, covariance = _mean_and_covariance(samples)
     deviations = np.sqrt(np.maximum(covariance.diagonal(), 0))
     is_flat = deviations <= 4 * np.finfo(np.float64).eps * np.abs(centre)
     live = np.flatnonzero(~is_flat)
+    if mended.given_up:
+        live = np.setdiff1d(live, mended.given_up)
     if is_flat.any():
         notices.append(_flat_notice(np.flatnonzero(is_flat).tolist(), len(live), spec))
 
@@ -80,7 +91,7 @@ def prepare(data: RawData, spec: Spec) -> Prepared:
         factor, units if len(whitening) < rank else 1.0, len(whitening)
     )
     whitening[:, live] = standard / deviations[live]
-    return Prepared(samples, centre, whitening, loadings, deviations, rank, tuple(notices))
+    return Prepared(mended, centre, whitening, loadings, deviations, rank, tuple(notices))
 
 
 def _mean_and_covariance(samples: Samples) -> tuple[Vector, Matrix]:
@@ -120,7 +131,7 @@ def _empty_directions(
     if np.linalg.svdvals(factor)[-1] ** 2 > limit * _MOST_ROUNDING_VARIANCE:
         return np.empty((0, len(live)))
     which = samples.spread(4096)
-    peaks = np.abs(samples.read(which)[:, live]).max(axis=0)
+    peaks = np.abs(samples.scaled(which)[:, live]).max(axis=0)
     noise = rounding_noise(samples.raw(which)[:, live]) * peaks / deviations
     noise = np.sqrt(np.clip(noise**2, _LEAST_ROUNDING_VARIANCE, _MOST_ROUNDING_VARIANCE))
     # Each channel has its own error and a shared one, as when a rounded average is subtracted.

@@ -46,6 +46,9 @@ class JobKeywords(BatchKeywords, total=False):
     explained_variance: float | None
     seed: int
     exclude_samples: Sequence[Sequence[int]]
+    highpass: float | Literal["auto"] | None
+    segments: Sequence[int] | None
+    repair: bool | None
     standardize: bool
     bootstrap: int
     timeout_seconds: float | None

@@ -1,0 +1,254 @@
+"""Wild samples: far outside the rest, and not the work of a source.
+
+Size alone says nothing, since a blink, a heartbeat or a heavy-tailed source goes just as far out.
+But a source always moves the channels in the same proportions, so its large values recur along one
+direction, with lesser ones leading up to them. A glitch goes off in a direction of its own, or hits
+one channel while the channels that usually move with it stay where they were.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from icacore.arrays import Indices, Mask, Matrix, Vector
+from icacore.numerics.blocks import blocks, map_blocks
+from icacore.numerics.compiled import vectorised
+from icacore.prepare.stuck import covered
+from icacore.prepare.survey import Survey
+
+# A sample's peak is its greatest distance from a channel's centre, in units of that channel's scale.
+_FAR, _NOTABLE = 8.0, 3.0
+# More than this is the nature of the signal.
+_LARGEST_SHARE = 0.2
+# Far samples this close together are one event.
+_LULL = 8
+# A longer event that is smooth is an offset or a drift, which filtering mends at less cost.
+_LONGEST_SMOOTH_EVENT = 64
+_LONGEST_GLITCH = 3
+_MOST_LEADERS, _MOST_FOLLOWERS, _ORDINARY_SAMPLES = 1024, 2048, 4096
+# A sample lies along a direction if what is left is ordinary, or this small a part of it.
+_TOLERANCE = 0.1
+# A value recurs if this many other events reach this part of its size along its direction.
+_LEAST_PEERS, _PEER_SIZE = 2, 0.25
+# A tail accounts for its largest value if it gives one so large in this share of recordings.
+_PLAUSIBLE = 0.01
+# A source explains values up to this many times the largest that was seen along its direction.
+_BEYOND_REACH = 1.5
+
+
+def find_wild(survey: Survey) -> Indices:
+    """The positions of the wild samples, in order."""
+    nothing = np.empty(0, np.int64)
+    reach = np.maximum(survey.highest - survey.centre, survey.centre - survey.lowest)
+    if not ((reach > _FAR * survey.scale) & (survey.scale > 0)).any():
+        return nothing
+    if np.count_nonzero(survey.live) < 2:  # With one channel, every sample has the same direction.
+        return nothing
+    cloud = _Cloud.of(survey)
+    far = cloud.far_samples()
+    if not 0 < len(far) <= _LARGEST_SHARE * len(cloud.peaks):
+        return nothing
+    sources = cloud.source_directions(far)
+    parts = [far[part] for part in blocks(len(far), len(cloud.gains))]
+    wild = np.concatenate([part[cloud.unexplained(part, sources)] for part in parts])
+    # A burst of noise passes through ordinary values, which are no sounder than the far ones.
+    events = _events(wild)
+    lengths = np.diff(events).ravel()
+    counts = np.diff(np.searchsorted(wild, events)).ravel()
+    bursts = events[(counts > _LONGEST_GLITCH) & (counts > lengths / 4)]
+    return np.union1d(wild, np.flatnonzero(covered(bursts, len(cloud.peaks))))
+
+
+@dataclass(frozen=True)
+class _Cloud:
+    """The samples as points, in units in which the ordinary ones form a ball."""
+
+    survey: Survey
+    #: One over each channel's scale, or 0 for a channel that has none.
+    gains: Vector
+    peaks: Vector
+    #: From channels in units of their scale to the ball, and back.
+    whitening: Matrix
+    colouring: Matrix
+    #: Whether the channels usually move together, so that a source shows in more than one.
+    is_mixed: bool
+
+    @classmethod
+    def of(cls, survey: Survey) -> "_Cloud":
+        samples, scale = survey.samples, survey.scale
+        gains = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
+        peaks = np.empty(len(samples))
+
+        def measure(run: slice) -> None:
+            _find_peaks(np.subtract(samples.read(run), survey.centre, order="C"), gains, peaks[run])
+
+        map_blocks(measure, samples.runs)
+        pilot = samples.spread(_ORDINARY_SAMPLES)
+        ordinary = (samples.read(pilot[peaks[pilot] < _FAR]) - survey.centre) * gains
+        n, p = ordinary.shape
+        # The floor keeps an empty direction from being blown up.
+        covariance = ordinary.T @ ordinary / max(n, 1) + 1e-4 * np.eye(p)
+        colouring = np.linalg.cholesky(covariance).T
+        is_mixed = _are_related(ordinary) or _are_related(np.abs(ordinary))
+        return cls(survey, gains, peaks, np.linalg.inv(colouring), colouring, is_mixed)
+
+    def scaled(self, positions: Indices | slice) -> Matrix:
+        """Samples by channels, each channel in units of its scale."""
+        scaled: Matrix = (self.survey.samples.read(positions) - self.survey.centre) * self.gains
+        return scaled
+
+    def far_samples(self) -> Indices:
+        """The positions of the far samples, but for those in long, smooth events."""
+        far = np.flatnonzero(self.peaks > _FAR)
+        events = _events(far)
+        long = events[events[:, 1] - events[:, 0] > _LONGEST_SMOOTH_EVENT]
+        smooth = [self._is_smooth(start, stop) for start, stop in long.tolist()]
+        return far[~covered(long[smooth], len(self.peaks))[far]] if any(smooth) else far
+
+    def source_directions(self, far: Indices) -> Matrix:
+        """A row for each direction in the ball along which a source goes far, and as far."""
+        leaders = _thinned(far, _MOST_LEADERS, self.peaks)
+        notable = np.flatnonzero((self.peaks > _NOTABLE) & (self.peaks <= _FAR))
+        followers = notable[:: max(-(-len(notable) // _MOST_FOLLOWERS), 1)]
+        positions = np.concatenate([leaders, followers])
+        # How many samples each one that was kept stands for.
+        weights = np.repeat(
+            [len(far) / len(leaders), len(notable) / max(len(followers), 1)],
+            [len(leaders), len(followers)],
+        )
+        points, peaks = self.scaled(positions) @ self.whitening, self.peaks[positions]
+        squares = np.vecdot(points, points)
+        p = np.count_nonzero(self.gains)
+        slack = p + 3 * (2 * p) ** 0.5 + _TOLERANCE**2 * squares
+        directions, undecided = [], np.arange(len(points)) < len(leaders)
+        for leader in range(len(leaders)):
+            if not undecided[leader]:
+                continue
+            along = points @ points[leader] / squares[leader] ** 0.5
+            members = (squares - along**2 < slack) & (np.abs(along) > _NOTABLE)
+            members[leader] = True
+            ray = _Ray(positions[members], np.abs(along[members]), peaks[members], weights[members])
+            signed = np.sign(along[members, None]) * points[members]
+            if ray.is_source(along[leader], positions[undecided], p) and not (
+                ray.is_brief and ray.stands_apart and self._is_one_channel(signed[ray.is_far])
+            ):
+                weighted = ray.sizes @ signed
+                directions.append(weighted / np.linalg.norm(weighted) * ray.sizes.max())
+                undecided &= ~members
+        return np.reshape(directions, (-1, points.shape[1]))
+
+    def unexplained(self, positions: Indices, sources: Matrix) -> Mask:
+        """Which samples are still far once the one or two sources that fit best are taken out."""
+        points = self.scaled(positions) @ self.whitening
+        if len(sources):
+            reach = np.linalg.norm(sources, axis=1)
+            directions = sources / reach[:, None]
+            reach *= _BEYOND_REACH
+            along = points @ directions.T
+            fitted = np.clip(along, -reach, reach)
+            best = (fitted * (2 * along - fitted)).argmax(axis=1)
+            each, first = np.arange(len(points)), directions[best]
+            points -= fitted[each, best, None] * first
+            # Two sources may peak at once; but in a plane, two directions would explain anything.
+            if np.count_nonzero(self.gains) > 2:
+                overlap = first @ directions.T
+                squares = np.maximum(1 - overlap**2, _TOLERANCE**2)
+                along = (points @ directions.T - np.vecdot(points, first)[:, None] * overlap) / squares
+                fitted = np.clip(along, -reach, reach)
+                best = (fitted * (2 * along - fitted) * squares).argmax(axis=1)
+                second = directions[best] - overlap[each, best, None] * first
+                points -= fitted[each, best, None] * second
+        allowed = np.maximum(_FAR, 2 * _TOLERANCE * self.peaks[positions])
+        return np.abs(points @ self.colouring).max(axis=1) > allowed
+
+    def _is_one_channel(self, points: Matrix) -> bool:
+        """Whether, on average over these points, every channel but one stays where it was."""
+        runner_up = np.sort(np.abs(points.mean(axis=0) @ self.colouring))[-2]
+        return self.is_mixed and bool(runner_up < 4 / len(points) ** 0.5 + 0.2)
+
+    def _is_smooth(self, start: int, stop: int) -> bool:
+        block = self.scaled(slice(start, min(start + 1024, stop)))
+        worst = block[:, np.abs(block).max(axis=0).argmax()]
+        return bool(np.median(np.abs(np.diff(worst))) < 0.25 * np.median(np.abs(worst)))
+
+
+@dataclass(frozen=True)
+class _Ray:
+    """The notable samples that lie along one direction, the far ones first."""
+
+    positions: Indices
+    sizes: Vector
+    peaks: Vector
+    weights: Vector
+
+    @property
+    def is_far(self) -> Mask:
+        return self.peaks > _FAR
+
+    @property
+    def is_brief(self) -> bool:
+        """Whether the far samples come alone or in twos and threes, and not as a wave."""
+        events = _events(np.sort(self.positions[self.is_far]))
+        return bool(np.count_nonzero(self.is_far) <= _LONGEST_GLITCH * len(events))
+
+    @property
+    def stands_apart(self) -> bool:
+        """Whether there is a gap below the far samples, where a tail would grow ever denser."""
+        ratios = np.median(self.peaks[self.is_far]) / self.peaks
+        above, below = ratios <= 1.6, (ratios > 1.6) & (ratios <= 3)
+        return bool(self.weights[below].sum() < self.weights[above].sum() / 2)
+
+    def is_source(self, size: float, rivals: Indices, n_channels: int) -> bool:
+        """Whether a value of this size recurs along the ray, or is the end of its tail.
+
+        There are no more sources than channels, so a source must also have its share of `rivals`,
+        the positions of the far samples that are yet to be explained.
+        """
+        share = 1 / (4 * n_channels)
+        peers = len(_events(np.sort(self.positions[self.sizes >= _PEER_SIZE * size]))) - 1
+        if peers >= _LEAST_PEERS and peers >= share * len(_events(np.sort(rivals))):
+            return True
+        has_share = np.count_nonzero(self.is_far) >= share * len(rivals)
+        return has_share and self._expected_beyond(size) > _PLAUSIBLE
+
+    def _expected_beyond(self, size: float) -> float:
+        """How many values beyond `size` the lesser ones predict, by a power law (Hill 1975)."""
+        lesser = self.sizes < size * (1 - 1e-9)
+        if np.count_nonzero(lesser) < 3:
+            return 0.0
+        sizes, weights = self.sizes[lesser], self.weights[lesser]
+        least = np.quantile(sizes, 0.1, method="lower")
+        growth = np.average(np.log(np.maximum(sizes / least, 1)), weights=weights)
+        return float(weights.sum() * (least / size) ** (1 / max(growth, 1e-3)))
+
+
+def _are_related(columns: Matrix) -> bool:
+    """Whether any two columns are correlated by more than chance."""
+    centred = columns - columns.sum(axis=0) / max(len(columns), 1)
+    products = centred.T @ centred
+    chance = np.outer(products.diagonal(), products.diagonal()) * 20 / max(len(columns), 1)
+    return bool(np.triu(products**2 > chance, 1).any())
+
+
+def _events(positions: Indices) -> Indices:
+    """Rows of [start, stop) around the sorted positions that lie close together."""
+    if not len(positions):
+        return np.empty((0, 2), np.int64)
+    gaps = np.flatnonzero(positions[1:] - positions[:-1] > _LULL)
+    starts, lasts = np.append(0, gaps + 1), np.append(gaps, len(positions) - 1)
+    return np.column_stack([positions[starts], positions[lasts] + 1])
+
+
+def _thinned(positions: Indices, count: int, peaks: Vector) -> Indices:
+    """At most `count` positions, evenly spread over the ranks of their peaks from the top down."""
+    ranked = positions[np.argsort(-peaks[positions], kind="stable")]
+    return ranked[:: -(-len(ranked) // count)]
+
+
+@vectorised
+def _find_peaks(centred: Matrix, gains: Vector, peaks: Vector) -> None:
+    for t in range(centred.shape[0]):
+        peak = 0.0
+        for c in range(centred.shape[1]):
+            peak = max(peak, abs(centred[t, c]) * gains[c])
+        peaks[t] = peak
