@@ -1,43 +1,38 @@
 """Drift: slow power that the mixing of the fast part does not explain.
 
 A slow source and a drifting electrode look alike in any one channel. They differ in how they lie
-among the channels. If the data is a mixture of independent sources, one change of axes makes every
-statistic of it diagonal at once: the covariance of any slow band, and the lagged covariances and
-higher moments of the fast part. So the principal axes of a slow band are sources, and along them
-the fast part is already separated. Drift is added to the channels after the mixing, and has axes of
-its own, along which the fast part is still mixed.
-
-That can be measured without separating anything. Matrices that are diagonal together commute, so the
-measure is the size of the commutator of the slow covariance with the statistics of the fast part.
-A fast part that is only noise has no structure to show mixing. It is then never preferred to the
-slow part, which is right, since nothing could be separated from it.
+among the channels. A slow source is one of the sources: along its axis the fast part holds its own
+ripples or mere noise, and a high-pass would destroy it. Drift comes on top of the sources: along
+its axis the fast part is still a mixture of them (see `fast_part`), and a high-pass loses nothing.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from icacore.arrays import Indices, Matrix, Vector
+from icacore.arrays import Indices, Mask, Matrix, Vector
 from icacore.numerics.compiled import compiled
 from icacore.numerics.sampling import spread_indices
 from icacore.prepare.baseline import Baseline, Knots
+from icacore.prepare.fast_part import FastPart, Structure
 from icacore.prepare.survey import Survey
 
-# Drift shows at periods beyond this many samples or seconds, or a quarter of a short recording.
+# Slow means periods beyond this many samples or seconds, or a quarter of a short recording.
 _SLOW_SAMPLES, _SLOW_SECONDS, _LEAST_SLOW_SAMPLES = 2048, 2.0, 256
-# Slow power under this share of the fast power biases a fit too little to matter.
-_HARMFUL, _HARMFUL_IN_A_BAND = 0.03, 0.01
-_FEWEST_WINDOWS = 16
-_EXCERPTS = 768
-# As a multiple of the usual variance.
-_LOUDEST_EXCERPT = 4.0
-_LAGS = (1, 2, 4, 8)
-_MOST_PROBES = 8
-# The share of an axis's structure that lies off the diagonal, and how sure that must be.
-_MIXED, _STANDARD_ERRORS = 0.04, 4.0
+# Slow power under this share of the fast power biases a fit too little to matter. Once a filter is
+# needed anyway, it may as well take an octave with less.
+_HARMFUL, _HARMFUL_IN_AN_OCTAVE = 0.04, 0.01
+# Drift is strongest at the slow end. Less than this share of what is a little faster is the tail
+# of a source's spectrum, or what an earlier high-pass left.
+_LEAST_SHARE_OF_MIDDLE = 0.4
+_FEWEST_WINDOWS, _EXCERPTS = 16, 768
+# The evidence that a filter needs, as the share of an axis's structure that is mixed and a number
+# of standard errors. It needs less where it is safe, with `FastPart.room` along every strong axis.
+_MIXED, _MIXED_IF_SAFE, _SAFE_ROOM, _SOME_ROOM = (0.05, 4.0), (0.01, 3.0), 0.25, 0.1
+# A cubic in time that explains this share of an axis's slow power makes it a trend.
+_TREND = 0.96
 # Where no cut-off makes the model hold, the customary one for EEG (Winkler et al. 2015).
 _CUSTOMARY_HERTZ, _CUSTOMARY_SPACING = 1.0, 128
 
@@ -54,13 +49,14 @@ def has_slow_power(survey: Survey, rate: float | None) -> bool:
     return bool((slow > (_HARMFUL / 2 + chance) * survey.fast_variance)[survey.live].any())
 
 
-def choose_spacing(survey: Survey, rate: float | None, *, may_filter: bool) -> float:
+def choose_spacing(survey: Survey, rate: float | None, *, may_filter: bool, marked: bool) -> float:
     """The spacing of the knots of the smoothest baseline that leaves no drift.
 
     Args:
         survey: Of samples that have no baseline yet.
         rate: Samples in use for each second, if that is known.
         may_filter: Whether the baseline may be more than a constant for each run.
+        marked: Whether the recording is known to break, so that a change of level is no surprise.
 
     Returns:
         A number of samples; infinity for a constant in each run; or 0 if no baseline is called for.
@@ -68,39 +64,35 @@ def choose_spacing(survey: Survey, rate: float | None, *, may_filter: bool) -> f
     levels = _Levels.of(survey)
     if levels is None:
         return 0.0
-    fast = _FastPart.of(survey, levels)
-    n, slow_spacing = len(survey.samples), _slow_spacing(len(survey.samples), rate)
-    raw, offsets = levels.baseline(None), levels.baseline(math.inf)
-    slow, dof = levels.baseline(slow_spacing), n / slow_spacing + 3
-    runs = len(levels.edges) - 1
-    if not fast.is_foreign(slow - raw, dof + runs, _HARMFUL):
-        return 0.0
-    if not may_filter or not fast.is_foreign(slow - offsets, dof + runs, _HARMFUL):
-        return math.inf if runs > 1 else 0.0
-    spacings = list(_octaves(survey.window, n))
-    if not fast.is_a_mixture:
+    n, n_runs = len(survey.samples), len(levels.edges) - 1
+    slow_spacing = _slow_spacing(n, rate)
+    slow, dof = levels.baseline(slow_spacing), n / slow_spacing + 3 * n_runs
+    middle = levels.values - slow
+    offsets = levels.baseline(math.inf) if n_runs > 1 else 0 * slow
+    if not (may_filter and _Band(levels, slow - offsets, middle, dof).is_drift()):
+        jumps = _Band(levels, offsets, middle, n_runs)
+        return math.inf if jumps.is_drift() or (marked and jumps.is_safe) else 0.0
+    if not levels.fast.is_a_mixture():
         customary = _CUSTOMARY_SPACING if rate is None else rate / (2 * _CUSTOMARY_HERTZ)
         return min(max(customary, survey.window), slow_spacing / 2)
-    # From the fastest octave down, to the first that holds drift.
-    above = levels.values
-    for spacing in spacings:
+    return _above_the_drift(levels, survey.window, slow_spacing)
+
+
+def _above_the_drift(levels: "_Levels", window: int, slow_spacing: float) -> float:
+    """Go down through the octaves, and cut half an octave above the first that holds drift."""
+    spacing, above, faster = float(window), levels.values, None
+    while spacing < slow_spacing:
         below = levels.baseline(2 * spacing)
-        if fast.is_foreign(above - below, n / (2 * spacing), _HARMFUL_IN_A_BAND):
-            return min(max(spacing / 1.5, survey.window / 2), slow_spacing)
-        above = below
-    return slow_spacing
+        octave = above - below
+        if _Band(levels, octave, faster, levels.n_samples / (2 * spacing)).holds_drift():
+            break
+        spacing, above, faster = 2 * spacing, below, octave
+    return min(spacing, slow_spacing) / 1.5
 
 
 def _slow_spacing(n: int, rate: float | None) -> float:
     period = _SLOW_SAMPLES if rate is None else max(_SLOW_SECONDS * rate, _LEAST_SLOW_SAMPLES)
     return min(period, n / 4) / 2
-
-
-def _octaves(shortest: int, n: int) -> Iterator[float]:
-    spacing = float(shortest)
-    while spacing <= n / 4:
-        yield spacing
-        spacing *= 2
 
 
 @dataclass(frozen=True)
@@ -109,144 +101,127 @@ class _Levels:
 
     #: Windows by the channels that have a fast part, in units of that part.
     values: Matrix
-    #: The survey's numbers of these windows and channels.
-    windows: Indices
-    channels: Indices
     #: The first of these windows in each run, and then their number.
     edges: Indices
-    length: float
+    n_samples: int
+    fast: FastPart
 
     @classmethod
     def of(cls, survey: Survey) -> "_Levels | None":
+        """None if there is too little to go by."""
         lengths = np.diff(survey.edges)
         windows = np.flatnonzero(lengths >= min(survey.window, max(np.median(lengths), 8)))
         channels = np.flatnonzero(survey.fast_variance > 0)
         if len(windows) < _FEWEST_WINDOWS or len(channels) < 2:
             return None
+        units = np.sqrt(survey.fast_variance[channels])
         values = survey.means[np.ix_(windows, channels)]
         values -= values.mean(axis=0)
-        values /= np.sqrt(survey.fast_variance[channels])
+        values /= units
         edges = np.unique(np.searchsorted(survey.edges[windows], survey.samples.edges))
-        return cls(values, windows, channels, edges, float(lengths[windows].mean()))
+        chosen = windows[spread_indices(len(windows), _EXCERPTS)]
+        positions = survey.edges[chosen, None] + np.arange(lengths[chosen].min())
+        excerpts = survey.samples.read(positions.ravel())[:, channels] / units
+        fast = FastPart.of(excerpts.reshape(*positions.shape, -1))
+        return cls(values, edges, int(lengths[windows].sum()), fast)
 
-    def baseline(self, spacing: float | None) -> Matrix:
+    def baseline(self, spacing: float) -> Matrix:
         """What a baseline with knots `spacing` samples apart takes from each window."""
-        if spacing is None:
-            return np.zeros((1, len(self.channels)))
-        knots, count = Knots.spaced(self.edges, spacing / self.length), len(self.values)
+        count = len(self.values)
+        knots = Knots.spaced(self.edges, spacing * count / self.n_samples)
         fitted = Baseline.fit(knots, self.values.__getitem__, [slice(0, count)])
         return self.values - fitted.subtracted(self.values, np.arange(count))
 
 
-@dataclass(frozen=True)
-class _FastPart:
-    """Excerpts of the recording, each less its own trend, made white."""
+class _Band:
+    """A slow band, along its principal axes in the units in which the fast part is white.
 
-    #: Excerpts by samples by dimensions.
-    white: Matrix
-    #: From the channels of `_Levels` to the dimensions of `white`.
-    whitening: Matrix
-    n_samples: int
+    Args:
+        levels: The recording.
+        values: The band's value in each window and channel.
+        faster: The same for the frequencies just above it, if any.
+        dof: How many independent values the band has in each channel.
+    """
 
-    @classmethod
-    def of(cls, survey: Survey, levels: _Levels) -> "_FastPart":
-        windows = levels.windows[spread_indices(len(levels.windows), _EXCERPTS)]
-        length, k = int(np.diff(survey.edges)[windows].min()), len(levels.channels)
-        positions = (survey.edges[windows, None] + np.arange(length)).ravel()
-        excerpts = survey.samples.read(positions)[:, levels.channels].reshape(-1, length, k)
-        excerpts -= excerpts[:, :1].copy()
-        excerpts /= np.sqrt(survey.fast_variance[levels.channels])
-        trends = np.linalg.qr(np.vander(np.linspace(-1, 1, length), 2 + (length > 16)))[0]
-        excerpts -= trends @ (trends.T @ excerpts)
-        # A few loud excerpts would otherwise decide everything, so they are turned down.
-        loudness = np.square(excerpts).mean(axis=(1, 2), keepdims=True)
-        excerpts /= np.sqrt(np.maximum(loudness / _LOUDEST_EXCERPT, 1))
-        flat = excerpts.reshape(-1, k)
-        variances, axes = np.linalg.eigh(flat.T @ flat / len(flat))
-        if variances[0] < 1e-8:  # Fill empty directions with faint noise, which shows no mixing.
-            flat += 1e-4 * np.random.default_rng(0).standard_normal(flat.shape)
-            variances, axes = np.linalg.eigh(flat.T @ flat / len(flat))
-        whitening = axes / np.sqrt(np.maximum(variances, 1e-9))
-        return cls((flat @ whitening).reshape(-1, length, k), whitening, len(survey.samples))
+    def __init__(self, levels: _Levels, values: Matrix, faster: Matrix | None, dof: float) -> None:
+        self._fast, self._values = levels.fast, values
+        self._faster = np.zeros((1, values.shape[1])) if faster is None else faster
+        whitening = levels.fast.whitening
+        self._powers, self._axes = np.linalg.eigh(_covariance(values @ whitening))
+        self._filters = whitening @ self._axes
+        self._faster_powers = np.vecdot(self._filters.T @ _covariance(self._faster), self._filters.T)
+        # Twice the most that white sources put into the band (Marchenko and Pastur 1967).
+        self._chance = 2 * (len(whitening) ** 0.5 + dof**0.5) ** 2 / levels.n_samples
+        self._chance_in_a_channel = 2 * (1 + dof**0.5) ** 2 / levels.n_samples
+        tail = (_LEAST_SHARE_OF_MIDDLE + self._chance) * self._faster_powers
+        self._strong = self._powers > _HARMFUL + self._chance + tail
 
-    def is_foreign(self, band: Matrix, dof: float, least_power: float) -> bool:
-        """Whether a slow band has a strong axis along which the fast part is still mixed.
+    @property
+    def is_safe(self) -> bool:
+        """Whether the band matters, and removing it leaves a signal along every strong axis."""
+        return self._has_room(self._strong, _SAFE_ROOM)
 
-        Args:
-            band: Its value in each window.
-            dof: How many independent values it has in each channel.
-            least_power: What counts as strong, as a share of the fast power along that axis.
-        """
-        white = band @ self.whitening
-        powers, axes = np.linalg.eigh(white.T @ white / len(white))
-        # The most that white sources put into the band (Marchenko and Pastur 1967), twice over.
-        chance = 2 * (len(powers) ** 0.5 + dof**0.5) ** 2 / self.n_samples
-        strong = powers > least_power + chance
+    def is_drift(self) -> bool:
+        """Whether the slowest band calls for a filter."""
+        strong = self._strong
         if not strong.any():
             return False
+        if self._is_mixed(strong):
+            return True
+        # The axes of drift can fall on those of sources by chance, above all in a few channels. It
+        # is still known by keeping to as many channels as it has axes, or by being a plain trend;
+        # provided that the fast part there is a signal, and not the noise on a slow source.
+        found = self._structure
+        has_structure = (found.amount > 5 * found.amount_error) & (
+            found.amount > 0.1 * found.amount.mean()
+        )
+        if (has_structure & strong & self._are_trends()).any():
+            return True
+        is_signal = has_structure | (self._fast.autocorrelation(self._axes) > 0.25)
+        return (
+            0 < self._count_channels() <= np.count_nonzero(strong)
+            and self._has_room(strong, _SOME_ROOM)
+            and bool(is_signal[strong].all())
+        )
+
+    def holds_drift(self) -> bool:
+        """Whether an octave should go, once it is known that the recording drifts."""
+        strong = self._powers > _HARMFUL_IN_AN_OCTAVE + self._chance
+        if not strong.any():
+            return False
+        # Power that still falls from this octave to the next is the skirt of the drift.
+        is_falling = self._faster.any() and (self._powers > 2 * self._faster_powers)[strong].any()
+        return self._is_mixed(strong) or (bool(is_falling) and self._has_room(strong, _SAFE_ROOM))
+
+    def _is_mixed(self, strong: Mask) -> bool:
+        evidence = _MIXED_IF_SAFE if self._has_room(strong, _SAFE_ROOM) else _MIXED
+        return bool(self._structure.is_mixed(*evidence)[strong].any())
+
+    def _has_room(self, strong: Mask, least: float) -> bool:
+        return bool(strong.any() and self._fast.room(self._axes[:, strong]).min() > least)
+
+    @cached_property
+    def _structure(self) -> Structure:
         # Axes of nearly equal power are ill defined, so mixing between them counts for little.
-        powers = np.maximum(powers, chance)
-        contrast = ((powers[:, None] - powers) / (powers[:, None] + powers)) ** 2
-        return bool(self._is_mixed(axes, contrast)[strong].any())
+        powers = np.maximum(self._powers, self._chance)
+        contrast = (powers[:, None] - powers) / (powers[:, None] + powers)
+        return self._fast.structure(self._axes, contrast**2)
 
-    @cached_property
-    def is_a_mixture(self) -> bool:
-        """Whether the fast part itself is one of independent sources, as real EEG never quite is."""
-        first, second = self._statistics
-        clearest = (first * second).sum(axis=(1, 2)).argmax()
-        values, axes = np.linalg.eigh(first[clearest] + second[clearest])
-        gaps = (values[:, None] - values) ** 2
-        return not self._is_mixed(axes, gaps / (gaps + values.var() + 1e-12)).any()
+    def _are_trends(self) -> Mask:
+        cubics = np.linalg.qr(np.vander(np.linspace(-1, 1, len(self._values)), 4))[0]
+        explained = np.square(cubics.T @ self._values @ self._filters).sum(axis=0)
+        are_trends: Mask = explained > _TREND * len(self._values) * self._powers
+        return are_trends
 
-    def _is_mixed(self, axes: Matrix, weights: Matrix) -> Vector:
-        first, second = axes.T @ self._statistics @ axes
-        # The noise of the halves is independent, so their product estimates the true square.
-        squares = (first * second).sum(axis=0)
-        variances = np.maximum((first - second) ** 4 / 12, 1).sum(axis=0)
-        mixed = (weights * squares).sum(axis=1)
-        errors = np.sqrt((weights**2 * variances).sum(axis=1))
-        structure = np.maximum(squares.sum(axis=1), 0)
-        DEBUG.append((mixed / (structure + structure.mean() + 1e-9), mixed / (errors + 1e-9)))
-        return (mixed > _MIXED * (structure + structure.mean())) & (mixed > _STANDARD_ERRORS * errors)
-
-    @cached_property
-    def _statistics(self) -> Matrix:
-        """Halves by statistics by k by k: matrices that are diagonal along independent sources.
-
-        Each is found twice, from alternate excerpts, and is in units of its own noise.
-        """
-        k = self.white.shape[2]
-        probes = np.linalg.qr(np.random.default_rng(0).standard_normal((k, min(k, _MOST_PROBES))))[0]
-        halves = np.array([_moments(self.white[i::2].astype(np.float32), probes) for i in (0, 1)])
-        # What all sources share says nothing about their directions.
-        halves -= np.trace(halves, axis1=2, axis2=3)[..., None, None] * np.eye(k) / k
-        noise = np.sqrt(np.mean((halves[0] - halves[1]) ** 2, axis=(1, 2)) / 2)
-        scaled: Matrix = halves / np.maximum(noise, (self.white.size / k / 2) ** -0.5)[:, None, None]
-        return scaled
+    def _count_channels(self) -> int:
+        """In how many channels the band shows at all."""
+        shares = self._values.var(axis=0) / (1 + self._faster.var(axis=0))
+        least = self._chance_in_a_channel + 0.005 * min(shares.max(), 1)
+        return int(np.count_nonzero(shares > least))
 
 
-DEBUG: list = []
-
-
-def _moments(excerpts: Matrix, probes: Matrix) -> list[Matrix]:
-    """Lagged covariances, and slices of the third and fourth cumulants along each probe."""
-    k = excerpts.shape[2]
-    flat = excerpts.reshape(-1, k)
-    covariance = flat.T @ flat / len(flat)
-    matrices = []
-    for lag in (lag for lag in _LAGS if lag < excerpts.shape[1]):
-        early, late = excerpts[:, :-lag].reshape(-1, k), excerpts[:, lag:].reshape(-1, k)
-        matrices.append((early.T @ late + late.T @ early) / (2 * len(early)))
-    for probe in probes.T.astype(np.float32):
-        along, shared = flat @ probe, covariance @ probe
-        weighted = flat * along[:, None]
-        matrices.append(weighted.T @ flat / len(flat))
-        gaussian = (probe @ shared) * covariance + 2 * np.outer(shared, shared)
-        matrices.append(weighted.T @ weighted / len(flat) - gaussian)
-    weighted = flat * np.linalg.norm(flat, axis=1, keepdims=True)
-    gaussian = np.trace(covariance) * covariance + 2 * covariance @ covariance
-    matrices.append(weighted.T @ weighted / len(flat) - gaussian)
-    return [matrix.astype(np.float64) for matrix in matrices]
+def _covariance(values: Matrix) -> Matrix:
+    return values.T @ values / len(values)
 
 
 @compiled

@@ -226,7 +226,8 @@ def _levelled(mended: Mended, survey: Survey, spec: Spec, cutoff: float) -> Mend
     if cutoff:
         samples = _filtered_at(samples, cutoff)
     else:
-        if not (spacing := drift.choose_spacing(survey, rate, may_filter=spec.highpass == "auto")):
+        may_filter, marked = spec.highpass == "auto", len(mended.samples.edges) > 2
+        if not (spacing := drift.choose_spacing(survey, rate, may_filter=may_filter, marked=marked)):
             return mended
         samples = samples.filtered(spacing)
     rows = steps if samples.rows is None else samples.rows[steps]

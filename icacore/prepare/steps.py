@@ -6,10 +6,10 @@ from icacore.arrays import Indices, Mask, Matrix, Vector
 from icacore.prepare.survey import Survey
 
 # In robust standard deviations of the change in level from one window to the next but one.
-_LEAST_JUMP = 6.0
+_LEAST_JUMP, _HUGE_JUMP = 6.0, 20.0
 _MOST_STEPS = 2000
 # The new level must hold for most of this many windows, and be reached within this many samples.
-_HOLD_WINDOWS, _RISE_SAMPLES = 1, 6
+_HOLD_WINDOWS, _RISE_SAMPLES = 4, 6
 # This many jumps along one direction are the edges of a source, such as a square wave.
 _RECURRING = 3
 
@@ -65,7 +65,9 @@ def _step_near(
     def jump(count: int) -> float:
         return float(np.median(level[after][:count]) - np.median(level[before][-count:]))
 
-    if jump(near) < 0.6 or jump(_RISE_SAMPLES) < 0.5 * max(jump(near), 1):
+    # A huge jump is a step even if another follows soon; a lesser one must show that it lasts.
+    lasting = jump(near if np.abs(change).max() > _HUGE_JUMP else hold)
+    if lasting < 0.6 or jump(_RISE_SAMPLES) < 0.5 * max(lasting, 1):
         return None
     return int(start + at), block[after][:near].mean(axis=0) - block[before][-near:].mean(axis=0)
 

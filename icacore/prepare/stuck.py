@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from icacore.arrays import Indices, Mask
+from icacore.arrays import Indices, Mask, Vector
 from icacore.numerics.blocks import map_blocks
 from icacore.numerics.sampling import spread_indices
 from icacore.prepare.samples import Reason, Samples
@@ -79,7 +79,8 @@ def without_repeats(survey: Survey) -> Samples:
 def find_stuck(survey: Survey) -> Stuck:
     """Find the stretches in which a channel is railed or dead, and decide what to leave out."""
     samples, n = survey.samples, len(survey.samples)
-    is_quiet = survey.variances.min(axis=0) < _DEAD_VARIANCE * survey.variances.max(axis=0)
+    usual = survey.busy_variance
+    is_quiet = survey.variances.min(axis=0) < _DEAD_VARIANCE * usual
     suspects = np.flatnonzero(survey.live & (is_quiet | (survey.ties >= _SHORTEST_STRETCH - 1)))
     if not len(suspects):
         return Stuck(samples)
@@ -89,7 +90,7 @@ def find_stuck(survey: Survey) -> Stuck:
         is_tie = ties[:, column // 8] & (128 >> column % 8) > 0
         found = _constant_stretches(is_tie)
         if is_quiet[channel]:
-            found = np.concatenate([found, _quiet_stretches(survey, channel, is_tie)])
+            found = np.concatenate([found, _quiet_stretches(survey, channel, usual, is_tie)])
         if len(found):
             stretches[channel] = found
     given_up = _channels_to_give_up(stretches, n, np.count_nonzero(survey.live))
@@ -146,17 +147,17 @@ def _constant_stretches(is_tie: Mask) -> Indices:
     return stretches[is_long & (lengths > 2 * np.log(_CHANCE / n) / np.log(persistence))]
 
 
-def _quiet_stretches(survey: Survey, channel: int, is_tie: Mask) -> Indices:
+def _quiet_stretches(survey: Survey, channel: int, usual: Vector, is_tie: Mask) -> Indices:
     """The stretches in which one channel falls silent while the others carry on."""
-    variances, others = survey.variances[:, channel], survey.live.copy()
+    others = survey.live & (usual > 0)
     others[channel] = False
-    usual = np.quantile(variances, 0.9)
-    is_quiet = variances < _DEAD_VARIANCE * min(usual, 10 * np.median(variances[variances > 0]))
+    is_quiet = survey.variances[:, channel] < _DEAD_VARIANCE * usual[channel]
     nothing = np.empty((0, 2), np.int64)
     if not others.any() or not is_quiet.any():
         return nothing
-    rest = survey.variances[is_quiet][:, others] > 0.25 * survey.fast_variance[others]
-    is_quiet[is_quiet] = rest.mean(axis=1) >= 0.5
+    # When the sources pause, every channel is quieter.
+    rest = np.median(survey.variances[np.ix_(is_quiet, others)] / usual[others], axis=1)
+    is_quiet[is_quiet] = survey.variances[is_quiet, channel] < _DEAD_VARIANCE * usual[channel] * rest
     windows = ranges_of(is_quiet)
     windows = windows[windows[:, 1] - windows[:, 0] >= 2]
     if len(windows) > _FEW_STRETCHES:  # A source with pauses, in a channel of its own.
@@ -164,7 +165,7 @@ def _quiet_stretches(survey: Survey, channel: int, is_tie: Mask) -> Indices:
     # A stretch of one exact value is found to the sample by `_constant_stretches`.
     noisy = [is_tie[start:stop].mean() < 0.9 for start, stop in survey.edges[windows]]
     # It began and ended somewhere in the windows on either side.
-    return survey.edges[np.clip(windows[np.array(noisy, bool)] + [-1, 1], 0, len(variances))]
+    return survey.edges[np.clip(windows[np.array(noisy, bool)] + [-1, 1], 0, len(is_quiet))]
 
 
 def _channels_to_give_up(stretches: dict[int, Indices], n: int, n_live: int) -> tuple[int, ...]:

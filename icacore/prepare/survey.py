@@ -82,6 +82,12 @@ class Survey:
         variance: Vector = self._typical[2]
         return variance
 
+    @property
+    def busy_variance(self) -> Vector:
+        """The same in each channel's busier windows, which holds even if it is mostly dead."""
+        variance: Vector = self._typical[3]
+        return variance
+
     @cached_property
     def _typical(self) -> Matrix:
         stride = -(-len(self.means) // _WINDOWS_FOR_MEDIANS)
@@ -153,10 +159,11 @@ def _summarise(block: Matrix, edges: Indices, means: Matrix, variances: Matrix) 
 
 @compiled
 def _medians(means: Matrix, variances: Matrix, stride: int) -> Matrix:
-    typical = np.empty((3, means.shape[1]))
+    typical = np.empty((4, means.shape[1]))
     for c in range(means.shape[1]):
         level, variance = means[::stride, c], variances[::stride, c]
         typical[0, c] = np.median(level)
         typical[1, c] = np.sqrt(np.median(variance + (level - typical[0, c]) ** 2))
-        typical[2, c] = np.median(variance)
+        ranked = np.sort(variance)
+        typical[2, c], typical[3, c] = ranked[len(ranked) // 2], ranked[len(ranked) * 9 // 10]
     return typical

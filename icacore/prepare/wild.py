@@ -31,7 +31,7 @@ _TOLERANCE = 0.1
 # A value recurs if this many other events reach this part of its size along its direction.
 _LEAST_PEERS, _PEER_SIZE = 2, 0.25
 # A tail accounts for its largest value if it gives one so large in this share of recordings.
-_PLAUSIBLE = 0.01
+_PLAUSIBLE = 0.003
 # A source explains values up to this many times the largest that was seen along its direction.
 _BEYOND_REACH = 1.5
 
@@ -219,7 +219,9 @@ class _Ray:
         sizes, weights = self.sizes[lesser], self.weights[lesser]
         least = np.quantile(sizes, 0.1, method="lower")
         growth = np.average(np.log(np.maximum(sizes / least, 1)), weights=weights)
-        return float(weights.sum() * (least / size) ** (1 / max(growth, 1e-3)))
+        # Averaged over the doubt about the law's exponent, which few values leave large.
+        chance = (1 + np.log(size / least) / (len(sizes) * max(growth, 1e-3))) ** -len(sizes)
+        return float(weights.sum() * chance)
 
 
 def _are_related(columns: Matrix) -> bool:
