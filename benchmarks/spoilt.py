@@ -48,7 +48,7 @@ def _pulses(times: Vector, n: int, shape: Vector, rng: Generator) -> Vector:
 
 def _breathing(rng: Generator, n: int) -> Vector:
     phase = 2 * np.pi * _phase(rng, n, 6, 20) + np.sin(2 * np.pi * _phase(rng, n, 1, 3))
-    return np.sin(phase) + 0.2 * np.sin(2 * phase)
+    return np.asarray(np.sin(phase) + 0.2 * np.sin(2 * phase))
 
 
 #: Sources that must come through the preparation.
@@ -59,7 +59,9 @@ SURVIVORS: dict[str, Source] = {
     "sawtooth": lambda rng, n: _phase(rng, n, 2, 12) % 1,
     "one step": lambda rng, n: (np.arange(n) > rng.uniform(0.3, 0.7) * n).astype(float),
     "blinks": lambda rng, n: _pulses(rng.uniform(0, n, 3 + n // 1500), n, np.hanning(50), rng),
-    "heartbeats": lambda rng, n: _pulses(np.arange(9, n, 203), n, np.array([-1, 2, 9, 1, -3]), rng),
+    "heartbeats": lambda rng, n: _pulses(
+        np.arange(9.0, n, 203), n, np.array([-1, 2, 9, 1, -3]), rng
+    ),
     "spikes": lambda rng, n: _pulses(rng.uniform(0, n, 3 + n // 500), n, np.ones(1), rng),
     "t2": lambda rng, n: rng.standard_t(2, n),
     "lognormal": lambda rng, n: rng.lognormal(size=n),

@@ -14,15 +14,36 @@ from icacore.spec import Spec
 
 @dataclass(frozen=True)
 class Canonical:
+    """A method's answer in the form that every result has.
+
+    Attributes:
+        arrangement: How the method's components were reordered and rescaled.
+        unmixing: For the white data: rows of length 1, in the final order and with the final signs.
+        explained_variance: Each component's share of the standardised channels' variance.
+        model: The same answer in the units of the input.
+    """
+
     arrangement: Arrangement
-    #: For the white data: rows of length 1, in the final order and with the final signs.
     unmixing: Matrix
-    #: Each component's share of the standardised channels' variance.
     explained_variance: Vector
     model: Model
 
 
 def canonical_form(unmixing: Matrix, prepared: Prepared, spec: Spec) -> Canonical:
+    """Fix what a separation leaves open: the scale, the order and the sign of each source.
+
+    Each source gets unit variance in the data as the fit saw it. They are sorted by the variance
+    that they explain, the most first. Each one's sign makes the largest entry of its pattern, which
+    is its column of the mixing matrix for the standardised channels, positive.
+
+    Args:
+        unmixing: Square, for the white data; its rows may have any order, sign and length.
+        prepared: How the white data came from the input.
+        spec: Gives the model its channel names and sample rate.
+
+    Raises:
+        InputError: If a matrix would overflow in the units of the input.
+    """
     lengths = np.linalg.norm(unmixing, axis=1)
     patterns = prepared.loadings @ np.linalg.inv(unmixing / lengths[:, None])
     shares = np.sum(patterns**2, axis=0) / np.count_nonzero(prepared.loadings.any(axis=1))

@@ -9,7 +9,20 @@ from icacore.spec import Spec
 
 
 def estimate_cost(spec: Spec, n_samples: int, n_channels: int) -> Cost:
-    """Seconds on one core and bytes beyond the input, diagnostics and bootstrap included."""
+    """Estimate what a fit will take, with its preparation, diagnostics and bootstrap.
+
+    Args:
+        spec: The fields of the fit.
+        n_samples: The rows of the recording.
+        n_channels: Its columns.
+
+    Returns:
+        Seconds on one core, and bytes beyond the input.
+
+    Example:
+        >>> estimate_cost(Spec.parse({"method": "fobi"}), 10_000, 4).seconds < 0.1
+        True
+    """
     k = min(spec.n_components or n_channels, n_channels)
     fit = METHODS[spec.method].cost(spec.method_options, n_samples, k)
     values = n_samples * n_channels
@@ -18,11 +31,24 @@ def estimate_cost(spec: Spec, n_samples: int, n_channels: int) -> Cost:
     )
     resample = 16 * n_samples * k if spec.bootstrap else 0
     once = fit + around
-    return Cost(once.seconds * (1 + spec.bootstrap), once.bytes + resample)
+    return Cost(once.seconds * (1 + spec.bootstrap), once.bytes + resample) + _mending(spec, values)
+
+
+def _mending(spec: Spec, values: int) -> Cost:
+    """What `highpass` and `repair` add if the recording turns out to drift."""
+    spec = spec.with_preparation_defaults()
+    if not (spec.highpass or spec.repair):
+        return Cost(0, 0)
+    # A baseline has two coefficients for each cycle at its cut-off, and as many while it is fitted.
+    return Cost(3e-8 * values, values * max(32 * spec.cutoff, 0.75))
 
 
 def check_memory(spec: Spec, n_samples: int, n_channels: int, limit: float | None = None) -> None:
-    """Refuse a fit that needs more than `limit` bytes; by default, more than the machine has."""
+    """Refuse a fit that needs more than `limit` bytes; by default, more than the machine has.
+
+    Raises:
+        InputError: With the code `memory_limit`.
+    """
     if limit is None:
         limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     needed = estimate_cost(spec, n_samples, n_channels).bytes

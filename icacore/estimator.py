@@ -1,7 +1,7 @@
 """The scikit-learn interface."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -52,6 +52,10 @@ class ICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         method: str = DEFAULT_METHOD,
         options: Mapping[str, Any] | None = None,
         explained_variance: float | None = None,
+        sample_rate: float | None = None,
+        highpass: float | Literal["auto"] | None = None,
+        segments: Sequence[int] | None = None,
+        repair: bool | None = None,
         standardize: bool = True,
         bootstrap: int = 0,
         random_state: int | np.random.RandomState | None = 0,
@@ -60,6 +64,10 @@ class ICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.method = method
         self.options = options
         self.explained_variance = explained_variance
+        self.sample_rate = sample_rate
+        self.highpass = highpass
+        self.segments = segments
+        self.repair = repair
         self.standardize = standardize
         self.bootstrap = bootstrap
         self.random_state = random_state

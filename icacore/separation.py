@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, Literal
@@ -19,10 +19,15 @@ from icacore.methods import DEFAULT_METHOD, METHODS
 from icacore.methods.base import Problem
 from icacore.model.instantaneous import Model
 from icacore.numerics.blocks import using_threads
+from icacore.prepare import stored
+from icacore.prepare.mending import mend
+from icacore.prepare.samples import select_samples
 from icacore.prepare.whitening import prepare
 from icacore.spec import Missing, Orientation, Spec, documents_fields
 from icacore.stages import Monitor, Output, Plan, Runner, Stage
 
+#: The name of the first stage of a `Separation` that is told to prepare once.
+PREPARATION = "preparation"
 # Up to this size the input is copied, so that a result does not change with the caller's array.
 _LARGEST_COPIED_BYTES = 4 * 2**20
 
@@ -55,13 +60,25 @@ class Result:
 
     @property
     def mean(self) -> Vector:
-        """The mean of each channel."""
+        """The mean of each channel, unfiltered, over the samples that the fit saw."""
         return self.model.mean
 
     @cached_property
     def sources(self) -> Matrix:
         """Samples by components, aligned with the input; NaN where a sample is incomplete."""
         return self.model.transform(self.data, missing="skip")
+
+    @cached_property
+    def filtered_sources(self) -> Matrix:
+        """The sources as the fit saw them: without drift or steps, and NaN where it saw nothing.
+
+        They have the shape of `sources`, and equal them if the recording needed no preparation.
+        """
+        sources, start = np.empty((len(self.data), self.model.n_components)), 0
+        for block in FilteredSources(self.data, self.spec, self.model):
+            sources[start : start + len(block)] = block
+            start += len(block)
+        return sources
 
     def to_dict(self) -> dict[str, Any]:
         """The model and all the diagnostics, in plain JSON types."""
@@ -76,8 +93,49 @@ class Result:
         )
 
 
+class FilteredSources:
+    """The sources of a finished fit as that fit saw them, in consecutive blocks of rows.
+
+    The preparation depends on nothing but the data and the spec, so it is made again here and need
+    not be kept with the model. The blocks can be gone through more than once.
+
+    Args:
+        data: The recording that was fitted, as samples by channels.
+        spec: The fields of the fit.
+        model: What it found.
+    """
+
+    def __init__(self, data: RawData, spec: Spec, model: Model) -> None:
+        with using_threads():
+            self._samples = mend(select_samples(data, spec)[0], spec).samples
+        self._model = model
+
+    def __iter__(self) -> Iterator[Matrix]:
+        return self._model.transform_stream(self._samples.as_seen())
+
+
 class Separation:
-    """One fit, to be run whole or, by a queue, piece by piece (see `icacore.stages`)."""
+    """One fit, to be run whole or, by a queue, piece by piece (see `icacore.stages`).
+
+    Args:
+        data: An array, a data frame or a list of rows, the way round that `spec.orientation` says.
+        spec: The fields of the fit.
+        notices: Warnings from reading the data, which head those of the result.
+        monitor: Called with a `Progress` about once an iteration; it may raise to stop the fit.
+        threads: How many threads to use; by default as many as BLAS may. The answer is the same.
+        prepare_once: Make the preparation of the data the first stage, named `PREPARATION`. Without
+            this, each call of `resume` prepares it again.
+
+    Raises:
+        InputError: If the data is no matrix of numbers, or its shape does not suit the spec.
+
+    Example:
+        >>> import icacore
+        >>> fit = Separation(icacore.simulate(500).data, Spec.parse({"bootstrap": 3}))
+        >>> stage = fit.resume([])
+        >>> fit.resume([[fit.run_piece(stage, index) for index in range(len(stage.pieces))]])
+        <Result of auto: 4 components from 4 channels, converged=True>
+    """
 
     def __init__(
         self,
@@ -87,6 +145,7 @@ class Separation:
         notices: Iterable[Notice] = (),
         monitor: Monitor | None = None,
         threads: int | None = None,
+        prepare_once: bool = False,
     ) -> None:
         if spec.channel_names is None and spec.orientation == "samples_by_channels":
             spec = spec.model_copy(update={"channel_names": checks.names_of(data)})
@@ -96,10 +155,12 @@ class Separation:
         n_samples, n_channels = self._data.shape
         checks.check_shape(n_samples, n_channels)
         checks.check_names(spec.channel_names, n_channels)
+        spec.check_against(n_samples)
         self._spec = spec.with_preparation_defaults()
         self._notices = tuple(notices)
         self._runner = Runner(monitor)
         self._threads = threads
+        self._prepare_once = prepare_once
 
     def run(self) -> Result:
         """Make the whole fit in this process."""
@@ -120,11 +181,21 @@ class Separation:
         """How much of the whole fit is done once so many pieces of `stage` are."""
         return self._runner.fraction_after(stage, pieces)
 
+    def _preparation(self) -> Output:
+        started = time.perf_counter()
+        output = stored.to_output(prepare(self._data, self._spec))
+        return output | {"seconds": np.array(time.perf_counter() - started)}
+
     def _plan(self) -> Plan[Result]:
         started, spec = time.perf_counter(), self._spec
         if spec.explained_variance is None:
             check_memory(spec, *self._data.shape)
-        prepared = prepare(self._data, spec)
+        if self._prepare_once:
+            [output] = yield Stage(PREPARATION, [self._preparation], share=0)
+            prepared = stored.from_output(output, self._data)
+            started = time.perf_counter() - float(output["seconds"])
+        else:
+            prepared = prepare(self._data, spec)
         check_memory(spec, len(prepared.samples), prepared.n_components)
         whiten = cache(prepared.whiten)
         problem = Problem(

@@ -29,7 +29,9 @@ Highpass = Annotated[
     one_error('give a cut-off in hertz, "auto", or 0 for none'),
 ]
 # The first sample starts a run anyway, so a list means the same with or without it.
-Segments = Annotated[tuple[Index, ...], AfterValidator(lambda starts: tuple(sorted({*starts} - {0})))]
+Segments = Annotated[
+    tuple[Index, ...], AfterValidator(lambda starts: tuple(sorted({*starts} - {0})))
+]
 
 #: What the first release did, for each field that it lacked.
 _BEFORE_PREPARATION = {"highpass": 0.0, "segments": None, "repair": False}
@@ -147,13 +149,55 @@ class Spec(BaseModel):
         options = absent | stored.get("options", {})
         return cls.parse(_BEFORE_PREPARATION | dict(stored) | {"options": options})
 
+    def to_identity(self) -> dict[str, Any]:
+        """Plain JSON types that are the same for the same request, whichever release reads it.
+
+        What came after the first release is left out while it has its default.
+        """
+        usual, fields = Spec.parse({"method": self.method}), self.model_dump(mode="json")
+        for name in _BEFORE_PREPARATION:
+            if getattr(self, name) == getattr(usual, name):
+                del fields[name]
+        for name in _BEFORE_OPTIONS.get(self.method, ()):
+            if self.options.get(name) == usual.options.get(name):
+                fields["options"].pop(name, None)
+        return fields
+
+    def check_against(self, n_samples: int) -> None:
+        """Check the fields that can be judged only once the recording has been read.
+
+        Raises:
+            InputError: If a segment starts beyond the data, or a cut-off has no sample rate.
+        """
+        if self.segments and self.segments[-1] >= n_samples:
+            raise InputError(
+                "invalid_parameter",
+                f"segments holds {self.segments[-1]}, but the data's samples are numbered from 0 "
+                f"to {n_samples - 1}. Give the first sample of each unbroken run.",
+            )
+        if self.highpass not in (None, "auto", 0) and self.sample_rate is None:
+            raise InputError(
+                "invalid_parameter",
+                f"highpass is {self.highpass:g} Hz, but the sample rate is not known. Give "
+                'sample_rate, or set highpass to "auto", which needs none.',
+            )
+
+    @property
+    def cutoff(self) -> float:
+        """The `highpass` that was given in hertz, in cycles per sample; 0 if none was."""
+        if isinstance(self.highpass, float) and self.sample_rate is not None:
+            return self.highpass / self.sample_rate
+        return 0.0
+
     def with_preparation_defaults(self) -> Self:
         """This spec, with the method's defaults where `highpass` or `repair` is left open."""
         if self.highpass is not None and self.repair is not None:
             return self
         is_on = self.method == DEFAULT_METHOD
         defaults = {"highpass": "auto" if is_on else 0.0, "repair": is_on}
-        return self.model_copy(update={k: v for k, v in defaults.items() if getattr(self, k) is None})
+        return self.model_copy(
+            update={k: v for k, v in defaults.items() if getattr(self, k) is None}
+        )
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:

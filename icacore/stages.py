@@ -26,11 +26,16 @@ Output = dict[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class Stage:
-    """Pieces that may run in any order, anywhere, and more than once."""
+    """Pieces of work that may run in any order, anywhere, and more than once.
+
+    Attributes:
+        name: What one piece is called, such as "restart".
+        pieces: Functions without arguments, each of which gives an `Output`.
+        share: The part of the work still to do that this stage is expected to take.
+    """
 
     name: str
     pieces: Sequence[Callable[[], Output]]
-    #: The part of the work still to do that this stage is expected to take.
     share: float = 0.9
 
     def label(self, index: int) -> str:
@@ -54,7 +59,18 @@ Monitor = Callable[[Progress], None]
 
 
 class Runner:
-    """Steps through a plan, and turns the solver's local progress into that of the whole."""
+    """Steps through a plan, and turns the solver's local progress into that of the whole.
+
+    Args:
+        monitor: Is told of the progress, if given.
+
+    Example:
+        >>> def plan():
+        ...     outputs = yield Stage("part", [lambda: {"x": 1}, lambda: {"x": 2}])
+        ...     return sum(output["x"] for output in outputs)
+        >>> Runner().run(plan())
+        3
+    """
 
     def __init__(self, monitor: Monitor | None = None) -> None:
         self._monitor = monitor
@@ -80,6 +96,7 @@ class Runner:
         return step
 
     def run_piece(self, stage: Stage, index: int) -> Output:
+        """Run one piece. What it reports meanwhile counts as progress within that piece."""
         self._piece = (stage, index)
         try:
             self.report(0.0, stage.name)

@@ -20,6 +20,10 @@ def warm_up() -> None:
     for name in METHODS:
         separate(data, name).to_dict()
     separate(data, "fobi", bootstrap=2).to_dict()
+    # The loops of the preparation that clean data does not reach: the filter, and wild samples.
+    spoilt = data + np.linspace(0, 30, len(data))[:, None]
+    spoilt[100] = 1000
+    separate(spoilt, "fobi", sample_rate=100, highpass=1, repair=True)
     # Large fits run in single precision, for which loops are compiled apart.
     source = data[:, 0].astype(np.float32)
     TabulatedScores([fit_score(source, blur=0.1).table])(source[None])

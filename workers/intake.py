@@ -108,6 +108,7 @@ def _cost(settings: Settings, submission: Submission) -> icacore.Cost:
     """Estimate the job's time and memory, refusing a job that passes a limit."""
     samples, channels = submission.data.shape
     icacore.check_shape(samples, channels)
+    submission.spec.check_against(samples)
     check_limits(settings, submission.spec, samples, channels)
     return icacore.estimate_cost(submission.spec, samples, channels)
 

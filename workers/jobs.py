@@ -1,7 +1,7 @@
 """What the API can do with jobs."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 import icacore
 from icacore.arrays import Matrix
+from icacore.separation import FilteredSources
 from workers import intake
 from workers.errors import Conflict, NotFound, Unavailable
 from workers.intake import Submission
@@ -206,6 +207,14 @@ class Jobs:
             NotFound: If the input is not in the store.
         """
         return model.transform_stream(self._files.input_blocks(job.id))
+
+    def filtered_sources(self, job: JobRecord, model: icacore.Model) -> Iterable[Matrix]:
+        """As `source_blocks`, but as the fit saw them. The input is read before this returns.
+
+        Raises:
+            NotFound: If the input is not in the store.
+        """
+        return FilteredSources(self.input(job), icacore.Spec.from_stored(job.request.spec), model)
 
     def model(self, owner: str, id_or_name: str) -> icacore.Model:
         """Load the model of a job, or one that was saved under a name.

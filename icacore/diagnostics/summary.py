@@ -13,6 +13,7 @@ from icacore.diagnostics.finished_fit import Evidence
 from icacore.diagnostics.measurements import Measurements, measure
 from icacore.diagnostics.warnings import find_warnings
 from icacore.errors import Notice
+from icacore.prepare.mending import Preparation
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,11 @@ class Diagnostics:
         return self._measured.dependence.strength
 
     @cached_property
+    def preparation(self) -> Preparation:
+        """What was done to the recording for the fit: the filter, the breaks, the rows left out."""
+        return self._evidence.prepared.mended.describe(self._evidence.spec)
+
+    @cached_property
     def warnings(self) -> tuple[Notice, ...]:
         """What may be wrong with the input or the fit. Causes come before their symptoms."""
         evidence = self._evidence
@@ -152,6 +158,7 @@ class Diagnostics:
             "convergence_history": plain(self.convergence_history),
             "seconds": self.seconds,
             "rank": self.rank,
+            "preparation": self.preparation.to_dict(),
             "components": [dict(vars(component)) for component in self.components],
             "standard_errors": plain(self.standard_errors),
             "bootstrap_standard_errors": plain(self.bootstrap_standard_errors),

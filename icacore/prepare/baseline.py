@@ -90,7 +90,9 @@ class Baseline:
         sums, masses = np.zeros((gram.shape[1], len(origin))), np.zeros(gram.shape[1])
         for block in blocks:
             values = np.subtract(read(block), origin, order="C")
-            _accumulate(values, *knots.basis(np.arange(block.start, block.stop)), gram, sums, masses)
+            _accumulate(
+                values, *knots.basis(np.arange(block.start, block.stop)), gram, sums, masses
+            )
         gram[0] = np.where(gram[0] > 0, gram[0] * (1 + _RIDGE), 1)
         solved = solveh_banded(gram, sums, overwrite_b=True, lower=True, check_finite=False)
         del sums

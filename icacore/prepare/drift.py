@@ -38,7 +38,7 @@ _CUSTOMARY_HERTZ, _CUSTOMARY_SPACING = 1.0, 128
 
 
 def has_slow_power(survey: Survey, rate: float | None) -> bool:
-    """Whether any channel's level moves more than chance allows. If not, there is nothing to test."""
+    """Whether any channel's level moves more than chance allows, as drift would make it."""
     if len(survey.means) < _FEWEST_WINDOWS:
         return False
     group = max(int(_slow_spacing(len(survey.samples), rate) / survey.window), 1)
@@ -149,7 +149,9 @@ class _Band:
         whitening = levels.fast.whitening
         self._powers, self._axes = np.linalg.eigh(_covariance(values @ whitening))
         self._filters = whitening @ self._axes
-        self._faster_powers = np.vecdot(self._filters.T @ _covariance(self._faster), self._filters.T)
+        self._faster_powers = np.vecdot(
+            self._filters.T @ _covariance(self._faster), self._filters.T
+        )
         # Twice the most that white sources put into the band (Marchenko and Pastur 1967).
         self._chance = 2 * (len(whitening) ** 0.5 + dof**0.5) ** 2 / levels.n_samples
         self._chance_in_a_channel = 2 * (1 + dof**0.5) ** 2 / levels.n_samples
@@ -175,11 +177,11 @@ class _Band:
         has_structure = (found.amount > 5 * found.amount_error) & (
             found.amount > 0.1 * found.amount.mean()
         )
-        if (has_structure & strong & self._are_trends()).any():
+        if np.any(has_structure & strong & self._are_trends()):
             return True
         is_signal = has_structure | (self._fast.autocorrelation(self._axes) > 0.25)
         return (
-            0 < self._count_channels() <= np.count_nonzero(strong)
+            0 < self._count_channels() <= int(strong.sum())
             and self._has_room(strong, _SOME_ROOM)
             and bool(is_signal[strong].all())
         )
@@ -190,8 +192,10 @@ class _Band:
         if not strong.any():
             return False
         # Power that still falls from this octave to the next is the skirt of the drift.
-        is_falling = self._faster.any() and (self._powers > 2 * self._faster_powers)[strong].any()
-        return self._is_mixed(strong) or (bool(is_falling) and self._has_room(strong, _SAFE_ROOM))
+        falls = (self._powers > 2 * self._faster_powers) & (self._faster_powers > 0)
+        return self._is_mixed(strong) or (
+            bool(falls[strong].any()) and self._has_room(strong, _SAFE_ROOM)
+        )
 
     def _is_mixed(self, strong: Mask) -> bool:
         evidence = _MIXED_IF_SAFE if self._has_room(strong, _SAFE_ROOM) else _MIXED

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from icacore.arrays import Matrix, Vector
+from icacore.arrays import Mask, Matrix, Vector
 
 _LAGS = (1, 2, 4, 8)
 _MOST_PROBES = 8
@@ -39,7 +39,7 @@ class Structure:
     mixed: Vector
     mixed_error: Vector
 
-    def is_mixed(self, share: float, standard_errors: float) -> Vector:
+    def is_mixed(self, share: float, standard_errors: float) -> Mask:
         """Along which axes more than `share` of the structure is mixed, and surely so."""
         # An axis that is a little askew picks up structure from the others, hence their mean.
         is_large = self.mixed > share * (self.amount + self.amount.mean())
@@ -90,8 +90,8 @@ class FastPart:
     def autocorrelation(self, axes: Matrix) -> Vector:
         """From one sample to the next, along each column of `axes`."""
         along = self.white @ axes.astype(np.float32)
-        products: Vector = (along[:, 1:] * along[:, :-1]).mean(axis=(0, 1))
-        return products / np.square(along).mean(axis=(0, 1))
+        products = (along[:, 1:] * along[:, :-1]).mean(axis=(0, 1))
+        return np.asarray(products / np.square(along).mean(axis=(0, 1)))
 
     def structure(self, axes: Matrix, weights: Matrix) -> Structure:
         """The structure along the columns of `axes`, which are orthonormal.
@@ -143,7 +143,7 @@ class FastPart:
 
 
 def _moments(excerpts: Matrix, probes: Matrix) -> list[Matrix]:
-    """Lagged covariances, slices of the third and fourth cumulants, and the fourth's contraction."""
+    """Lagged covariances, slices of the third and fourth cumulants, and the fourth's trace."""
     k = excerpts.shape[2]
     flat = excerpts.reshape(-1, k)
     covariance = flat.T @ flat / len(flat)

@@ -103,8 +103,8 @@ class Mended:
         samples = self.samples
         cycles = 0.5 / (samples.spacing * samples.rows_per_position) if samples.spacing else 0.0
         hertz = cycles * (spec.sample_rate or 1)
-        if not isinstance(spec.highpass, str) and spec.highpass and spec.sample_rate:
-            hertz, cycles = spec.highpass, spec.highpass / spec.sample_rate
+        if spec.cutoff and isinstance(spec.highpass, float):
+            hertz, cycles = spec.highpass, spec.cutoff
         counts = () if samples.reasons is None else np.bincount(samples.reasons).tolist()
         return Preparation(
             highpass=float(hertz),
@@ -134,16 +134,18 @@ class Mended:
             if count := done.excluded_samples.get(reason.name.lower()):
                 sentences.append(f"{count} sample(s) that {fault} were left out.")
         if self.stuck_channels:
-            sentences.append(f"The stuck channel(s) are {channel_list(self.stuck_channels, names)}.")
+            sentences.append(
+                f"The stuck channel(s) are {channel_list(self.stuck_channels, names)}."
+            )
         if self.given_up:
             sentences.append(
                 f"Channel(s) {channel_list(self.given_up, names)} are railed or dead for too much "
                 "of the time, and were left out."
             )
         message = (
-            f"The recording was prepared for the fit. {' '.join(sentences)} The model still applies "
-            "to the data as it was sent; ask for filtered sources to see what the fit saw. To fit "
-            "the data as it is, set highpass to 0 and repair to false."
+            f"The recording was prepared for the fit. {' '.join(sentences)} The model still "
+            "applies to the data as it was sent; ask for filtered sources to see what the fit saw. "
+            "To fit the data as it is, set highpass to 0 and repair to false."
         )
         ranges = _exclusions(samples, list(_FAULTS), _MOST_RANGES_IN_NOTICE)
         channels = tuple(sorted(self.stuck_channels + self.given_up))
@@ -157,9 +159,9 @@ def mend(samples: Samples, spec: Spec) -> Mended:
     stuck, a railed stretch looks like two steps, and a wild sample or a step looks like drift.
 
     Raises:
-        InputError: If `highpass` is in hertz and the sample rate is unknown or too low for it.
+        InputError: If so many rows repeat that `highpass` is above all that the rest can hold.
     """
-    cutoff = _requested_cutoff(spec)
+    cutoff = spec.cutoff
     mended = Mended(samples)
     if (spec.repair or spec.highpass == "auto") and len(samples) >= _FEWEST_SAMPLES:
         survey = take_survey(samples)
@@ -177,19 +179,6 @@ def mend(samples: Samples, spec: Spec) -> Mended:
             filtered = samples.without(wild, Reason.WILD).filtered(samples.spacing)
             mended = replace(mended, samples=filtered)
     return mended
-
-
-def _requested_cutoff(spec: Spec) -> float:
-    """The cut-off that was asked for, in cycles per sample; 0 if none was."""
-    if isinstance(spec.highpass, str) or not spec.highpass:
-        return 0.0
-    if spec.sample_rate is None:
-        raise InputError(
-            "invalid_parameter",
-            f"highpass is {spec.highpass:g} Hz, but the sample rate is not known. Give sample_rate, "
-            'or set highpass to "auto", which needs none.',
-        )
-    return spec.highpass / spec.sample_rate
 
 
 def _without_faulty_rows(survey: Survey) -> tuple[Mended, Survey]:
@@ -227,7 +216,9 @@ def _levelled(mended: Mended, survey: Survey, spec: Spec, cutoff: float) -> Mend
         samples = _filtered_at(samples, cutoff)
     else:
         may_filter, marked = spec.highpass == "auto", len(mended.samples.edges) > 2
-        if not (spacing := drift.choose_spacing(survey, rate, may_filter=may_filter, marked=marked)):
+        if not (
+            spacing := drift.choose_spacing(survey, rate, may_filter=may_filter, marked=marked)
+        ):
             return mended
         samples = samples.filtered(spacing)
     rows = steps if samples.rows is None else samples.rows[steps]

@@ -1,6 +1,7 @@
 """The samples that a fit uses, read block by block, brought to a safe scale and filtered."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
@@ -132,13 +133,29 @@ class Samples:
         at = np.arange(*which.indices(len(self))) if isinstance(which, slice) else which
         return self.baseline.subtracted(self.scaled(which), np.ascontiguousarray(at, np.int64))
 
+    def as_seen(self) -> Iterator[Matrix]:
+        """Blocks of all the rows in the input's units: filtered, and NaN where they are not used.
+
+        A row that merely repeats has the values of the one that it repeats.
+        """
+        for run in long_blocks(*self.data.shape):
+            if self.rows is None or self.reasons is None:
+                yield np.ldexp(self.read(run), self.exponents)
+                continue
+            latest = np.searchsorted(self.rows, np.arange(run.start, run.stop), side="right") - 1
+            block = np.ldexp(self.read(latest.clip(min=0)), self.exponents)
+            block[~np.isin(self.reasons[run], (0, Reason.REPEATED)) | (latest < 0)] = np.nan
+            yield block
+
     def spread(self, size: int) -> Indices:
         """About `size` positions that cover the whole recording."""
         return spread_indices(len(self), size)
 
     def without(self, positions: Indices | Mask, reason: Reason | NDArray[np.uint8]) -> Self:
         """These samples less some, and with no baseline, since positions change."""
-        reasons = np.zeros(len(self.data), np.uint8) if self.reasons is None else self.reasons.copy()
+        reasons = (
+            np.zeros(len(self.data), np.uint8) if self.reasons is None else self.reasons.copy()
+        )
         reasons[positions if self.rows is None else self.rows[positions]] = reason
         return replace(self, reasons=reasons, spacing=0.0, baseline=None)
 
@@ -162,14 +179,14 @@ def select_samples(data: RawData, spec: Spec) -> tuple[Samples, list[Notice]]:
     """Leave out the excluded samples, and refuse or skip those with missing values.
 
     Raises:
-        InputError: If a value is missing and may not be, if `exclude_samples` or `segments` lies
-            outside the data, or if too few samples are left.
+        InputError: If a value is missing and may not be, if `exclude_samples` runs past the
+            data, or if too few samples are left.
     """
     samples = Samples(
         data,
         np.zeros(data.shape[1], dtype=np.int32),
         _requested_exclusions(len(data), spec),
-        _marked_segments(len(data), spec),
+        np.array(spec.segments or (), dtype=np.int64),
     )
     notices = []
     peaks = _peaks(_enough(samples))
@@ -207,17 +224,6 @@ def _requested_exclusions(n_samples: int, spec: Spec) -> NDArray[np.uint8] | Non
             )
         reasons[start:stop] = Reason.REQUESTED
     return reasons
-
-
-def _marked_segments(n_samples: int, spec: Spec) -> Indices:
-    starts = spec.segments or ()
-    if starts and starts[-1] >= n_samples:
-        raise InputError(
-            "invalid_parameter",
-            f"segments holds {starts[-1]}, but the data's samples are numbered from 0 to "
-            f"{n_samples - 1}. Give the first sample of each unbroken run.",
-        )
-    return np.array(starts, dtype=np.int64)
 
 
 def _enough(samples: Samples) -> Samples:

@@ -52,7 +52,7 @@ def _step_near(
     start = max(edges[window] - reach, samples.edges[run - 1])
     block = samples.read(slice(start, min(edges[window + 1] + reach, samples.edges[run])))
     block = (block - survey.means[window - 1]) * gains
-    # Along this direction the old level is 0 and the new one 1. Channels that only jitter are left out.
+    # Along this direction, in the channels that clearly move, the old level is 0 and the new one 1.
     direction = np.where(np.abs(change) > _LEAST_JUMP / 2, change, 0)
     level = block @ direction / (direction @ direction)
     first, last = edges[window - 1] - start, edges[window + 2] - start

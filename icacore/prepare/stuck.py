@@ -48,7 +48,7 @@ class Stuck:
 
 
 def without_repeats(survey: Survey) -> Samples:
-    """Keep one row of each held reading, if the recording was written faster than it was measured."""
+    """Keep one row of each held reading, if the file was written faster than it was measured."""
     samples, n = survey.samples, len(survey.samples)
     if survey.ties.min() < _LEAST_SHARE_REPEATED * n or not survey.live.any():
         return samples
@@ -93,10 +93,11 @@ def find_stuck(survey: Survey) -> Stuck:
             found = np.concatenate([found, _quiet_stretches(survey, channel, usual, is_tie)])
         if len(found):
             stretches[channel] = found
-    given_up = _channels_to_give_up(stretches, n, np.count_nonzero(survey.live))
+    n_live = int(survey.live.sum())
+    given_up = _channels_to_give_up(stretches, n, n_live)
     kept = [channel for channel in stretches if channel not in given_up]
-    if not kept or len(given_up) == np.count_nonzero(survey.live):
-        return Stuck(samples, (), given_up if len(given_up) < survey.live.sum() else ())
+    if not kept:
+        return Stuck(samples, (), given_up if len(given_up) < n_live else ())
     reasons = np.zeros(n, np.uint8)
     for channel in kept:
         found = stretches[channel]
@@ -132,7 +133,8 @@ def _packed_ties(samples: Samples, channels: Indices) -> Indices:
 
 def _constant_stretches(is_tie: Mask) -> Indices:
     """The stretches of one value that are too long for chance, as rows of [start, stop)."""
-    n, stretches = len(is_tie) + 1, ranges_of(is_tie) + np.array([0, 1])
+    n, stretches = len(is_tie) + 1, ranges_of(is_tie)
+    stretches[:, 1] += 1
     lengths = stretches[:, 1] - stretches[:, 0]
     is_long = lengths >= _SHORTEST_STRETCH
     if not is_long.any():
@@ -143,8 +145,11 @@ def _constant_stretches(is_tie: Mask) -> Indices:
     # How likely one tie is to be followed by another, judged from the short stretches. The turning
     # points of a smooth signal in coarse steps have a longer tail than that, hence the factor 2.
     ties = lengths[~is_long].sum() - np.count_nonzero(~is_long)
-    persistence = max(ties / (ties + moves), 1 - (np.count_nonzero(~is_long) + 1) / (ties + 1), 1 / n)
-    return stretches[is_long & (lengths > 2 * np.log(_CHANCE / n) / np.log(persistence))]
+    persistence = max(
+        ties / (ties + moves), 1 - (np.count_nonzero(~is_long) + 1) / (ties + 1), 1 / n
+    )
+    beyond_chance: Mask = lengths > 2 * np.log(_CHANCE / n) / np.log(persistence)
+    return stretches[is_long & beyond_chance]
 
 
 def _quiet_stretches(survey: Survey, channel: int, usual: Vector, is_tie: Mask) -> Indices:
@@ -157,7 +162,9 @@ def _quiet_stretches(survey: Survey, channel: int, usual: Vector, is_tie: Mask) 
         return nothing
     # When the sources pause, every channel is quieter.
     rest = np.median(survey.variances[np.ix_(is_quiet, others)] / usual[others], axis=1)
-    is_quiet[is_quiet] = survey.variances[is_quiet, channel] < _DEAD_VARIANCE * usual[channel] * rest
+    is_quiet[is_quiet] = (
+        survey.variances[is_quiet, channel] < _DEAD_VARIANCE * usual[channel] * rest
+    )
     windows = ranges_of(is_quiet)
     windows = windows[windows[:, 1] - windows[:, 0] >= 2]
     if len(windows) > _FEW_STRETCHES:  # A source with pauses, in a channel of its own.
@@ -165,7 +172,8 @@ def _quiet_stretches(survey: Survey, channel: int, usual: Vector, is_tie: Mask) 
     # A stretch of one exact value is found to the sample by `_constant_stretches`.
     noisy = [is_tie[start:stop].mean() < 0.9 for start, stop in survey.edges[windows]]
     # It began and ended somewhere in the windows on either side.
-    return survey.edges[np.clip(windows[np.array(noisy, bool)] + [-1, 1], 0, len(is_quiet))]
+    widened: Indices = np.clip(windows[np.array(noisy, bool)] + [-1, 1], 0, len(is_quiet))
+    return survey.edges[widened]
 
 
 def _channels_to_give_up(stretches: dict[int, Indices], n: int, n_live: int) -> tuple[int, ...]:

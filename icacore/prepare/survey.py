@@ -72,7 +72,7 @@ class Survey:
 
     @property
     def scale(self) -> Vector:
-        """Each channel's typical distance from `centre`: a standard deviation that ignores events."""
+        """Each channel's typical distance from `centre`: like a standard deviation, but robust."""
         scale: Vector = self._typical[1]
         return scale
 
@@ -108,7 +108,7 @@ def take_survey(samples: Samples) -> Survey:
     def summarise(windows: slice) -> Matrix:
         own = edges[windows.start : windows.stop + 1]
         first = max(own[0] - 1, 0)  # The sample before, to compare the first one with.
-        block = np.require(samples.read(slice(first, own[-1])), requirements="CW")
+        block = np.require(samples.read(slice(first, own[-1])), requirements=["C", "W"])
         return _summarise(block, own - first, means[windows], variances[windows])
 
     step = max(_VALUES_PER_TASK // (window * n_channels), 1)

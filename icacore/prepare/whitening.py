@@ -29,12 +29,24 @@ _ROUNDING_MARGIN = 5
 
 @dataclass(frozen=True)
 class Prepared:
-    """white = whitening @ (x − centre), for x as `samples.read` gives it."""
+    """A recording that is ready to be fitted: white = whitening @ (x − centre).
+
+    Here x is a sample as `samples.read` gives it: filtered, and on a safe scale.
+
+    Attributes:
+        mended: The samples that the fit sees, and what was done to them.
+        centre: The mean of each channel.
+        whitening: Components by channels. The column of a channel that is left out is zero.
+        loadings: Channels by components: the covariance of each standardised channel with the white
+            data. The row of a channel that is left out is zero.
+        deviations: The standard deviation of each channel.
+        rank: The number of linearly independent channels.
+        notices: Warnings about the data, and a word on what was done to it.
+    """
 
     mended: Mended
     centre: Vector
     whitening: Matrix
-    #: The covariance of each standardised channel with the white data; zero for a flat channel.
     loadings: Matrix
     deviations: Vector
     rank: int
@@ -47,6 +59,7 @@ class Prepared:
 
     @property
     def n_components(self) -> int:
+        """The number of dimensions of the white data."""
         return len(self.whitening)
 
     def project(self, unmixing: Matrix, which: slice | Indices) -> Signals:
@@ -54,6 +67,7 @@ class Prepared:
         return unmixing @ self.whitening @ (self.samples.read(which) - self.centre).T
 
     def whiten(self, dtype: type[np.floating[Any]]) -> Signals:
+        """Make the white data, as components by samples, in the given precision."""
         white = np.empty((self.n_components, len(self.samples)), dtype)
 
         def fill(run: slice) -> None:
@@ -64,6 +78,16 @@ class Prepared:
 
 
 def prepare(data: RawData, spec: Spec) -> Prepared:
+    """Choose the samples, mend them as the spec allows, and find the matrix that whitens them.
+
+    Args:
+        data: Samples by channels. It is read in blocks, and neither copied nor changed.
+        spec: The fields of the fit, with their defaults filled in.
+
+    Raises:
+        InputError: If values are missing, too few samples are left, every channel is flat, or
+            `n_components` is above the rank.
+    """
     samples, notices = select_samples(data, spec)
     mended = mend(samples, spec)
     samples = mended.samples

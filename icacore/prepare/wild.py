@@ -16,7 +16,7 @@ from icacore.numerics.compiled import vectorised
 from icacore.prepare.stuck import covered
 from icacore.prepare.survey import Survey
 
-# A sample's peak is its greatest distance from a channel's centre, in units of that channel's scale.
+# A sample's peak is its greatest distance from a channel's centre, over that channel's scale.
 _FAR, _NOTABLE = 8.0, 3.0
 # More than this is the nature of the signal.
 _LARGEST_SHARE = 0.2
@@ -118,7 +118,7 @@ class _Cloud:
         )
         points, peaks = self.scaled(positions) @ self.whitening, self.peaks[positions]
         squares = np.vecdot(points, points)
-        p = np.count_nonzero(self.gains)
+        p = int(np.count_nonzero(self.gains))
         slack = p + 3 * (2 * p) ** 0.5 + _TOLERANCE**2 * squares
         directions, undecided = [], np.arange(len(points)) < len(leaders)
         for leader in range(len(leaders)):
@@ -153,16 +153,20 @@ class _Cloud:
             if np.count_nonzero(self.gains) > 2:
                 overlap = first @ directions.T
                 squares = np.maximum(1 - overlap**2, _TOLERANCE**2)
-                along = (points @ directions.T - np.vecdot(points, first)[:, None] * overlap) / squares
+                along = (
+                    points @ directions.T - np.vecdot(points, first)[:, None] * overlap
+                ) / squares
                 fitted = np.clip(along, -reach, reach)
                 best = (fitted * (2 * along - fitted) * squares).argmax(axis=1)
                 second = directions[best] - overlap[each, best, None] * first
                 points -= fitted[each, best, None] * second
         allowed = np.maximum(_FAR, 2 * _TOLERANCE * self.peaks[positions])
-        return np.abs(points @ self.colouring).max(axis=1) > allowed
+        return np.asarray(np.abs(points @ self.colouring).max(axis=1) > allowed)
 
     def _is_one_channel(self, points: Matrix) -> bool:
         """Whether, on average over these points, every channel but one stays where it was."""
+        if len(points) <= _LEAST_PEERS:  # One or two may be the tail of a source near an axis.
+            return False
         runner_up = np.sort(np.abs(points.mean(axis=0) @ self.colouring))[-2]
         return self.is_mixed and bool(runner_up < 4 / len(points) ** 0.5 + 0.2)
 
@@ -208,7 +212,7 @@ class _Ray:
         peers = len(_events(np.sort(self.positions[self.sizes >= _PEER_SIZE * size]))) - 1
         if peers >= _LEAST_PEERS and peers >= share * len(_events(np.sort(rivals))):
             return True
-        has_share = np.count_nonzero(self.is_far) >= share * len(rivals)
+        has_share = int(self.is_far.sum()) >= share * len(rivals)
         return has_share and self._expected_beyond(size) > _PLAUSIBLE
 
     def _expected_beyond(self, size: float) -> float:

@@ -185,12 +185,24 @@ class Client:
         """Cancel the job, and remove it with its data."""
         self._transport.send(Call("DELETE", _job(job_id)), io.BytesIO())
 
-    def sources(self, job_id: str) -> Matrix:
-        """The sources of a job that has succeeded, as samples by components."""
-        return self._array(Call("GET", f"{_job(job_id)}/sources", {"format": "npy"}))
+    def sources(self, job_id: str, *, filtered: bool = False) -> Matrix:
+        """The sources of a job that has succeeded, as samples by components.
+
+        Args:
+            job_id: The job.
+            filtered: Give them as the fit saw them: without drift or steps, and NaN where a sample
+                was left out.
+        """
+        query = as_query({"format": "npy", "filtered": filtered or None})
+        return self._array(Call("GET", f"{_job(job_id)}/sources", query))
 
     def download_sources(
-        self, job_id: str, path: str | os.PathLike[str], component: int | None = None
+        self,
+        job_id: str,
+        path: str | os.PathLike[str],
+        component: int | None = None,
+        *,
+        filtered: bool = False,
     ) -> None:
         """Stream a job's sources to a file, which appears only once it is complete.
 
@@ -198,13 +210,16 @@ class Client:
             job_id: A job that has succeeded.
             path: Its suffix chooses the format: .csv, .json, .npy or .wav.
             component: Only this source, counting from 0.
+            filtered: As for `sources`.
 
         Raises:
             InputError: If the suffix is none of those.
         """
         from unmix.formats.writers.files import format_of
 
-        query = as_query({"format": format_of(Path(path)), "component": component})
+        query = as_query(
+            {"format": format_of(Path(path)), "component": component, "filtered": filtered or None}
+        )
         self._download(Call("GET", f"{_job(job_id)}/sources", query), Path(path))
 
     def download_report(self, job_id: str, path: str | os.PathLike[str]) -> None:

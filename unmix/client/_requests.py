@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import orjson
 from numpy.typing import ArrayLike
@@ -46,7 +46,7 @@ class JobKeywords(BatchKeywords, total=False):
     explained_variance: float | None
     seed: int
     exclude_samples: Sequence[Sequence[int]]
-    highpass: float | Literal["auto"] | None
+    highpass: float | Literal[auto] | None
     segments: Sequence[int] | None
     repair: bool | None
     standardize: bool

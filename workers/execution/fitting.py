@@ -14,7 +14,7 @@ from workers.record.job import JobRecord
 TASK_SECONDS = 1.0
 #: A job that is expected to take less than this is not worth sharing out.
 SPLIT_SECONDS = 0.1
-#: Each task prepares the data afresh. It should work this many times longer than that takes.
+#: Each task replays the plan up to its stage. It should work this many times longer than that.
 WORK_PER_SETUP = 10
 
 
@@ -32,9 +32,14 @@ def separation(
     Raises:
         icacore.InputError: If the spec or the data cannot be used.
     """
-    spec = icacore.Spec.parse(job.request.spec | {"orientation": "samples_by_channels"})
+    spec = icacore.Spec.from_stored(job.request.spec | {"orientation": "samples_by_channels"})
     notices = [icacore.Notice.from_dict(notice) for notice in job.request.notices]
-    return icacore.Separation(data, spec, notices=notices, monitor=monitor, threads=threads)
+    # The first release, whose specs lack `repair`, had no such stage. A job of its that is under
+    # way has stored outputs that are numbered accordingly.
+    prepare_once = "repair" in job.request.spec
+    return icacore.Separation(
+        data, spec, notices=notices, monitor=monitor, threads=threads, prepare_once=prepare_once
+    )
 
 
 def count_groups(stage: Stage, seconds: float, setup_seconds: float, workers: int) -> int:

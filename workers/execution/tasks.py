@@ -22,6 +22,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 import icacore
+from icacore.separation import PREPARATION
 from icacore.stages import Output, Progress, Stage
 from workers.errors import JobsError, Unavailable
 from workers.execution import fitting
@@ -133,16 +134,24 @@ class _RunningTask:
         finished = self._stored_outputs(self._job.work.stages)
         step = fit.resume(finished)
         setup_seconds = time.monotonic() - self._began
+        if isinstance(step, Stage) and step.name == PREPARATION:
+            finished.append([fit.run_piece(step, 0)])
+            step = fit.resume(finished)
+            if isinstance(step, Stage):  # Otherwise the job is done, and no task would read it.
+                self._pass_stage(finished)
         while isinstance(step, Stage) and len(step.pieces) <= 1:
-            outputs = [fit.run_piece(step, index) for index in range(len(step.pieces))]
-            self._save(len(finished), 0, outputs)
-            finished.append(outputs)
-            self._commit(lambda job, now: lifecycle.pass_stage(job, len(finished) - 1))
+            finished.append([fit.run_piece(step, index) for index in range(len(step.pieces))])
+            self._pass_stage(finished)
             step = fit.resume(finished)
         if isinstance(step, Stage):
             self._fan_out(step, fit.fraction_after(step, 0), setup_seconds)
         else:
             self._succeed(step)
+
+    def _pass_stage(self, finished: list[list[Output]]) -> None:
+        """Store the last of these stages, which this task has run alone."""
+        self._save(len(finished) - 1, 0, finished[-1])
+        self._commit(lambda job, now: lifecycle.pass_stage(job, len(finished) - 1))
 
     def _fan_out(self, stage: Stage, fraction: float, setup_seconds: float) -> None:
         """Leave `stage` to new tasks. `fraction` is the part of the job that is done before it."""

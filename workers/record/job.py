@@ -17,7 +17,7 @@ from pydantic import BaseModel
 from workers.errors import NewerFormat, NotFound
 
 #: The version of all that is stored: records, files and saved models.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Status(StrEnum):

@@ -40,7 +40,9 @@ def read_submission(body: Body, query: Pairs, owner: str, key: str | None) -> Su
     spec = recording.spec(fields)
     idempotency = None
     if key is not None:
-        fingerprint = _fingerprint(recording, spec, fields.timeout_seconds)
+        # The breaks that a file marks are left out, since not every release has read them.
+        asked = spec.model_copy(update={"segments": fields.segments})
+        fingerprint = _fingerprint(recording, asked, fields.timeout_seconds)
         idempotency = Idempotency(key=key, fingerprint=fingerprint)
     return Submission(
         recording.data, spec, owner, recording.notices, fields.timeout_seconds, idempotency
@@ -72,7 +74,7 @@ def _fingerprint(recording: formats.Recording, spec: icacore.Spec, timeout: floa
     It is a hash of the decoded samples and fields, not of the bytes that were sent, because a retry
     has a new multipart boundary and a new gzip timestamp.
     """
-    asked = orjson.dumps([spec.model_dump(mode="json"), timeout], option=orjson.OPT_SORT_KEYS)
+    asked = orjson.dumps([spec.to_identity(), timeout], option=orjson.OPT_SORT_KEYS)
     digest = hashlib.sha256(asked)
     for chunk in npy_chunks(recording.data):
         digest.update(chunk)

@@ -1,9 +1,14 @@
 """What a job that has succeeded can give: its sources and its report."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from anyio import from_thread
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
 
 import icacore
+from icacore.arrays import Matrix
 from service.api.auth import Owner
 from service.api.incoming.fields import decode_fields
 from service.api.problems import Refusal
@@ -34,8 +39,12 @@ def get_sources(request: Request, shared: Shared, owner: Owner, id: JobId) -> Re
     job = shared.jobs.get(owner, id)
     model = shared.jobs.outcome(job).model
     chosen = _chosen_components(fields.component, model.n_components)
+    blocks: Callable[[], Iterator[Matrix]] = partial(shared.jobs.source_blocks, job, model)
+    if fields.filtered:  # This takes a few passes over the input, so it waits for its turn.
+        filtered = from_thread.run(shared.bulky.run, shared.jobs.filtered_sources, job, model)
+        blocks = partial(iter, filtered)
     signals = formats.SampleStream(
-        blocks=lambda: (block[:, chosen] for block in shared.jobs.source_blocks(job, model)),
+        blocks=lambda: (block[:, chosen] for block in blocks()),
         n_samples=job.request.samples,
         names=formats.source_names(model.n_components)[chosen],
         sample_rate=fields.sample_rate or model.sample_rate,
@@ -54,7 +63,7 @@ async def get_report(shared: Shared, owner: Owner, id: JobId) -> Response:
 
 def _report(jobs: Jobs, job: JobRecord) -> str:
     outcome = jobs.outcome(job)
-    spec = icacore.Spec.parse(job.request.spec)
+    spec = icacore.Spec.from_stored(job.request.spec)
     return render_report(
         outcome.result, spec, outcome.model, jobs.input(job), title=f"Job {job.id}"
     )

@@ -69,3 +69,8 @@ class SourcesFields(SignalsFields):
 
     component: Index | None = Field(None, description="Only this source, counting from 0.")
     sample_rate: Positive | None = Field(None, description="For WAV, in place of the job's.")
+    filtered: bool = Field(
+        False,
+        description="Give the sources as the fit saw them: without drift or steps, and null where "
+        "a sample was left out. See `diagnostics.preparation`.",
+    )

@@ -4,7 +4,7 @@ Replies do not pass through these models, which would cost an object for each nu
 the two together.
 """
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -39,6 +39,35 @@ class BootstrapReply(BaseModel, title="Bootstrap"):
     block_length: int = Field(description="Above 1 if the signal is autocorrelated.")
 
 
+class ExclusionReply(BaseModel, title="Exclusion"):
+    """Samples that the fit did not see, from `start` up to but not including `stop`."""
+
+    start: int
+    stop: int
+    reason: Literal["requested", "missing", "repeated", "railed", "dead", "wild"]
+
+
+class PreparationReply(BaseModel, title="Preparation"):
+    """What was done to the recording for the fit. The model applies to it as it was sent."""
+
+    highpass: float = Field(
+        description="The filter's cut-off in hertz, or 0 for none. Without a sample rate, the rate "
+        "is taken to be 1."
+    )
+    highpass_cycles_per_sample: float = Field(description="The same, over the sample rate.")
+    offsets_removed: bool = Field(
+        description="Whether each unbroken run was brought to the same level, as a high-pass does."
+    )
+    segments: list[int] = Field(
+        description="The samples at which a new run starts, given or found. At most 1000."
+    )
+    steps: list[int] = Field(description="Those that were found, as jumps in level. At most 1000.")
+    excluded: list[ExclusionReply] = Field(description="In order. At most the 1000 longest.")
+    excluded_samples: dict[str, int] = Field(description="How many in all, for each reason.")
+    excluded_channels: list[int] = Field(description="Railed or dead for too much of the time.")
+    samples_used: int
+
+
 class DiagnosticsReply(BaseModel, title="Diagnostics"):
     """How the fit went, and how far its components can be trusted. Read `warnings` first."""
 
@@ -47,6 +76,9 @@ class DiagnosticsReply(BaseModel, title="Diagnostics"):
     convergence_history: list[float | None] = Field(description="The size of each step.")
     seconds: float
     rank: int = Field(description="The numerical rank of the data.")
+    preparation: PreparationReply | None = Field(
+        None, description="Absent from a result that was stored by the first release."
+    )
     components: list[ComponentReply]
     standard_errors: RowsWithGaps | None = Field(description="Of each entry of `unmixing`.")
     bootstrap_standard_errors: RowsWithGaps | None = Field(description="The same, by refitting.")
