@@ -33,6 +33,13 @@ _FEWEST_WINDOWS, _EXCERPTS = 16, 768
 _MIXED, _MIXED_IF_SAFE, _SAFE_ROOM, _SOME_ROOM = (0.05, 4.0), (0.01, 3.0), 0.25, 0.1
 # A cubic in time that explains this share of an axis's slow power makes it a trend.
 _TREND = 0.96
+# From one sample to the next, a sensor's noise is less correlated than this.
+_MEMORY = 0.25
+# Slow power along an axis, as a multiple of all that is faster.
+_DOMINANT, _OVERWHELMING = 2.0, 6.0
+_FEW_AXES = 2
+# A mean squared correlation between channels.
+_UNRELATED = 0.12
 # Where no cut-off makes the model hold, the customary one for EEG (Winkler et al. 2015).
 _CUSTOMARY_HERTZ, _CUSTOMARY_SPACING = 1.0, 128
 
@@ -49,14 +56,13 @@ def has_slow_power(survey: Survey, rate: float | None) -> bool:
     return bool((slow > (_HARMFUL / 2 + chance) * survey.fast_variance)[survey.live].any())
 
 
-def choose_spacing(survey: Survey, rate: float | None, *, may_filter: bool, marked: bool) -> float:
+def choose_spacing(survey: Survey, rate: float | None, *, sure_of_steps: bool = False) -> float:
     """The spacing of the knots of the smoothest baseline that leaves no drift.
 
     Args:
         survey: Of samples that have no baseline yet.
         rate: Samples in use for each second, if that is known.
-        may_filter: Whether the baseline may be more than a constant for each run.
-        marked: Whether the recording is known to break, so that a change of level is no surprise.
+        sure_of_steps: Whether the breaks between the runs are known to be no source's doing.
 
     Returns:
         A number of samples; infinity for a constant in each run; or 0 if no baseline is called for.
@@ -67,27 +73,31 @@ def choose_spacing(survey: Survey, rate: float | None, *, may_filter: bool, mark
     n, n_runs = len(survey.samples), len(levels.edges) - 1
     slow_spacing = _slow_spacing(n, rate)
     slow, dof = levels.baseline(slow_spacing), n / slow_spacing + 3 * n_runs
-    middle = levels.values - slow
-    offsets = levels.baseline(math.inf) if n_runs > 1 else 0 * slow
-    if not (may_filter and _Band(levels, slow - offsets, middle, dof).is_drift()):
-        jumps = _Band(levels, offsets, middle, n_runs)
-        return math.inf if jumps.is_drift() or (marked and jumps.is_safe) else 0.0
-    if not levels.fast.is_a_mixture():
+    middle, offsets = levels.values - slow, levels.baseline(math.inf)
+    band = _Band(levels, slow - offsets, middle, dof)
+    # Where the fast part is itself no mixture, everything seems mixed, and only size can tell.
+    if band.is_drift() and (band.is_pervasive or levels.fast.is_a_mixture):
         customary = _CUSTOMARY_SPACING if rate is None else rate / (2 * _CUSTOMARY_HERTZ)
-        return min(max(customary, survey.window), slow_spacing / 2)
-    return _above_the_drift(levels, survey.window, slow_spacing)
+        customary = min(max(customary, survey.window), slow_spacing / 2)
+        if not levels.fast.is_a_mixture:
+            return customary
+        return _above_the_drift(levels, survey.window, customary, slow_spacing)
+    jumps = _Band(levels, offsets, middle, n_runs)
+    return math.inf if (jumps.matters if sure_of_steps else jumps.is_drift()) else 0.0
 
 
-def _above_the_drift(levels: "_Levels", window: int, slow_spacing: float) -> float:
+def _above_the_drift(levels: "_Levels", window: int, customary: float, widest: float) -> float:
     """Go down through the octaves, and cut half an octave above the first that holds drift."""
     spacing, above, faster = float(window), levels.values, None
-    while spacing < slow_spacing:
+    while spacing < widest:
         below = levels.baseline(2 * spacing)
         octave = above - below
-        if _Band(levels, octave, faster, levels.n_samples / (2 * spacing)).holds_drift():
-            break
+        band = _Band(levels, octave, faster, levels.n_samples / (2 * spacing))
+        # Only the wandering of each electrode on its own is worth a higher cut-off than is usual.
+        if band.holds_drift():
+            return spacing / 1.5 if band.is_per_channel else max(spacing / 1.5, customary)
         spacing, above, faster = 2 * spacing, below, octave
-    return min(spacing, slow_spacing) / 1.5
+    return widest / 1.5
 
 
 def _slow_spacing(n: int, rate: float | None) -> float:
@@ -155,13 +165,23 @@ class _Band:
         # Twice the most that white sources put into the band (Marchenko and Pastur 1967).
         self._chance = 2 * (len(whitening) ** 0.5 + dof**0.5) ** 2 / levels.n_samples
         self._chance_in_a_channel = 2 * (1 + dof**0.5) ** 2 / levels.n_samples
-        tail = (_LEAST_SHARE_OF_MIDDLE + self._chance) * self._faster_powers
+        # A spike is flat in frequency, and so shares itself out by degrees of freedom.
+        of_spikes = min(3 * dof / max(len(values) - dof, 1), 3)
+        tail = max(_LEAST_SHARE_OF_MIDDLE + self._chance, of_spikes) * self._faster_powers
         self._strong = self._powers > _HARMFUL + self._chance + tail
 
     @property
-    def is_safe(self) -> bool:
-        """Whether the band matters, and removing it leaves a signal along every strong axis."""
-        return self._has_room(self._strong, _SAFE_ROOM)
+    def matters(self) -> bool:
+        """Whether the band is strong enough along any axis to bias a fit."""
+        return bool(self._strong.any())
+
+    @property
+    def is_per_channel(self) -> bool:
+        """Whether the channels hardly move together in this band."""
+        covariance = _covariance(self._values)
+        squares = covariance**2 / np.outer(covariance.diagonal(), covariance.diagonal())
+        k = len(squares)
+        return bool(squares.sum() - k < _UNRELATED * k * (k - 1))
 
     def is_drift(self) -> bool:
         """Whether the slowest band calls for a filter."""
@@ -170,21 +190,32 @@ class _Band:
             return False
         if self._is_mixed(strong):
             return True
-        # The axes of drift can fall on those of sources by chance, above all in a few channels. It
-        # is still known by keeping to as many channels as it has axes, or by being a plain trend;
-        # provided that the fast part there is a signal, and not the noise on a slow source.
+        # Mixing may fail to show: the axes of drift can fall on those of sources by chance, and a
+        # short recording has little structure. Other signs will do, provided that the fast part is
+        # a signal there, and not just the noise on a slow source.
         found = self._structure
-        has_structure = (found.amount > 5 * found.amount_error) & (
-            found.amount > 0.1 * found.amount.mean()
+        has_structure = found.amount > np.maximum(5 * found.amount_error, found.amount.mean() / 10)
+        has_memory = self._fast.autocorrelation(self._axes) > _MEMORY
+        affected = self._affected_channels()
+        if not self._fast.shared_channels()[affected].any():
+            return False  # These channels were never mixed, so what is slow in them is a source.
+        is_safe = self._has_room(strong, _SAFE_ROOM)
+        is_a_trend = np.any(strong & (has_structure | is_safe) & self._are_trends())
+        is_signal = self._has_room(strong, _SOME_ROOM) and (has_structure | has_memory)[strong].all()
+        # A source shows in every channel; it may miss one by chance, but hardly two.
+        keeps_to_its_channels = affected.sum() <= strong.sum() and (is_signal or sum(~affected) > 1)
+        dwarfs_a_signal = (
+            is_safe
+            and has_memory[strong].all()
+            and np.any(self._powers > _DOMINANT * (1 + self._faster_powers))
         )
-        if np.any(has_structure & strong & self._are_trends()):
-            return True
-        is_signal = has_structure | (self._fast.autocorrelation(self._axes) > 0.25)
-        return (
-            0 < self._count_channels() <= int(strong.sum())
-            and self._has_room(strong, _SOME_ROOM)
-            and bool(is_signal[strong].all())
-        )
+        return bool(is_a_trend or keeps_to_its_channels or dwarfs_a_signal)
+
+    @property
+    def is_pervasive(self) -> bool:
+        """Whether the band is more than one or two components of the usual size could hold."""
+        dominant = self._powers > _OVERWHELMING * (1 + self._faster_powers)
+        return bool(self._strong.sum() > _FEW_AXES or dominant.any())
 
     def holds_drift(self) -> bool:
         """Whether an octave should go, once it is known that the recording drifts."""
@@ -217,11 +248,12 @@ class _Band:
         are_trends: Mask = explained > _TREND * len(self._values) * self._powers
         return are_trends
 
-    def _count_channels(self) -> int:
-        """In how many channels the band shows at all."""
+    def _affected_channels(self) -> Mask:
+        """In which channels the band shows at all."""
         shares = self._values.var(axis=0) / (1 + self._faster.var(axis=0))
         least = self._chance_in_a_channel + 0.005 * min(shares.max(), 1)
-        return int(np.count_nonzero(shares > least))
+        affected: Mask = shares > least
+        return affected
 
 
 def _covariance(values: Matrix) -> Matrix:

@@ -19,8 +19,10 @@ _MOST_PROBES = 8
 # A few loud excerpts or samples would otherwise decide every statistic, so they are turned down:
 # an excerpt beyond this multiple of the usual variance, and a sample this far outside the ball.
 _LOUDEST_EXCERPT, _FARTHEST_SAMPLE = 4.0, 4.0
-# The fast part is no mixture if its clearest statistics disagree about this share of themselves.
-_COMPARED, _DISAGREEMENT, _STANDARD_ERRORS = 3, 0.006, 4.0
+# The fast part is no mixture if this share of its structure cannot be made diagonal, and surely so.
+_DISAGREEMENT, _STANDARD_ERRORS = 0.008, 4.0
+# Eigenvalues this far apart, in units of their noise, have well-defined axes.
+_CLEAR_GAP = 10.0
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,14 @@ class FastPart:
         room: Vector = np.square(np.linalg.solve(self.whitening.T, axes)).sum(axis=0)
         return room
 
+    def shared_channels(self) -> Mask:
+        """Which channels the others predict better than chance, as they do in a mixture."""
+        precisions = np.square(self.whitening).sum(axis=1)
+        variances = np.square(np.linalg.inv(self.whitening)).sum(axis=0)
+        chance = 4 * (len(variances) + 4) / (self.white.size / len(variances))
+        shared: Mask = 1 - 1 / (precisions * variances) > chance
+        return shared
+
     def autocorrelation(self, axes: Matrix) -> Vector:
         """From one sample to the next, along each column of `axes`."""
         along = self.white @ axes.astype(np.float32)
@@ -112,17 +122,25 @@ class FastPart:
             np.sqrt((weights**2 * variances).sum(axis=1)),
         )
 
+    @cached_property
     def is_a_mixture(self) -> bool:
         """Whether the statistics agree on one set of axes, as those of real EEG never quite do."""
-        first, second = self._statistics
-        for index in np.argsort(-(first * second).sum(axis=(1, 2)), kind="stable")[:_COMPARED]:
-            values, axes = np.linalg.eigh(first[index] + second[index])
-            gaps = (values[:, None] - values) ** 2
-            found = self.structure(axes, gaps / (gaps + values.var() + 1e-12))
-            chance = _STANDARD_ERRORS * np.linalg.norm(found.mixed_error)
-            if found.mixed.sum() > max(_DISAGREEMENT * 2 * found.amount.sum(), chance):
-                return False
-        return True
+        both = self._statistics
+        clearest = both.prod(axis=0).sum(axis=(1, 2)).argmax()
+        values, axes = np.linalg.eigh(both[:, clearest].sum(axis=0))
+        across = axes.T @ both @ axes
+        diagonals = np.diagonal(across, axis1=2, axis2=3)
+        within = (diagonals[..., None] - diagonals[..., None, :]) / 2
+        # Turning a pair of axes trades `within` for `across` (Cardoso and Souloumiac 1996). What no
+        # turn can take off the diagonal is the lesser eigenvalue of their matrix of products.
+        a, b = within.prod(axis=0).sum(axis=0), across.prod(axis=0).sum(axis=0)
+        c = (within * across[::-1]).sum(axis=(0, 1)) / 2
+        gaps = (values[:, None] - values) ** 2
+        weights = gaps / (gaps + values.var() + _CLEAR_GAP**2)
+        left = (weights * ((a + b) / 2 - np.hypot((a - b) / 2, c))).sum()
+        found = self.structure(axes, weights)
+        chance = _STANDARD_ERRORS * np.linalg.norm(found.mixed_error)
+        return bool(left < max(_DISAGREEMENT * found.amount.sum(), chance))
 
     @cached_property
     def _statistics(self) -> Matrix:

@@ -161,7 +161,6 @@ def mend(samples: Samples, spec: Spec) -> Mended:
     Raises:
         InputError: If so many rows repeat that `highpass` is above all that the rest can hold.
     """
-    cutoff = spec.cutoff
     mended = Mended(samples)
     if (spec.repair or spec.highpass == "auto") and len(samples) >= _FEWEST_SAMPLES:
         survey = take_survey(samples)
@@ -169,9 +168,9 @@ def mend(samples: Samples, spec: Spec) -> Mended:
         if not survey.is_sorted:
             if spec.repair:
                 mended, survey = _without_faulty_rows(survey)
-            mended = _levelled(mended, survey, spec, cutoff)
-    if cutoff and mended.samples.baseline is None:
-        mended = replace(mended, samples=_filtered_at(mended.samples, cutoff))
+            mended = _levelled(mended, survey, spec)
+    if spec.cutoff and mended.samples.baseline is None:
+        mended = replace(mended, samples=_filtered_at(mended.samples, spec.cutoff))
     if spec.repair and mended.samples.baseline is not None:
         # Drift hides the lesser wild samples, and a step that takes a few samples leaves some.
         samples = mended.samples
@@ -200,29 +199,37 @@ def _wild_in(survey: Survey) -> Indices:
     return wild if enough_left else wild[:0]
 
 
-def _levelled(mended: Mended, survey: Survey, spec: Spec, cutoff: float) -> Mended:
+def _levelled(mended: Mended, survey: Survey, spec: Spec) -> Mended:
     """Remove steps and drift, if there are any."""
     samples = mended.samples
     rate = spec.sample_rate and spec.sample_rate / samples.rows_per_position
     if not drift.has_slow_power(survey, rate):
         return mended
-    steps = samples.segments[:0]
+    steps, are_sure, stepped = samples.segments[:0], False, survey
     for _ in range(_STEP_SEARCHES if spec.repair else 0):
-        if not len(found := find_steps(survey)):
+        found, is_sure = find_steps(stepped)
+        if not len(found):
             break
-        steps, samples = np.union1d(steps, found), samples.broken_at(found)
-        survey = _survey(samples, mended.given_up)
-    if cutoff:
-        samples = _filtered_at(samples, cutoff)
+        steps, are_sure = np.union1d(steps, found), are_sure or is_sure
+        stepped = _survey(stepped.samples.broken_at(found), mended.given_up)
+    if spec.cutoff:
+        filtered = _filtered_at(stepped.samples, spec.cutoff)
     else:
-        may_filter, marked = spec.highpass == "auto", len(mended.samples.edges) > 2
-        if not (
-            spacing := drift.choose_spacing(survey, rate, may_filter=may_filter, marked=marked)
-        ):
+        # Doubtful steps count only if the recording as it stands shows that something is wrong.
+        spacing = math.inf
+        if not are_sure:
+            spacing = drift.choose_spacing(survey, rate, sure_of_steps=len(samples.segments) > 0)
+        if spacing and len(steps):
+            spacing = drift.choose_spacing(stepped, rate, sure_of_steps=True) or (
+                0.0 if are_sure else spacing
+            )
+        if spacing and spec.highpass != "auto":
+            spacing = math.inf if len(stepped.samples.edges) > 2 else 0.0
+        if not spacing:
             return mended
-        samples = samples.filtered(spacing)
+        filtered = stepped.samples.filtered(spacing)
     rows = steps if samples.rows is None else samples.rows[steps]
-    return replace(mended, samples=samples, steps=tuple(rows.tolist()))
+    return replace(mended, samples=filtered, steps=tuple(rows.tolist()))
 
 
 def _filtered_at(samples: Samples, cutoff: float) -> Samples:

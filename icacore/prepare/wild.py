@@ -6,7 +6,9 @@ direction, with lesser ones leading up to them. A glitch goes off in a direction
 one channel while the channels that usually move with it stay where they were.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,15 +27,19 @@ _LULL = 8
 # A longer event that is smooth is an offset or a drift, which filtering mends at less cost.
 _LONGEST_SMOOTH_EVENT = 64
 _LONGEST_GLITCH = 3
-_MOST_LEADERS, _MOST_FOLLOWERS, _ORDINARY_SAMPLES = 1024, 2048, 4096
+# Far samples lead, and notable ones follow. So many of each are enough to find the directions.
+_MOST_LEADERS, _FEWEST_FOLLOWERS, _MOST_FOLLOWERS = 1024, 48, 2048
+_ORDINARY_SAMPLES = 4096
 # A sample lies along a direction if what is left is ordinary, or this small a part of it.
 _TOLERANCE = 0.1
 # A value recurs if this many other events reach this part of its size along its direction.
 _LEAST_PEERS, _PEER_SIZE = 2, 0.25
 # A tail accounts for its largest value if it gives one so large in this share of recordings.
-_PLAUSIBLE = 0.003
+_PLAUSIBLE, _LIKELY, _TAIL = 0.001, 0.05, 8
 # A source explains values up to this many times the largest that was seen along its direction.
 _BEYOND_REACH = 1.5
+# A direction is as good as empty if whitening stretches it by this factor.
+_EMPTY = 3.0
 
 
 def find_wild(survey: Survey) -> Indices:
@@ -108,7 +114,10 @@ class _Cloud:
     def source_directions(self, far: Indices) -> Matrix:
         """A row for each direction in the ball along which a source goes far, and as far."""
         leaders = _thinned(far, _MOST_LEADERS, self.peaks)
-        notable = np.flatnonzero((self.peaks > _NOTABLE) & (self.peaks <= _FAR))
+        # A short recording has few notable samples, and the next largest must stand in for them.
+        rank = max(len(self.peaks) - len(far) - _FEWEST_FOLLOWERS, 0)
+        least = min(_NOTABLE, np.partition(self.peaks, rank)[rank])
+        notable = np.flatnonzero((self.peaks > least) & (self.peaks <= _FAR))
         followers = notable[:: max(-(-len(notable) // _MOST_FOLLOWERS), 1)]
         positions = np.concatenate([leaders, followers])
         # How many samples each one that was kept stands for.
@@ -116,24 +125,23 @@ class _Cloud:
             [len(far) / len(leaders), len(notable) / max(len(followers), 1)],
             [len(leaders), len(followers)],
         )
+        events = _event_numbers(positions, far)
         points, peaks = self.scaled(positions) @ self.whitening, self.peaks[positions]
         squares = np.vecdot(points, points)
         p = int(np.count_nonzero(self.gains))
-        slack = p + 3 * (2 * p) ** 0.5 + _TOLERANCE**2 * squares
+        slack = _ordinary(p) + _TOLERANCE**2 * squares
         directions, undecided = [], np.arange(len(points)) < len(leaders)
         for leader in range(len(leaders)):
             if not undecided[leader]:
                 continue
             along = points @ points[leader] / squares[leader] ** 0.5
-            members = (squares - along**2 < slack) & (np.abs(along) > _NOTABLE)
+            members = (squares - along**2 < slack) & (np.abs(along) > least)
             members[leader] = True
-            ray = _Ray(positions[members], np.abs(along[members]), peaks[members], weights[members])
             signed = np.sign(along[members, None]) * points[members]
-            if ray.is_source(along[leader], positions[undecided], p) and not (
-                ray.is_brief and ray.stands_apart and self._is_one_channel(signed[ray.is_far])
-            ):
+            ray = _Ray(points[leader], signed, events[members], peaks[members], weights[members])
+            if self._is_source(ray, events[leader], events[undecided]):
                 weighted = ray.sizes @ signed
-                directions.append(weighted / np.linalg.norm(weighted) * ray.sizes.max())
+                directions.append(weighted / np.linalg.norm(weighted) * np.abs(along[members]).max())
                 undecided &= ~members
         return np.reshape(directions, (-1, points.shape[1]))
 
@@ -163,6 +171,19 @@ class _Cloud:
         allowed = np.maximum(_FAR, 2 * _TOLERANCE * self.peaks[positions])
         return np.asarray(np.abs(points @ self.colouring).max(axis=1) > allowed)
 
+    def _is_source(self, ray: "_Ray", event: int, rivals: Indices) -> bool:
+        if not ray.stands_apart:
+            return ray.is_supported(rivals, ignoring=None)
+        is_rare = _count(ray.events[ray.is_far]) <= _LEAST_PEERS
+        if (ray.is_brief or is_rare) and self._is_one_channel(ray.points[ray.is_far]):
+            return False
+        # A wave along a direction in which the channels otherwise hardly move adds no dimension.
+        in_channels = np.linalg.norm(ray.leader @ self.colouring)
+        if not ray.is_brief and np.linalg.norm(ray.leader) > _EMPTY * in_channels:
+            return True
+        # The samples of one plateau must not vouch for each other.
+        return ray.is_supported(rivals, ignoring=event)
+
     def _is_one_channel(self, points: Matrix) -> bool:
         """Whether, on average over these points, every channel but one stays where it was."""
         if len(points) <= _LEAST_PEERS:  # One or two may be the tail of a source near an axis.
@@ -178,12 +199,21 @@ class _Cloud:
 
 @dataclass(frozen=True)
 class _Ray:
-    """The notable samples that lie along one direction, the far ones first."""
+    """The notable samples that lie along the direction of a far one, itself among them."""
 
-    positions: Indices
-    sizes: Vector
+    leader: Vector
+    #: Samples by the ball's dimensions, turned to the leader's side.
+    points: Matrix
+    #: The number of the event that each is part of.
+    events: Indices
     peaks: Vector
     weights: Vector
+
+    @cached_property
+    def sizes(self) -> Vector:
+        """How far each goes along the ray, as a share of the leader."""
+        sizes: Vector = self.points @ self.leader / (self.leader @ self.leader)
+        return sizes
 
     @property
     def is_far(self) -> Mask:
@@ -192,8 +222,8 @@ class _Ray:
     @property
     def is_brief(self) -> bool:
         """Whether the far samples come alone or in twos and threes, and not as a wave."""
-        events = _events(np.sort(self.positions[self.is_far]))
-        return bool(np.count_nonzero(self.is_far) <= _LONGEST_GLITCH * len(events))
+        events = self.events[self.is_far]
+        return len(events) <= _LONGEST_GLITCH * _count(events)
 
     @property
     def stands_apart(self) -> bool:
@@ -202,30 +232,43 @@ class _Ray:
         above, below = ratios <= 1.6, (ratios > 1.6) & (ratios <= 3)
         return bool(self.weights[below].sum() < self.weights[above].sum() / 2)
 
-    def is_source(self, size: float, rivals: Indices, n_channels: int) -> bool:
-        """Whether a value of this size recurs along the ray, or is the end of its tail.
+    def is_supported(self, rivals: Indices, ignoring: int | None) -> bool:
+        """Whether the leader recurs along the ray, or is the end of its tail.
 
         There are no more sources than channels, so a source must also have its share of `rivals`,
-        the positions of the far samples that are yet to be explained.
+        the events of the far samples that are yet to be explained. The tail leaves out the event
+        `ignoring`.
         """
-        share = 1 / (4 * n_channels)
-        peers = len(_events(np.sort(self.positions[self.sizes >= _PEER_SIZE * size]))) - 1
-        if peers >= _LEAST_PEERS and peers >= share * len(_events(np.sort(rivals))):
+        share = 1 / (4 * len(self.leader))
+        is_peer = (self.sizes >= _PEER_SIZE) & (self.peaks > _NOTABLE)
+        peers, elsewhere = _count(self.events[is_peer]) - 1, _count(rivals) - 1
+        if peers >= max(_LEAST_PEERS, share * elsewhere):
             return True
+        # Among many far samples in other directions, one more glitch is the likelier story.
+        plausible = min(_PLAUSIBLE * (1 + elsewhere) ** 2, _LIKELY)
         has_share = int(self.is_far.sum()) >= share * len(rivals)
-        return has_share and self._expected_beyond(size) > _PLAUSIBLE
+        return has_share and self._tail_chance(self.events != ignoring) > plausible
 
-    def _expected_beyond(self, size: float) -> float:
-        """How many values beyond `size` the lesser ones predict, by a power law (Hill 1975)."""
-        lesser = self.sizes < size * (1 - 1e-9)
-        if np.count_nonzero(lesser) < 3:
+    def _tail_chance(self, eligible: Mask) -> float:
+        """How likely the next largest make the leader; 0 unless they point its way."""
+        ranked = np.argsort(-self.sizes, kind="stable")
+        tail = ranked[(eligible & (self.sizes < 1 - 1e-9))[ranked]][:_TAIL]
+        if len(tail) < 3:
             return 0.0
-        sizes, weights = self.sizes[lesser], self.weights[lesser]
-        least = np.quantile(sizes, 0.1, method="lower")
-        growth = np.average(np.log(np.maximum(sizes / least, 1)), weights=weights)
-        # Averaged over the doubt about the law's exponent, which few values leave large.
-        chance = (1 + np.log(size / least) / (len(sizes) * max(growth, 1e-3))) ** -len(sizes)
-        return float(weights.sum() * chance)
+        sizes, count = self.sizes[tail], len(tail) - 1
+        beside = sizes @ (self.points[tail] - np.outer(sizes, self.leader))
+        # The leader's own direction is off by an ordinary sample too, hence the second term.
+        if beside @ beside > _ordinary(len(self.leader)) * (sizes @ sizes + (sizes @ sizes) ** 2):
+            return 0.0
+        # How many would pass the leader under a power law (Hill 1975), averaged over the doubt
+        # about its exponent.
+        growth = max(np.log(sizes / sizes[-1]).sum(), 1e-9)
+        return float(count * (1 - np.log(sizes[-1]) / growth) ** -count)
+
+
+def _ordinary(dimensions: int) -> float:
+    """A squared length that an ordinary point in the ball rarely passes."""
+    return dimensions + 3 * math.sqrt(2 * dimensions)
 
 
 def _are_related(columns: Matrix) -> bool:
@@ -243,6 +286,18 @@ def _events(positions: Indices) -> Indices:
     gaps = np.flatnonzero(positions[1:] - positions[:-1] > _LULL)
     starts, lasts = np.append(0, gaps + 1), np.append(gaps, len(positions) - 1)
     return np.column_stack([positions[starts], positions[lasts] + 1])
+
+
+def _event_numbers(positions: Indices, far: Indices) -> Indices:
+    """A number that samples share if they are in or beside one event, or else close together."""
+    events = _events(far)
+    latest = np.searchsorted(events[:, 0] - _LULL, positions, side="right") - 1
+    is_inside = (latest >= 0) & (positions < events[latest, 1] + _LULL)
+    return np.where(is_inside, latest, len(events) + positions // _LULL)
+
+
+def _count(events: Indices) -> int:
+    return len(set(events.tolist()))
 
 
 def _thinned(positions: Indices, count: int, peaks: Vector) -> Indices:

@@ -46,7 +46,7 @@ class JobKeywords(BatchKeywords, total=False):
     explained_variance: float | None
     seed: int
     exclude_samples: Sequence[Sequence[int]]
-    highpass: float | Literal[auto] | None
+    highpass: float | Literal["auto"] | None
     segments: Sequence[int] | None
     repair: bool | None
     standardize: bool
