@@ -7,6 +7,7 @@ its axis the fast part is still a mixture of them (see `fast_part`), and a high-
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -38,6 +39,10 @@ _MEMORY = 0.25
 # Slow power along an axis, as a multiple of all that is faster.
 _DOMINANT, _OVERWHELMING = 2.0, 6.0
 _FEW_AXES = 2
+# The cut-off lies this factor above the drift, since a filter is not sharp.
+_MARGIN = 1.5
+# Drift with this share of the fast power in the fastest octave that is seen goes on into the next.
+_GOES_ON = 0.05
 # A mean squared correlation between channels.
 _UNRELATED = 0.12
 # Where no cut-off makes the model hold, the customary one for EEG (Winkler et al. 2015).
@@ -75,29 +80,43 @@ def choose_spacing(survey: Survey, rate: float | None, *, sure_of_steps: bool = 
     slow, dof = levels.baseline(slow_spacing), n / slow_spacing + 3 * n_runs
     middle, offsets = levels.values - slow, levels.baseline(math.inf)
     band = _Band(levels, slow - offsets, middle, dof)
-    # Where the fast part is itself no mixture, everything seems mixed, and only size can tell.
-    if band.is_drift() and (band.is_pervasive or levels.fast.is_a_mixture):
-        customary = _CUSTOMARY_SPACING if rate is None else rate / (2 * _CUSTOMARY_HERTZ)
-        customary = min(max(customary, survey.window), slow_spacing / 2)
-        if not levels.fast.is_a_mixture:
-            return customary
-        return _above_the_drift(levels, survey.window, customary, slow_spacing)
     jumps = _Band(levels, offsets, middle, n_runs)
-    return math.inf if (jumps.matters if sure_of_steps else jumps.is_drift()) else 0.0
+    has_steps = jumps.matters if sure_of_steps else jumps.is_drift()
+    # Where the fast part is itself no mixture, everything seems mixed, and only size can tell.
+    drifts = band.is_drift() and (band.is_pervasive or levels.fast.is_a_mixture)
+    # Beside the steps that were found there may be lesser ones, which a filter takes care of.
+    if not (drifts or (has_steps and band.is_safe)):
+        return math.inf if has_steps else 0.0
+    customary = _CUSTOMARY_SPACING if rate is None else rate / (2 * _CUSTOMARY_HERTZ)
+    customary = min(max(customary, survey.window), slow_spacing / 2)
+    for spacing, octave in _octaves(levels, survey.window, slow_spacing):
+        if spacing >= customary and not levels.fast.is_a_mixture:
+            return customary
+        # Only the wandering of each electrode on its own is worth a higher cut-off than is usual.
+        if (spacing >= customary or octave.is_per_channel) and octave.holds_drift():
+            goes_on = spacing == survey.window and octave.power > _GOES_ON
+            return spacing / (2 * _MARGIN if goes_on else _MARGIN)
+    return slow_spacing / _MARGIN if levels.fast.is_a_mixture else customary
 
 
-def _above_the_drift(levels: "_Levels", window: int, customary: float, widest: float) -> float:
-    """Go down through the octaves, and cut half an octave above the first that holds drift."""
+def offsets_dominate(survey: Survey) -> bool:
+    """Whether the runs differ in level by far more than all else, along no source of their own."""
+    if (levels := _Levels.of(survey)) is None:
+        return False
+    offsets = levels.baseline(math.inf)
+    return _Band(
+        levels, offsets, levels.values - offsets, len(levels.edges)
+    ).dwarfs_what_it_leaves()
+
+
+def _octaves(levels: "_Levels", window: int, widest: float) -> Iterator[tuple[float, "_Band"]]:
+    """From the fastest down: a spacing, and the octave that it removes but twice it would not."""
     spacing, above, faster = float(window), levels.values, None
     while spacing < widest:
         below = levels.baseline(2 * spacing)
         octave = above - below
-        band = _Band(levels, octave, faster, levels.n_samples / (2 * spacing))
-        # Only the wandering of each electrode on its own is worth a higher cut-off than is usual.
-        if band.holds_drift():
-            return spacing / 1.5 if band.is_per_channel else max(spacing / 1.5, customary)
+        yield spacing, _Band(levels, octave, faster, levels.n_samples / (2 * spacing))
         spacing, above, faster = 2 * spacing, below, octave
-    return widest / 1.5
 
 
 def _slow_spacing(n: int, rate: float | None) -> float:
@@ -176,6 +195,16 @@ class _Band:
         return bool(self._strong.any())
 
     @property
+    def power(self) -> float:
+        """As a share of the fast power, in the average channel."""
+        return float(np.square(self._values).mean())
+
+    @property
+    def is_safe(self) -> bool:
+        """Whether it matters, and removing it leaves a signal along every strong axis."""
+        return self._has_room(self._strong, _SAFE_ROOM)
+
+    @property
     def is_per_channel(self) -> bool:
         """Whether the channels hardly move together in this band."""
         covariance = _covariance(self._values)
@@ -199,16 +228,15 @@ class _Band:
         affected = self._affected_channels()
         if not self._fast.shared_channels()[affected].any():
             return False  # These channels were never mixed, so what is slow in them is a source.
-        is_safe = self._has_room(strong, _SAFE_ROOM)
-        is_a_trend = np.any(strong & (has_structure | is_safe) & self._are_trends())
-        is_signal = self._has_room(strong, _SOME_ROOM) and (has_structure | has_memory)[strong].all()
+        is_a_trend = np.any(strong & (has_structure | self.is_safe) & self._are_trends())
+        is_signal = (
+            self._has_room(strong, _SOME_ROOM) and (has_structure | has_memory)[strong].all()
+        )
         # A source shows in every channel; it may miss one by chance, but hardly two.
         keeps_to_its_channels = affected.sum() <= strong.sum() and (is_signal or sum(~affected) > 1)
-        dwarfs_a_signal = (
-            is_safe
-            and has_memory[strong].all()
-            and np.any(self._powers > _DOMINANT * (1 + self._faster_powers))
-        )
+        dwarfs_a_signal = has_memory[strong].any() and self.dwarfs_what_it_leaves()
+        if self.is_safe and has_memory[strong].all():
+            dwarfs_a_signal |= np.any(self._powers > _DOMINANT * (1 + self._faster_powers))
         return bool(is_a_trend or keeps_to_its_channels or dwarfs_a_signal)
 
     @property
@@ -227,6 +255,20 @@ class _Band:
         return self._is_mixed(strong) or (
             bool(falls[strong].any()) and self._has_room(strong, _SAFE_ROOM)
         )
+
+    def dwarfs_what_it_leaves(self) -> bool:
+        """Whether the band overwhelms all that is faster, and that still fills its directions.
+
+        Smooth sources have hardly any fast part, so here the middle frequencies count as well.
+        """
+        if not self._fast.shared_channels()[self._affected_channels()].any():
+            return False
+        rest = self._fast.covariance + _covariance(self._faster)
+        colouring = np.linalg.cholesky(rest + 1e-9 * np.diag(rest.diagonal()))
+        whitening = np.linalg.inv(colouring)
+        powers, axes = np.linalg.eigh(whitening @ _covariance(self._values) @ whitening.T)
+        room = (np.square(colouring @ axes) / rest.diagonal()[:, None]).sum(axis=0)
+        return bool(powers[-1] > _OVERWHELMING and room[powers > 1].min() > _SAFE_ROOM)
 
     def _is_mixed(self, strong: Mask) -> bool:
         evidence = _MIXED_IF_SAFE if self._has_room(strong, _SAFE_ROOM) else _MIXED
@@ -251,7 +293,7 @@ class _Band:
     def _affected_channels(self) -> Mask:
         """In which channels the band shows at all."""
         shares = self._values.var(axis=0) / (1 + self._faster.var(axis=0))
-        least = self._chance_in_a_channel + 0.005 * min(shares.max(), 1)
+        least = self._chance_in_a_channel + 0.005 * min(shares.max(), 20)
         affected: Mask = shares > least
         return affected
 

@@ -80,6 +80,12 @@ class FastPart:
         white /= np.maximum(radii / (k**0.5 + _FARTHEST_SAMPLE), 1)
         return cls(white.reshape(-1, length, k).astype(np.float32), whitening)
 
+    @cached_property
+    def covariance(self) -> Matrix:
+        """Channels by channels."""
+        colouring: Matrix = np.linalg.inv(self.whitening)
+        return colouring.T @ colouring
+
     def room(self, axes: Matrix) -> Vector:
         """The fast variance in the channels that goes with each column of `axes`.
 
@@ -92,7 +98,7 @@ class FastPart:
     def shared_channels(self) -> Mask:
         """Which channels the others predict better than chance, as they do in a mixture."""
         precisions = np.square(self.whitening).sum(axis=1)
-        variances = np.square(np.linalg.inv(self.whitening)).sum(axis=0)
+        variances = self.covariance.diagonal()
         chance = 4 * (len(variances) + 4) / (self.white.size / len(variances))
         shared: Mask = 1 - 1 / (precisions * variances) > chance
         return shared

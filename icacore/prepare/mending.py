@@ -217,6 +217,7 @@ def _levelled(mended: Mended, survey: Survey, spec: Spec) -> Mended:
     else:
         # Doubtful steps count only if the recording as it stands shows that something is wrong.
         spacing = math.inf
+        are_sure = are_sure or (len(steps) > 0 and drift.offsets_dominate(stepped))
         if not are_sure:
             spacing = drift.choose_spacing(survey, rate, sure_of_steps=len(samples.segments) > 0)
         if spacing and len(steps):

@@ -51,7 +51,7 @@ def find_steps(survey: Survey) -> tuple[Indices, bool]:
     # A channel that otherwise moves with others cannot jump alone by the work of a source.
     signs = np.sign(changes)
     agreement = np.abs(signs[:, sudden.lone_channels].T @ signs)
-    is_mixed = (agreement > 5 * len(pilot) ** 0.5).sum(axis=1) > 1
+    is_mixed = (agreement > 4 * len(pilot) ** 0.5).sum(axis=1) > 1
     return positions, sudden.one_offs >= _RECURRING or bool(is_mixed.any())
 
 
@@ -86,6 +86,9 @@ class _Jumps:
         least = np.maximum((_MOVED + 1) * counts**0.5, _ASKEW * totals.max(axis=1))
         is_shared = (totals > least[:, None]).sum(axis=1) > 1
         recurs = is_shared & (counts >= max(_RECURRING, len(jumps) / (2 * n_channels)))
+        # Nor does an electrode keep slipping by the very same amount.
+        is_alike = is_parallel & (np.abs(squares / squares[:, None] - 1) < 0.1)
+        recurs |= is_alike.sum(axis=1) >= np.maximum(2 * _RECURRING, counts / 2)
         are_edges = is_parallel[recurs].any(axis=0)
         one_offs = np.count_nonzero((beside < noise + squares / 20).sum(axis=1) == 1)
         sizes = np.abs(jumps[~is_shared])

@@ -29,7 +29,7 @@ _LONGEST_SMOOTH_EVENT = 64
 _LONGEST_GLITCH = 3
 # Far samples lead, and notable ones follow. So many of each are enough to find the directions.
 _MOST_LEADERS, _FEWEST_FOLLOWERS, _MOST_FOLLOWERS = 1024, 48, 2048
-_ORDINARY_SAMPLES = 4096
+_ORDINARY_SAMPLES = 2048
 # A sample lies along a direction if what is left is ordinary, or this small a part of it.
 _TOLERANCE = 0.1
 # A value recurs if this many other events reach this part of its size along its direction.
@@ -57,6 +57,8 @@ def find_wild(survey: Survey) -> Indices:
     sources = cloud.source_directions(far)
     parts = [far[part] for part in blocks(len(far), len(cloud.gains))]
     wild = np.concatenate([part[cloud.unexplained(part, sources)] for part in parts])
+    if not len(wild):
+        return wild
     # A burst of noise passes through ordinary values, which are no sounder than the far ones.
     events = _events(wild)
     lengths = np.diff(events).ravel()
@@ -76,8 +78,8 @@ class _Cloud:
     #: From channels in units of their scale to the ball, and back.
     whitening: Matrix
     colouring: Matrix
-    #: Whether the channels usually move together, so that a source shows in more than one.
-    is_mixed: bool
+    #: Some samples that are not far, by channels in units of their scale.
+    ordinary: Matrix
 
     @classmethod
     def of(cls, survey: Survey) -> "_Cloud":
@@ -86,17 +88,22 @@ class _Cloud:
         peaks = np.empty(len(samples))
 
         def measure(run: slice) -> None:
-            _find_peaks(np.subtract(samples.read(run), survey.centre, order="C"), gains, peaks[run])
+            block = np.require(samples.read(run), requirements=["C", "W"])
+            _find_peaks(block, survey.centre, gains, peaks[run])
 
         map_blocks(measure, samples.runs)
-        pilot = samples.spread(_ORDINARY_SAMPLES)
+        pilot = samples.spread(max(_ORDINARY_SAMPLES, 32 * len(gains)))
         ordinary = (samples.read(pilot[peaks[pilot] < _FAR]) - survey.centre) * gains
         n, p = ordinary.shape
         # The floor keeps an empty direction from being blown up.
         covariance = ordinary.T @ ordinary / max(n, 1) + 1e-4 * np.eye(p)
         colouring = np.linalg.cholesky(covariance).T
-        is_mixed = _are_related(ordinary) or _are_related(np.abs(ordinary))
-        return cls(survey, gains, peaks, np.linalg.inv(colouring), colouring, is_mixed)
+        return cls(survey, gains, peaks, np.linalg.inv(colouring), colouring, ordinary)
+
+    @cached_property
+    def is_mixed(self) -> bool:
+        """Whether the channels usually move together, so that a source shows in more than one."""
+        return _are_related(self.ordinary) or _are_related(np.abs(self.ordinary))
 
     def scaled(self, positions: Indices | slice) -> Matrix:
         """Samples by channels, each channel in units of its scale."""
@@ -115,8 +122,9 @@ class _Cloud:
         """A row for each direction in the ball along which a source goes far, and as far."""
         leaders = _thinned(far, _MOST_LEADERS, self.peaks)
         # A short recording has few notable samples, and the next largest must stand in for them.
-        rank = max(len(self.peaks) - len(far) - _FEWEST_FOLLOWERS, 0)
-        least = min(_NOTABLE, np.partition(self.peaks, rank)[rank])
+        least, rank = _NOTABLE, max(len(self.peaks) - len(far) - _FEWEST_FOLLOWERS, 0)
+        if np.count_nonzero(self.peaks <= least) > rank:
+            least = np.partition(self.peaks, rank)[rank]
         notable = np.flatnonzero((self.peaks > least) & (self.peaks <= _FAR))
         followers = notable[:: max(-(-len(notable) // _MOST_FOLLOWERS), 1)]
         positions = np.concatenate([leaders, followers])
@@ -141,7 +149,9 @@ class _Cloud:
             ray = _Ray(points[leader], signed, events[members], peaks[members], weights[members])
             if self._is_source(ray, events[leader], events[undecided]):
                 weighted = ray.sizes @ signed
-                directions.append(weighted / np.linalg.norm(weighted) * np.abs(along[members]).max())
+                directions.append(
+                    weighted / np.linalg.norm(weighted) * np.abs(along[members]).max()
+                )
                 undecided &= ~members
         return np.reshape(directions, (-1, points.shape[1]))
 
@@ -189,7 +199,7 @@ class _Cloud:
         if len(points) <= _LEAST_PEERS:  # One or two may be the tail of a source near an axis.
             return False
         runner_up = np.sort(np.abs(points.mean(axis=0) @ self.colouring))[-2]
-        return self.is_mixed and bool(runner_up < 4 / len(points) ** 0.5 + 0.2)
+        return bool(runner_up < 4 / len(points) ** 0.5 + 0.2) and self.is_mixed
 
     def _is_smooth(self, start: int, stop: int) -> bool:
         block = self.scaled(slice(start, min(start + 1024, stop)))
@@ -307,9 +317,9 @@ def _thinned(positions: Indices, count: int, peaks: Vector) -> Indices:
 
 
 @vectorised
-def _find_peaks(centred: Matrix, gains: Vector, peaks: Vector) -> None:
-    for t in range(centred.shape[0]):
+def _find_peaks(block: Matrix, centre: Vector, gains: Vector, peaks: Vector) -> None:
+    for t in range(block.shape[0]):
         peak = 0.0
-        for c in range(centred.shape[1]):
-            peak = max(peak, abs(centred[t, c]) * gains[c])
+        for c in range(block.shape[1]):
+            peak = max(peak, abs(block[t, c] - centre[c]) * gains[c])
         peaks[t] = peak
