@@ -40,7 +40,7 @@ def _mending(spec: Spec, values: int) -> Cost:
     if not (spec.highpass or spec.repair):
         return Cost(0, 0)
     # A baseline has two coefficients for each cycle at its cut-off, and as many while it is fitted.
-    return Cost(3e-8 * values, values * max(32 * spec.cutoff, 1.5))
+    return Cost(2e-8 * values, values * max(32 * spec.highpass_per_sample, 1.5))
 
 
 def check_memory(spec: Spec, n_samples: int, n_channels: int, limit: float | None = None) -> None:

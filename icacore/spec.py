@@ -183,7 +183,7 @@ class Spec(BaseModel):
             )
 
     @property
-    def cutoff(self) -> float:
+    def highpass_per_sample(self) -> float:
         """The `highpass` that was given in hertz, in cycles per sample; 0 if none was."""
         if isinstance(self.highpass, float) and self.sample_rate is not None:
             return self.highpass / self.sample_rate

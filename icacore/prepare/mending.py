@@ -103,8 +103,8 @@ class Mended:
         samples = self.samples
         cycles = 0.5 / (samples.spacing * samples.rows_per_position) if samples.spacing else 0.0
         hertz = cycles * (spec.sample_rate or 1)
-        if spec.cutoff and isinstance(spec.highpass, float):
-            hertz, cycles = spec.highpass, spec.cutoff
+        if spec.highpass_per_sample and isinstance(spec.highpass, float):
+            hertz, cycles = spec.highpass, spec.highpass_per_sample
         counts = () if samples.reasons is None else np.bincount(samples.reasons).tolist()
         return Preparation(
             highpass=float(hertz),
@@ -169,8 +169,8 @@ def mend(samples: Samples, spec: Spec) -> Mended:
             if spec.repair:
                 mended, survey = _without_faulty_rows(survey)
             mended = _levelled(mended, survey, spec)
-    if spec.cutoff and mended.samples.baseline is None:
-        mended = replace(mended, samples=_filtered_at(mended.samples, spec.cutoff))
+    if spec.highpass_per_sample and mended.samples.baseline is None:
+        mended = replace(mended, samples=_filtered_at(mended.samples, spec.highpass_per_sample))
     if spec.repair and mended.samples.baseline is not None:
         # Drift hides the lesser wild samples, and a step that takes a few samples leaves some.
         samples = mended.samples
@@ -212,8 +212,8 @@ def _levelled(mended: Mended, survey: Survey, spec: Spec) -> Mended:
             break
         steps, are_sure = np.union1d(steps, found), are_sure or is_sure
         stepped = _survey(stepped.samples.broken_at(found), mended.given_up)
-    if spec.cutoff:
-        filtered = _filtered_at(stepped.samples, spec.cutoff)
+    if spec.highpass_per_sample:
+        filtered = _filtered_at(stepped.samples, spec.highpass_per_sample)
     else:
         # Doubtful steps count only if the recording as it stands shows that something is wrong.
         spacing = math.inf

@@ -53,7 +53,7 @@ def test_outliers_are_placed_exactly(n, ranges, how):
 @pytest.mark.parametrize("method", ["auto", "fastica"])
 def test_excluding_the_outliers_gives_the_clean_answer(method):
     mixture = spoiled(5000, [(1000, 1020)])
-    ranges = warnings_of(icacore.separate(mixture.data, method))["outliers"].samples
+    ranges = warnings_of(icacore.separate(mixture.data, method, repair=False))["outliers"].samples
     again = icacore.separate(mixture.data, method, exclude_samples=ranges)
     assert warnings_of(again) == {}
     assert icacore.minimum_distance(again.unmixing, mixture.mixing) < 0.05

@@ -127,3 +127,13 @@ def test_a_name_cannot_reach_another_route(client, name):
     with pytest.raises(ServiceError) as caught:
         client.model(name)
     assert caught.value.status in (404, 422)
+
+
+def test_filtered_sources_are_those_that_the_fit_saw(client, tmp_path):
+    fields = {"method": "jade", "sample_rate": 100, "highpass": 5}
+    recording = unmix.Recording(DATA, segments=[400])
+    job_id = client.separate(recording, **fields).job_id
+    expected = icacore.separate(DATA, segments=[400], **fields).filtered_sources
+    client.download_sources(job_id, tmp_path / "seen.npy", filtered=True)
+    assert_allclose(client.sources(job_id, filtered=True), expected, atol=1e-8)
+    assert_allclose(np.load(tmp_path / "seen.npy"), expected, atol=1e-8)

@@ -8,6 +8,7 @@ import icacore
 from tests.support.jobs import assert_in_process_answer, mixture, submission, wait_for_end
 from tests.support.processes import running_backend, wait_until
 from workers import Jobs
+from workers.execution.fitting import SPLIT_SECONDS
 
 HEAVY = [
     submission(mixture(8, 4000), method="effica"),
@@ -44,9 +45,18 @@ def test_a_single_worker_completes_them_too(tmp_path):
 def test_bootstrap_refits_are_shared_out_like_any_stage(staffed):
     submitted = submission(mixture(3, 2000), method="fastica", bootstrap=40)
     job = wait_for_end(staffed, staffed.enqueue(submitted))
-    assert job.work.stages[0] > 1
+    preparation, refits = job.work.stages
+    assert (preparation, refits > 1) == (1, True)
     found = staffed.outcome(job).result["diagnostics"]
     expected = icacore.Separation(submitted.data, submitted.spec).run().to_dict()["diagnostics"]
     np.testing.assert_allclose(
         found["bootstrap_standard_errors"], expected["bootstrap_standard_errors"], rtol=1e-6
     )
+
+
+def test_a_job_without_stages_of_its_own_is_still_one_task(staffed):
+    submitted = submission(mixture(8, 100_000), method="fastica", highpass=1, sample_rate=100)
+    job = wait_for_end(staffed, staffed.enqueue(submitted))
+    assert_in_process_answer(staffed, job, submitted)
+    assert job.request.estimated_seconds > SPLIT_SECONDS
+    assert (job.work.issued, job.work.stages) == (1, [])
