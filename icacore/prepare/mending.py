@@ -235,13 +235,13 @@ def _levelled(mended: Mended, survey: Survey, spec: Spec) -> Mended:
 
 def _filtered_at(samples: Samples, cutoff: float) -> Samples:
     spacing = 0.5 / (cutoff * samples.rows_per_position) if cutoff > 1e-300 else math.inf
-    if spacing <= 1:
+    if spacing < 0.9:  # A few holes must not put a cut-off just below Nyquist out of reach.
         raise InputError(
             "invalid_parameter",
             f"Only one row in {samples.rows_per_position:.3g} is used, so highpass is above the "
             "highest frequency that the recording holds. Lower it.",
         )
-    return samples.filtered(spacing)
+    return samples.filtered(max(spacing, 1.0))
 
 
 def _survey(samples: Samples, ignored: Sequence[int]) -> Survey:

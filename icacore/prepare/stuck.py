@@ -27,6 +27,8 @@ _CHANCE = 1e-6
 _FEW_STRETCHES = 4
 # A dead electrode still has the amplifier's noise: less than this share of the usual variance.
 _DEAD_VARIANCE = 1e-3
+# While it is alive, it nearly always has more than this share.
+_STEADY = 0.01
 # Channels are given up, and not samples, if less than this share of the samples would be left.
 _LEAST_SHARE_LEFT = 0.2
 _SAMPLES_PER_WEIGHT = 20
@@ -167,7 +169,9 @@ def _quiet_stretches(survey: Survey, channel: int, usual: Vector, is_tie: Mask) 
     )
     windows = ranges_of(is_quiet)
     windows = windows[windows[:, 1] - windows[:, 0] >= 2]
-    if len(windows) > _FEW_STRETCHES:  # A source with pauses, in a channel of its own.
+    # A channel that is often nearly as quiet hears little but one source, which has pauses.
+    alive = survey.variances[~covered(windows, len(is_quiet)), channel]
+    if len(windows) > _FEW_STRETCHES or np.quantile(alive, 0.1) < _STEADY * usual[channel]:
         return nothing
     # A stretch of one exact value is found to the sample by `_constant_stretches`.
     noisy = [is_tie[start:stop].mean() < 0.9 for start, stop in survey.edges[windows]]

@@ -251,7 +251,8 @@ class _Ray:
         """
         share = 1 / (4 * len(self.leader))
         is_peer = (self.sizes >= _PEER_SIZE) & (self.peaks > _NOTABLE)
-        peers, elsewhere = _count(self.events[is_peer]) - 1, _count(rivals) - 1
+        peers = _count(self.events[is_peer]) - 1
+        elsewhere = len(set(rivals.tolist()) - set(self.events[self.is_far].tolist()))
         if peers >= max(_LEAST_PEERS, share * elsewhere):
             return True
         # Among many far samples in other directions, one more glitch is the likelier story.
