@@ -31,7 +31,10 @@ _LEAST_SHARE_OF_MIDDLE = 0.4
 _FEWEST_WINDOWS, _EXCERPTS = 16, 768
 # The evidence that a filter needs, as the share of an axis's structure that is mixed and a number
 # of standard errors. It needs less where it is safe, with `FastPart.room` along every strong axis.
-_MIXED, _MIXED_IF_SAFE, _SAFE_ROOM, _SOME_ROOM = (0.05, 4.0), (0.01, 3.0), 0.25, 0.1
+_MIXED, _MIXED_IF_SAFE = (0.05, 4.0), (0.01, 3.0)
+_SAFE_ROOM, _SOME_ROOM, _LEAST_ROOM = 0.25, 0.1, 0.003
+# A channel is affected by a band if it has this share of what the most affected one has.
+_TRACE = 0.005
 # A cubic in time that explains this share of an axis's slow power makes it a trend.
 _TREND = 0.96
 # From one sample to the next, a sensor's noise is less correlated than this.
@@ -165,6 +168,9 @@ class _Levels:
 class _Band:
     """A slow band, along its principal axes in the units in which the fast part is white.
 
+    An axis is *strong* if the band has enough power along it to bias a fit, beyond what chance or
+    the tail of the faster frequencies would put there.
+
     Args:
         levels: The recording.
         values: The band's value in each window and channel.
@@ -233,17 +239,19 @@ class _Band:
             self._has_room(strong, _SOME_ROOM) and (has_structure | has_memory)[strong].all()
         )
         # A source shows in every channel; it may miss one by chance, but hardly two.
-        keeps_to_its_channels = affected.sum() <= strong.sum() and (is_signal or sum(~affected) > 1)
-        dwarfs_a_signal = has_memory[strong].any() and self.dwarfs_what_it_leaves()
-        if self.is_safe and has_memory[strong].all():
-            dwarfs_a_signal |= np.any(self._powers > _DOMINANT * (1 + self._faster_powers))
-        return bool(is_a_trend or keeps_to_its_channels or dwarfs_a_signal)
+        misses_two = sum(~affected) > 1 and self._has_room(strong, _LEAST_ROOM)
+        keeps_to_its_channels = affected.sum() <= strong.sum() and (is_signal or misses_two)
+        if is_a_trend or keeps_to_its_channels:
+            return True
+        if self.is_safe and has_memory[strong].all() and self._exceeds_the_rest(_DOMINANT):
+            return True
+        is_everywhere = np.median(self._channel_shares) > _DOMINANT
+        return bool(is_everywhere and has_memory[strong].any()) and self.dwarfs_what_it_leaves()
 
     @property
     def is_pervasive(self) -> bool:
         """Whether the band is more than one or two components of the usual size could hold."""
-        dominant = self._powers > _OVERWHELMING * (1 + self._faster_powers)
-        return bool(self._strong.sum() > _FEW_AXES or dominant.any())
+        return int(self._strong.sum()) > _FEW_AXES or self._exceeds_the_rest(_OVERWHELMING)
 
     def holds_drift(self) -> bool:
         """Whether an octave should go, once it is known that the recording drifts."""
@@ -270,6 +278,9 @@ class _Band:
         room = (np.square(colouring @ axes) / rest.diagonal()[:, None]).sum(axis=0)
         return bool(powers[-1] > _OVERWHELMING and room[powers > 1].min() > _SAFE_ROOM)
 
+    def _exceeds_the_rest(self, factor: float) -> bool:
+        return bool(np.any(self._powers > factor * (1 + self._faster_powers)))
+
     def _is_mixed(self, strong: Mask) -> bool:
         evidence = _MIXED_IF_SAFE if self._has_room(strong, _SAFE_ROOM) else _MIXED
         return bool(self._structure.is_mixed(*evidence)[strong].any())
@@ -290,10 +301,18 @@ class _Band:
         are_trends: Mask = explained > _TREND * len(self._values) * self._powers
         return are_trends
 
+    @cached_property
+    def _channel_shares(self) -> Vector:
+        """The band's power in each channel, over that of all that is faster."""
+        return np.asarray(self._values.var(axis=0) / (1 + self._faster.var(axis=0)))
+
     def _affected_channels(self) -> Mask:
         """In which channels the band shows at all."""
-        shares = self._values.var(axis=0) / (1 + self._faster.var(axis=0))
-        least = self._chance_in_a_channel + 0.005 * min(shares.max(), 20)
+        shares = self._channel_shares
+        # The sources' own slow part must not pass for a trace of a large band. But if the band
+        # could itself be a source, the faintest trace counts.
+        most = 20 if self._has_room(self._strong, _SOME_ROOM) else 1
+        least = self._chance_in_a_channel + _TRACE * min(shares.max(), most)
         affected: Mask = shares > least
         return affected
 

@@ -45,7 +45,7 @@ class Structure:
         """Along which axes more than `share` of the structure is mixed, and surely so."""
         # An axis that is a little askew picks up structure from the others, hence their mean.
         is_large = self.mixed > share * (self.amount + self.amount.mean())
-        return is_large & (self.mixed > standard_errors * self.mixed_error)
+        return np.asarray(is_large & (self.mixed > standard_errors * self.mixed_error))
 
 
 @dataclass(frozen=True)
