@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from icacore.arrays import Signals
 from icacore.densities.score_fit import fit_score
 from icacore.densities.score_table import TabulatedScores
 from icacore.densities.tanh import tanh_moments
 from icacore.methods import METHODS
 from icacore.separation import separate
+from icacore.series.refine import refine_cautiously
+from icacore.series.runs import Runs
 from icacore.simulation import simulate
 
 
@@ -28,3 +31,8 @@ def warm_up() -> None:
     source = data[:, 0].astype(np.float32)
     TabulatedScores([fit_score(source, blur=0.1).table])(source[None])
     tanh_moments(np.eye(1), source[None])
+    # Independent draws never reach the loops for time series, so those are called directly.
+    series = np.cumsum(data, axis=0).T / len(data) ** 0.5
+    for precision in (np.float32, np.float64):
+        white: Signals = np.array(np.tile(series, 2), precision, order="C")
+        refine_cautiously(np.eye(3), white, Runs.between([], white.shape[1]), lambda *_: None)

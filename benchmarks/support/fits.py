@@ -10,7 +10,6 @@ from typing import Any
 
 import icacore
 from icacore.arrays import Matrix
-from icacore.methods.auto import AutoOptions
 
 Fit = Callable[[Matrix], Matrix]
 
@@ -62,7 +61,6 @@ _LABELS = {
 
 def labelled(names: Iterable[str]) -> dict[str, Fit]:
     """Some of `FITS`, each under the label that it has in a table."""
-    names = (n for n in names if n != "auto-unordered" or "memory" in AutoOptions.model_fields)
     return {label(name): FITS[name] for name in names}
 
 

@@ -1,7 +1,14 @@
-"""The default: maximum likelihood with each source's density learnt from the data.
+"""The default: maximum likelihood with a model of each source learnt from the data.
 
 From a FastICA start, pairs caught in a wrong optimum are turned out of it. Then fitting the scores
-alternates with Newton steps, which are not held to rotations. See docs/auto.md.
+alternates with Newton steps, which are not held to rotations. These solve the efficient score
+equations E φⱼ(yⱼ) yₗ = 0 for all j ≠ l (Pham and Garat 1997; Chen and Bickel 2006):
+
+    W     `unmixing`, of shape (k, k), which gives the sources y = W z from the `white` data z
+    φⱼ    `fits[j]`, the score −(log fⱼ)′ of the density of source j
+
+If the samples turn out to be a time series, `icacore.series` takes over after the start, with
+scores that also heed each source's spectrum and loudness. See docs/auto.md.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,8 +18,9 @@ from itertools import compress
 from statistics import median
 
 import numpy as np
+from pydantic import Field
 
-from icacore.arrays import Matrix, Signals
+from icacore.arrays import Matrix, Signals, Vector
 from icacore.densities.score_fit import ScoreFit, fit_score
 from icacore.densities.score_table import TabulatedScores
 from icacore.methods import fastica
@@ -28,6 +36,9 @@ from icacore.methods.base import (
 )
 from icacore.numerics.linalg import nearest_orthogonal, unit_rows
 from icacore.numerics.sampling import subsample, white_subsample
+from icacore.series.memory import ENOUGH_SAMPLES, is_time_series
+from icacore.series.refine import refine_boldly, refine_cautiously
+from icacore.series.runs import Runs
 from icacore.solvers.likelihood import likelihood_steps, score_moments
 from icacore.solvers.pair_scan import best_angle, suspect_pairs
 from icacore.theory import variances
@@ -35,6 +46,7 @@ from icacore.theory.variances import Marginals, Moments
 
 _SAMPLES_FOR_SCANS = 10_000
 _MOST_ESCAPES = 3
+_MOST_SOURCES_TO_SEARCH = 24
 _MOST_SWEEPS = 6
 _MOST_REFITS = 8
 _STEPS_PER_REFIT = 10
@@ -46,7 +58,9 @@ _ESCAPE_ANGLE, _ESCAPE_GAIN = 0.2, 3.0
 
 
 class AutoOptions(IterativeOptions):
-    pass
+    memory: bool = Field(
+        True, description="Use the order of the samples: each source's spectrum and loudness."
+    )
 
 
 @dataclass(frozen=True)
@@ -64,26 +78,71 @@ class _Estimate:
 
 
 def solve(problem: Problem, options: AutoOptions) -> Solution:
+    """Find a rough start, and go on from it as the order of the samples deserves."""
     white = problem.white_for(options.tol)
-    estimate = _search(problem.part(0, 0.7), white)
-    steps = estimate.climb(white, options.tol)
+    for_scans = white_subsample(white, _SAMPLES_FOR_SCANS)
+    start = fastica.rough_rotation(problem.part(0, 0.07), white)
+    start = _scan(problem.part(0.07, 0.2), start, for_scans, least_angle=0, least_gain=0)
+    if options.memory and len(white) > 1:
+        runs = Runs.between(problem.breaks, problem.n_samples)
+        excerpts, their_runs = runs.excerpts(white, ENOUGH_SAMPLES)
+        if is_time_series(start.astype(white.dtype) @ excerpts, their_runs):
+            return _solve_series(problem.part(0.2, 1), options, start, white, for_scans, runs)
+    return _solve_draws(problem.part(0.2, 1), options, start, white, for_scans)
+
+
+def _solve_series(
+    problem: Problem,
+    options: AutoOptions,
+    start: Matrix,
+    white: Signals,
+    for_scans: Signals,
+    runs: Runs,
+) -> Solution:
+    """For time series: each source's spectrum and loudness count, beside its density."""
+    excerpts = runs.excerpts(white, _samples_for_scores(runs.n_samples))
+    fit = refine_boldly(start, *excerpts, problem.part(0, 0.3).report)
+    model_holds = fit is not None
+    if fit is None:
+        # Sources that are not independent have many optima, and the densities' own search finds a
+        # better one. Among many sources that luck evens out, and the search is most of the cost.
+        if len(white) <= _MOST_SOURCES_TO_SEARCH:
+            start = _search(problem.part(0.3, 0.5), start, white, for_scans).unmixing
+        fit = refine_cautiously(start, *excerpts, problem.part(0.5, 0.7).report)
     unmixing, convergence = problem.part(0.7, 1).iterate(
-        steps, options.tol, options.max_iter, "Newton steps"
+        fit.climb(white, runs, options.tol), options.tol, options.max_iter, "Newton steps"
+    )
+    densities = [model.density for model in fit.models]
+    benefits = [model.benefits for model in fit.models]
+    return Solution(
+        unmixing,
+        convergence,
+        partial(_describe, densities, benefits, model_holds),
+        partial(variances.series_sandwich, curvature=fit.curvature, noise=fit.noise),
+    )
+
+
+def _solve_draws(
+    problem: Problem, options: AutoOptions, start: Matrix, white: Signals, for_scans: Signals
+) -> Solution:
+    """For independent draws: the densities are all there is."""
+    estimate = _search(problem.part(0, 0.6), start, white, for_scans)
+    unmixing, convergence = problem.part(0.6, 1).iterate(
+        estimate.climb(white, options.tol), options.tol, options.max_iter, "Newton steps"
     )
 
     def sandwich(sources: Marginals) -> Matrix:
         return variances.sandwich(sources, Moments.of(sources, *estimate.scores(sources.values)))
 
-    return Solution(unmixing, convergence, partial(_describe, estimate.fits), sandwich)
+    benefits = [np.array([max(fit.information, 1), 1, 1]) for fit in estimate.fits]
+    describe = partial(_describe, estimate.fits, benefits, None)
+    return Solution(unmixing, convergence, describe, sandwich)
 
 
-def _search(problem: Problem, white: Signals) -> _Estimate:
+def _search(problem: Problem, rotation: Matrix, white: Signals, for_scans: Signals) -> _Estimate:
     """Find the right optimum and its scores, on subsamples if the recording is long."""
-    for_scans = white_subsample(white, _SAMPLES_FOR_SCANS)
     for_scores = subsample(white, _samples_for_scores(white.shape[1]))
-    start = fastica.rough_rotation(problem.part(0, 0.1), white)
-    rotation = _scan(problem.part(0.1, 0.3), start, for_scans, least_angle=0, least_gain=0)
-    estimate = _alternate(problem.part(0.3, 0.8), rotation, white, for_scores)
+    estimate = _alternate(problem.part(0, 0.8), rotation, white, for_scores)
     # Once most sources are clean, a pair that is still mixed stands out.
     for _ in range(_MOST_ESCAPES if len(white) > 2 else 0):
         start = nearest_orthogonal(estimate.unmixing)
@@ -154,7 +213,12 @@ def _alternate(problem: Problem, unmixing: Matrix, white: Signals, sample: Signa
     return replace(estimate, unmixing=unmixing)
 
 
-def _describe(fits: Sequence[ScoreFit], arrangement: Arrangement) -> Details:
+def _describe(
+    fits: Sequence[ScoreFit],
+    benefits: Sequence[Vector],
+    model_holds: bool | None,
+    arrangement: Arrangement,
+) -> Details:
     final: list[ScoreFit] = arrangement.carry(fits, ScoreFit.rescaled)
     return {
         "resolutions": [fit.resolution for fit in final],
@@ -164,6 +228,12 @@ def _describe(fits: Sequence[ScoreFit], arrangement: Arrangement) -> Details:
             {"x": fit.table.grid.nodes[::_SHOWN_EVERY], "score": fit.table.values[::_SHOWN_EVERY]}
             for fit in final
         ],
+        "gains_db": [
+            dict(zip(("density", "spectrum", "loudness"), 10 * np.log10(factors), strict=True))
+            for factors in arrangement.sort(benefits)
+        ],
+        "time_series": model_holds is not None,
+        "model_holds": model_holds,
     }
 
 
@@ -175,12 +245,22 @@ def cost(options: AutoOptions, n: int, k: int) -> Cost:
     fits = 4 * k * (1e-3 + 2e-8 * _samples_for_scores(n))
     samples = k * (8 * _samples_for_scores(n) + 50 * min(n, _SAMPLES_FOR_SCANS))
     search = Cost(climb + scans + fits, samples + 800 * k * k + 1e6)
-    return search + fastica.cost(fastica.FastIcaOptions(max_iter=5), n, k)
+    start = fastica.cost(fastica.FastIcaOptions(max_iter=5), n, k)
+    return start + search + (_series_cost(n, k) if options.memory else Cost(0, 0))
+
+
+def _series_cost(n: int, k: int) -> Cost:
+    """What a time series adds. The shape alone cannot tell whether the data is one, and most is."""
+    excerpts = k * _samples_for_scores(n)
+    per_pass = 4e-9 + 1e-10 * k
+    seconds = 1e-2 * k + excerpts * (6e-7 + 30 * per_pass) + 10 * n * k * per_pass
+    return Cost(seconds, 24 * excerpts + 600 * _samples_for_scores(n))
 
 
 AUTO = Method(
     name="auto",
-    summary="The default. It learns each source's density, so there is nothing to choose.",
+    summary="The default. It learns each source's density, spectrum and changing loudness, so "
+    "there is nothing to choose.",
     paper="Pham and Garat (1997); Chen and Bickel (2006); Ablin, Cardoso and Gramfort (2018)",
     options=AutoOptions,
     solve=solve,

@@ -142,6 +142,12 @@ def blocks_of(signals: NDArray[Any]) -> list[slice]:
     return blocks(signals.shape[1], len(signals), signals.itemsize)
 
 
+def share_out(task: Callable[[S], T], items: Sequence[S]) -> list[T]:
+    """`task` of each item, in order, on the fit's threads. Each item should be much work."""
+    team = _team.get()
+    return list(map(task, items)) if team is None else team.share_out(task, items)
+
+
 def map_blocks(task: Callable[[slice], T], runs: Sequence[slice]) -> list[T]:
     """What `task` gives for each block, in order. It may be called from several threads at once."""
     shares = _each_share(lambda share: [task(run) for run in share], runs)

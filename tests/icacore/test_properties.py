@@ -99,7 +99,7 @@ def test_tiny_inputs_give_finite_plain_results(method, options, shape):
     "method", [name for name, m in icacore.METHODS.items() if "max_iter" in m.options.model_fields]
 )
 def test_running_out_of_iterations_is_said(method):
-    result = icacore.separate(BASE.data, method, max_iter=2)
+    result = icacore.separate(BASE.data, method, max_iter=2, tol=1e-12)
 
     assert not result.diagnostics.converged
     assert "not_converged" in codes(result)

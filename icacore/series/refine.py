@@ -1,0 +1,119 @@
+"""From roughly separated sources to the best that their order in time allows.
+
+Fitting the sources' models alternates with Newton steps, in one of two manners:
+
+- Boldly, with each source's spectrum flattened. This is the efficient estimator if the recording is
+  a mixture of independent sources, and is kept for as long as the densities do not dissent.
+- Cautiously, if they do. The filter then only lowers the frequencies at which a source stands out
+  from the others, so a rhythm is still found, but no weak frequency is lifted. The density keeps a
+  share of each score, which grows until it is satisfied.
+
+Both end near the optimum of their last models, and `SeriesFit.climb` goes the rest of the way.
+"""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from icacore.arrays import Matrix, Signals, Vector
+from icacore.series.escape import escape
+from icacore.series.runs import Runs
+from icacore.series.survey import SeriesFit, Survey
+
+Report = Callable[[float, str], None]
+
+# A spectrum is flattened down to 30 dB below its mean. Deeper lies the noise of the sensors.
+_NOISE_FLOOR = 1e-3
+# A frequency is weak below this share of the mean power, and coherent above this much over chance.
+_WEAK, _COHERENT = 0.05, 1.5
+_LEAST_REFITS, _MOST_REFITS = 3, 7
+_STEPS_PER_REFIT = 12
+_DENSITY_SHARES: tuple[float, ...] = (0.1, 0.4, 0.7, 0.9)
+
+
+def refine_boldly(start: Matrix, white: Signals, runs: Runs, report: Report) -> SeriesFit | None:
+    """The fit with flattened spectra, or None as soon as the densities refute it.
+
+    Args:
+        start: A rough unmixing matrix that owes nothing to the order, of shape (k, k).
+        white: The white data, or excerpts of it, of shape (k, n).
+        runs: Of those samples.
+        report: Is called at each step, with the fraction done and the activity.
+    """
+    fit, survey = None, Survey(start, white, runs, refit=0)
+    discount = _discount(survey)
+    for refit in range(_MOST_REFITS):
+        if fit is not None:
+            survey = Survey(fit.unmixing, white, runs, refit)
+            # After one climb the fit may still be on its way, so it gets more leeway.
+            if _is_refuted(survey, leeway=2 if refit == 1 else 1):
+                return None
+        if (
+            refit == 1
+            and (turned := escape(survey.unmixing, white, runs, _NOISE_FLOOR)) is not None
+        ):
+            fit, survey = None, Survey(turned, white, runs, refit)
+        targets = (survey.spectra + _NOISE_FLOOR) * discount
+        fit = survey.fit(targets, fit, filtered_densities=refit > 0)
+        fit, has_moved = _climb(fit, white, runs, refit, report)
+        if refit + 1 >= _LEAST_REFITS and survey.is_sharp and not has_moved:
+            break
+    return fit
+
+
+def refine_cautiously(start: Matrix, white: Signals, runs: Runs, report: Report) -> SeriesFit:
+    """The fit in which no frequency counts for more than it does in the recording.
+
+    The arguments are those of `refine_boldly`.
+    """
+    fit, shares = None, _DENSITY_SHARES
+    for refit in range(_MOST_REFITS):
+        survey = Survey(fit.unmixing if fit else start, white, runs, refit)
+        yields = refit > 0 and len(shares) > 1 and survey.dissent.outweighs_overfitting
+        shares = shares[1:] if yields else shares
+        targets = 1 + survey.spectra / survey.spectra.mean(axis=0)
+        fit = survey.fit(targets, fit, filtered_densities=False, density_share=shares[0])
+        if refit + 1 >= _LEAST_REFITS and not yields:
+            break
+        fit, _ = _climb(fit, white, runs, refit, report)
+    assert fit is not None
+    return fit
+
+
+def _discount(survey: Survey) -> Vector:
+    """By how much less to count each frequency, where the sensors' noise may be all there is.
+
+    Unmixing makes that noise correlated between the sources, and a fit that listened to it would
+    turn to uncorrelate it. So it is looked for at the start, before any such turn, as correlation
+    at frequencies where every source is weak.
+    """
+    weakness = _WEAK / survey.spectra.mean(axis=0)
+    discount: Vector = np.minimum((survey.coherence / _COHERENT) ** 3, weakness).clip(min=1)
+    return discount
+
+
+def _is_refuted(survey: Survey, leeway: float) -> bool:
+    """Whether the densities dissent beyond doubt.
+
+    Two rhythms of nearly the same period upset them too. Surplus sources differ from that in
+    leaving correlations at most frequencies, so without those the dissent must be far stronger.
+    """
+    strength = survey.dissent.strength / leeway
+    return strength > 3 or (strength > 1 and float(np.median(survey.coherence)) > _COHERENT)
+
+
+def _climb(
+    fit: SeriesFit, white: Signals, runs: Runs, refit: int, report: Report
+) -> tuple[SeriesFit, bool]:
+    """Step until chance hides the rest. Also say whether that moved the fit by more than chance."""
+    is_pair = ~np.eye(len(white), dtype=bool)
+    errors = (runs.n_samples * np.maximum(fit.curvature[is_pair], 1)) ** -0.5
+    steps = fit.climb(white, runs, tol=float(np.median(errors)) / 2)
+    reached = fit
+    for unmixing, _ in itertools.islice(steps, _STEPS_PER_REFIT):
+        reached = replace(fit, unmixing=unmixing)
+        report(refit / _MOST_REFITS, "weighing spectra and loudness")
+    leaks = (reached.unmixing @ np.linalg.inv(fit.unmixing))[is_pair]
+    return reached, bool(np.mean((leaks / errors) ** 2) > 1)
