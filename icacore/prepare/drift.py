@@ -92,14 +92,27 @@ def choose_spacing(survey: Survey, rate: float | None, *, sure_of_steps: bool = 
         return math.inf if has_steps else 0.0
     customary = _CUSTOMARY_SPACING if rate is None else rate / (2 * _CUSTOMARY_HERTZ)
     customary = min(max(customary, survey.window), slow_spacing / 2)
-    for spacing, octave in _octaves(levels, survey.window, slow_spacing):
+    return _above_the_drift(levels, survey.window, customary, slow_spacing)
+
+
+def _above_the_drift(levels: "_Levels", window: int, customary: float, slow: float) -> float:
+    """Go down through the octaves to the first that holds drift. The arguments are spacings."""
+    passed_a_source = False
+    for spacing, octave in _octaves(levels, window, levels.n_samples / 8):
         if spacing >= customary and not levels.fast.is_a_mixture:
             return customary
+        if spacing >= slow:
+            # Down here only a slow source is worth sparing, and any other power counts as drift.
+            if octave.holds_drift() or octave.has_a_safe_axis:
+                break
+            passed_a_source |= octave.holds_a_source
         # Only the wandering of each electrode on its own is worth a higher cut-off than is usual.
-        if (spacing >= customary or octave.is_per_channel) and octave.holds_drift():
-            goes_on = spacing == survey.window and octave.power > _GOES_ON
+        elif (spacing >= customary or octave.is_per_channel) and octave.holds_drift():
+            goes_on = spacing == window and octave.power > _GOES_ON
             return spacing / (2 * _MARGIN if goes_on else _MARGIN)
-    return slow_spacing / _MARGIN if levels.fast.is_a_mixture else customary
+    if not levels.fast.is_a_mixture:
+        return customary
+    return (spacing if passed_a_source else slow) / _MARGIN
 
 
 def offsets_dominate(survey: Survey) -> bool:
@@ -211,6 +224,17 @@ class _Band:
         return self._has_room(self._strong, _SAFE_ROOM)
 
     @property
+    def has_a_safe_axis(self) -> bool:
+        """Whether it has power along any axis that the fast part fills."""
+        is_safe = self._fast.room(self._axes) > _SAFE_ROOM
+        return bool(np.any(is_safe & (self._powers > _HARMFUL_IN_AN_OCTAVE + self._chance)))
+
+    @property
+    def holds_a_source(self) -> bool:
+        """Whether it has much power along an axis where the fast part has next to nothing."""
+        return bool(np.any((self._fast.room(self._axes) < _SOME_ROOM) & (self._powers > _DOMINANT)))
+
+    @property
     def is_per_channel(self) -> bool:
         """Whether the channels hardly move together in this band."""
         covariance = _covariance(self._values)
@@ -220,8 +244,8 @@ class _Band:
 
     def is_drift(self) -> bool:
         """Whether the slowest band calls for a filter."""
-        strong = self._strong
-        if not strong.any():
+        strong, is_everywhere = self._strong, np.median(self._channel_shares) > _DOMINANT
+        if not (strong.any() or is_everywhere):
             return False
         if self._is_mixed(strong):
             return True
@@ -245,8 +269,10 @@ class _Band:
             return True
         if self.is_safe and has_memory[strong].all() and self._exceeds_the_rest(_DOMINANT):
             return True
-        is_everywhere = np.median(self._channel_shares) > _DOMINANT
-        return bool(is_everywhere and has_memory[strong].any()) and self.dwarfs_what_it_leaves()
+        return (
+            bool(is_everywhere and np.any(has_memory | has_structure))
+            and self.dwarfs_what_it_leaves()
+        )
 
     @property
     def is_pervasive(self) -> bool:
@@ -282,8 +308,12 @@ class _Band:
         return bool(np.any(self._powers > factor * (1 + self._faster_powers)))
 
     def _is_mixed(self, strong: Mask) -> bool:
-        evidence = _MIXED_IF_SAFE if self._has_room(strong, _SAFE_ROOM) else _MIXED
-        return bool(self._structure.is_mixed(*evidence)[strong].any())
+        is_safe = self._fast.room(self._axes) > _SAFE_ROOM
+        if not is_safe[strong].all():  # Then only a safe axis with much power gets off lightly.
+            is_safe &= self._powers > _DOMINANT * (1 + self._faster_powers)
+        found = self._structure
+        is_mixed = found.is_mixed(*_MIXED) | (is_safe & found.is_mixed(*_MIXED_IF_SAFE))
+        return bool(is_mixed[strong].any())
 
     def _has_room(self, strong: Mask, least: float) -> bool:
         return bool(strong.any() and self._fast.room(self._axes[:, strong]).min() > least)
