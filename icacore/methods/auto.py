@@ -8,7 +8,7 @@ equations E φⱼ(yⱼ) yₗ = 0 for all j ≠ l (Pham and Garat 1997; Chen and 
     φⱼ    `fits[j]`, the score −(log fⱼ)′ of the density of source j
 
 If the samples turn out to be a time series, `icacore.series` takes over after the start, with
-scores that also heed each source's spectrum and loudness. See docs/auto.md.
+scores that also heed each source's spectrum and loudness. docs/explanation/auto.md has more.
 """
 
 from collections.abc import Iterator, Sequence
