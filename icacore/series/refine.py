@@ -28,6 +28,7 @@ Report = Callable[[float, str], None]
 _NOISE_FLOOR = 1e-3
 # A frequency is weak below this share of the mean power, and coherent above this much over chance.
 _WEAK, _COHERENT = 0.05, 1.5
+_GROSS_DISSENT, _GROSS_COHERENCE = 3, 2.5
 _LEAST_REFITS, _MOST_REFITS = 3, 7
 _STEPS_PER_REFIT = 12
 _DENSITY_SHARES: tuple[float, ...] = (0.1, 0.4, 0.7, 0.9)
@@ -43,20 +44,20 @@ def refine_boldly(start: Matrix, white: Signals, runs: Runs, report: Report) -> 
         report: Is called at each step, with the fraction done and the activity.
     """
     fit, survey = None, Survey(start, white, runs, refit=0)
-    discount = _discount(survey)
+    discount, earlier_dissent = _discount(survey), None
     for refit in range(_MOST_REFITS):
         if fit is not None:
             survey = Survey(fit.unmixing, white, runs, refit)
-            # After one climb the fit may still be on its way, so it gets more leeway.
-            if _is_refuted(survey, leeway=2 if refit == 1 else 1):
+            if _is_refuted(survey, earlier_dissent):
                 return None
+            earlier_dissent = survey.dissent.strength
         if (
             refit == 1
             and (turned := escape(survey.unmixing, white, runs, _NOISE_FLOOR)) is not None
         ):
             fit, survey = None, Survey(turned, white, runs, refit)
         targets = (survey.spectra + _NOISE_FLOOR) * discount
-        fit = survey.fit(targets, fit, filtered_densities=refit > 0)
+        fit = survey.fit(targets, fit, filtered_densities=refit > 0, discount=discount)
         fit, has_moved = _climb(fit, white, runs, refit, report)
         if refit + 1 >= _LEAST_REFITS and survey.is_sharp and not has_moved:
             break
@@ -89,19 +90,25 @@ def _discount(survey: Survey) -> Vector:
     turn to uncorrelate it. So it is looked for at the start, before any such turn, as correlation
     at frequencies where every source is weak.
     """
-    weakness = _WEAK / survey.spectra.mean(axis=0)
+    weakness = (_WEAK / survey.spectra.mean(axis=0)) ** 2
     discount: Vector = np.minimum((survey.coherence / _COHERENT) ** 3, weakness).clip(min=1)
     return discount
 
 
-def _is_refuted(survey: Survey, leeway: float) -> bool:
-    """Whether the densities dissent beyond doubt.
+def _is_refuted(survey: Survey, earlier_dissent: float | None) -> bool:
+    """Whether the densities dissent beyond doubt, given how strongly they did at the last refit.
 
-    Two rhythms of nearly the same period upset them too. Surplus sources differ from that in
-    leaving correlations at most frequencies, so without those the dissent must be far stronger.
+    Two other things upset them. A fit may still be on its way from a poor start, so a first dissent
+    must be gross, and a later one must have stopped falling. And two rhythms may have nearly the
+    same period, which, unlike surplus sources, leaves most frequencies uncorrelated.
     """
-    strength = survey.dissent.strength / leeway
-    return strength > 3 or (strength > 1 and float(np.median(survey.coherence)) > _COHERENT)
+    strength = survey.dissent.strength
+    if strength <= 1 or (earlier_dissent is not None and strength < earlier_dissent / 2):
+        return False
+    coherence = float(np.median(survey.coherence))
+    if earlier_dissent is None:
+        return strength > _GROSS_DISSENT and coherence > _GROSS_COHERENCE
+    return strength > _GROSS_DISSENT or coherence > _COHERENT
 
 
 def _climb(
@@ -112,7 +119,8 @@ def _climb(
     errors = (runs.n_samples * np.maximum(fit.curvature[is_pair], 1)) ** -0.5
     steps = fit.climb(white, runs, tol=float(np.median(errors)) / 2)
     reached = fit
-    for unmixing, _ in itertools.islice(steps, _STEPS_PER_REFIT):
+    # The more sources there are, the rougher the start.
+    for unmixing, _ in itertools.islice(steps, max(_STEPS_PER_REFIT, len(white) // 3)):
         reached = replace(fit, unmixing=unmixing)
         report(refit / _MOST_REFITS, "weighing spectra and loudness")
     leaks = (reached.unmixing @ np.linalg.inv(fit.unmixing))[is_pair]

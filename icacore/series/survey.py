@@ -102,6 +102,7 @@ class Survey:
         before: SeriesFit | None,
         *,
         filtered_densities: bool,
+        discount: Vector | float = 1.0,
         density_share: float = 0.0,
     ) -> SeriesFit:
         """Model each source, as it is and as seen through one filter.
@@ -110,6 +111,7 @@ class Survey:
             targets: For each source, the spectrum that its filter is to flatten.
             before: The previous fit, which tells which leaks are hardest to see.
             filtered_densities: Whether to learn the density of each filtered source too.
+            discount: By how much less to count what is seen of a leak at each frequency.
             density_share: The least part of each score that goes to the source's own density.
         """
         k, densities, memory = len(targets), self._densities, self._memory
@@ -126,7 +128,7 @@ class Survey:
                 return density_alone(plain, densities[j].information)
             taps = flattening_filter(targets[j], self._runs)
             views = [plain, cues(taps, density_of)] if len(taps) > 1 else [plain]
-            return weigh(views, leaks[j], density_share)
+            return weigh(views, leaks[j], discount, density_share)
 
         return SeriesFit(self.unmixing, share_out(model, range(k)), self.spectra)
 

@@ -81,12 +81,16 @@ def evaluate_cues(
     return Cues(view, transforms, gains * np.abs(response) ** 2, products)
 
 
-def weigh(views: list[Cues], leak: Vector, density_share: float = 0.0) -> SourceModel:
+def weigh(
+    views: list[Cues], leak: Vector, discount: Vector | float = 1.0, density_share: float = 0.0
+) -> SourceModel:
     """The best model of a source from its cues.
 
     Args:
         views: The first must be of the unfiltered source, with its density.
         leak: The spectrum of what may leak into the source, with a mean of 1.
+        discount: By how much to divide the slope at each frequency, where part of that spectrum is
+            the noise of the sensors, and no source.
         density_share: The part of the score that is given to that density in any case.
     """
     gains = np.concatenate([each.gains for each in views])
@@ -96,7 +100,7 @@ def weigh(views: list[Cues], leak: Vector, density_share: float = 0.0) -> Source
     weighting = leak * bandwidths(len(leak))
     weighted = (transforms * np.sqrt(weighting).astype(precision)).reshape(len(gains), -1)
     parts = weighted.view(precision)
-    noise, slopes = (parts @ parts.T).astype(np.float64), gains @ weighting
+    noise, slopes = (parts @ parts.T).astype(np.float64), gains @ (weighting / discount)
 
     # To tell what each kind of cue is worth, they are let in by turns: first the unfiltered
     # density, then the filtered views, then loudness.
