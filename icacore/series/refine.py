@@ -5,8 +5,8 @@ Fitting the sources' models alternates with Newton steps, in one of two manners:
 - Boldly, with each source's spectrum flattened. This is the efficient estimator if the recording is
   a mixture of independent sources, and is kept for as long as the densities do not dissent.
 - Cautiously, if they do. The filter then only lowers the frequencies at which a source stands out
-  from the others, so a rhythm is still found, but no weak frequency is lifted. The density keeps a
-  share of each score, which grows until it is satisfied.
+  from the others, so a rhythm is still found, but no weak frequency is lifted. The density is given
+  a growing share of each score, until it is satisfied.
 
 Both end near the optimum of their last models, and `SeriesFit.climb` goes the rest of the way.
 """
@@ -28,10 +28,12 @@ Report = Callable[[float, str], None]
 _NOISE_FLOOR = 1e-3
 # A frequency is weak below this share of the mean power, and coherent above this much over chance.
 _WEAK, _COHERENT = 0.05, 1.5
+# A source stands out at a frequency where it has this many times the mean power of all sources.
+_STANDS_OUT = 2
 _GROSS_DISSENT, _GROSS_COHERENCE = 3, 2.5
 _LEAST_REFITS, _MOST_REFITS = 3, 7
 _STEPS_PER_REFIT = 12
-_DENSITY_SHARES: tuple[float, ...] = (0.1, 0.4, 0.7, 0.9)
+_DENSITY_SHARES: tuple[float, ...] = (0.0, 0.4, 0.7, 0.9)
 
 
 def refine_boldly(start: Matrix, white: Signals, runs: Runs, report: Report) -> SeriesFit | None:
@@ -74,7 +76,7 @@ def refine_cautiously(start: Matrix, white: Signals, runs: Runs, report: Report)
         survey = Survey(fit.unmixing if fit else start, white, runs, refit)
         yields = refit > 0 and len(shares) > 1 and survey.dissent.outweighs_overfitting
         shares = shares[1:] if yields else shares
-        targets = 1 + survey.spectra / survey.spectra.mean(axis=0)
+        targets = _STANDS_OUT + survey.spectra / survey.spectra.mean(axis=0)
         fit = survey.fit(targets, fit, filtered_densities=False, density_share=shares[0])
         if refit + 1 >= _LEAST_REFITS and not yields:
             break

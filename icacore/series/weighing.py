@@ -29,7 +29,7 @@ from icacore.series.scores import DENSITY, LINEAR, LOUDNESS, N_CUES, SourceModel
 from icacore.series.spectra import Transforms, bandwidths, transform
 
 # The cues are much alike, and their differences are not known better than this share of each.
-_RIDGE = 0.01
+_RIDGE = 0.003
 # At a discrete source's levels its score is 0, and so is mean(ψ y), however much the score tells.
 _LEAST_PRODUCT = 0.25
 
