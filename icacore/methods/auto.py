@@ -253,7 +253,7 @@ def _series_cost(n: int, k: int) -> Cost:
     """What a time series adds. The shape alone cannot tell whether the data is one, and most is."""
     excerpts = k * _samples_for_scores(n)
     per_pass = 4e-9 + 1e-10 * k
-    seconds = 1e-2 * k + excerpts * (6e-7 + 30 * per_pass) + 10 * n * k * per_pass
+    seconds = 1.5e-2 * k + excerpts * (1.2e-6 + 50 * per_pass) + 10 * n * k * per_pass
     return Cost(seconds, 24 * excerpts + 600 * _samples_for_scores(n))
 
 

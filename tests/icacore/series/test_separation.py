@@ -151,10 +151,10 @@ def test_the_strong_sources_are_found_when_weak_ones_outnumber_the_channels():
     strong = mix("", [slow] * 4, 12_000, rng)
     weak = np.diff([bursts(rng, 12_001) for _ in range(7)]).T @ rng.standard_normal((7, 4))
 
-    result = fit(strong.X + 0.1 * weak / weak.std())
+    result = fit(strong.X + 0.3 * weak / weak.std())
 
     assert result.diagnostics.details["model_holds"] is False
-    assert amari(result.unmixing, strong.A) < 0.12
+    assert amari(result.unmixing, strong.A) < 0.05  # Flattening would give 0.37.
 
 
 def test_a_source_that_the_excerpts_of_a_long_recording_miss_is_still_found():

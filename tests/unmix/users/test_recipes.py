@@ -68,14 +68,14 @@ def test_clean_a_stream(server):
 
 @pytest.mark.skipif(shutil.which("curl") is None, reason="curl is not installed")
 def test_take_the_mother_out_of_an_ecg(server):
-    """The sources' strengths put the mother where the page has her: in 0, 1, 4 and 7."""
+    """The sources' strengths put the mother where the page has her: in 0, 1, 4, 5 and 7."""
     rng, sample = np.random.default_rng(0), np.arange(2500)
-    mother = [np.exp(-(((sample % 187 - at) / 3) ** 2)) for at in (30, 70, 110, 150)]
+    mother = [np.exp(-(((sample % 187 - at) / 3) ** 2)) for at in (20, 55, 90, 125, 160)]
     foetus = np.exp(-(((sample % 112 - 50) / 2) ** 2))
-    noise = rng.uniform(size=(3, len(sample)))
-    sources = np.column_stack([*mother[:2], noise[0], foetus, mother[2], *noise[1:], mother[3]])
+    noise = rng.uniform(size=(2, len(sample)))
+    sources = np.column_stack([*mother[:2], noise[0], foetus, *mother[2:4], noise[1], mother[4]])
     sources = sources / sources.std(axis=0) * 0.7 ** np.arange(8)
-    mixing, hers = hadamard(8), [0, 1, 4, 7]
+    mixing, hers = hadamard(8), [0, 1, 4, 5, 7]
     ecg = sources @ mixing
     np.savetxt("ecg.dat", np.column_stack([sample / 250, ecg]), "%10.4f")
 
