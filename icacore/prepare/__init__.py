@@ -10,7 +10,8 @@ method follows, changes the caller's array, or makes a filtered copy of it.
    calls for. It takes one `survey` of the channels, which is all that a clean recording costs, and
    shows it to the detectors: `stuck` for repeated rows and railed or dead stretches, `wild` for
    glitches, `steps` for jumps in level, and `drift`, which asks `fast_part` whether slow power is a
-   source's. Steps and drift are removed by subtracting a `baseline`.
+   source's, and `walks` for the cut-off against drift that no filter removes whole. Steps and drift
+   are removed by subtracting a `baseline`.
 3. `whitening` finds the flat channels and the rank, with help from `rounding`, and the matrix that
    makes the rest white.
 

@@ -19,6 +19,7 @@ from icacore.numerics.sampling import spread_indices
 from icacore.prepare.baseline import Baseline, Knots
 from icacore.prepare.fast_part import FastPart, Structure
 from icacore.prepare.survey import Survey
+from icacore.prepare.walks import octaves_to_take, spare_a_slow_source
 
 # Slow means periods beyond this many samples or seconds, or a quarter of a short recording.
 _SLOW_SAMPLES, _SLOW_SECONDS, _LEAST_SLOW_SAMPLES = 2048, 2.0, 256
@@ -32,6 +33,11 @@ _FEWEST_WINDOWS, _EXCERPTS = 16, 768
 # The evidence that a filter needs, as the share of an axis's structure that is mixed and a number
 # of standard errors. It needs less where it is safe, with `FastPart.room` along every strong axis.
 _MIXED, _MIXED_IF_SAFE = (0.05, 4.0), (0.01, 3.0)
+# It needs more along a lone axis that holds little but the sensors' noise, as a slow source's does:
+# that noise tilts the axis, so that a little of the other sources shows along it.
+_MIXED_IF_EMPTY = (0.15, 4.0)
+# With less than this share mixed, an axis is surely a source's.
+_SEPARATE = 0.003
 _SAFE_ROOM, _SOME_ROOM, _LEAST_ROOM = 0.25, 0.1, 0.003
 # A channel is affected by a band if it has this share of what the most affected one has.
 _TRACE = 0.005
@@ -92,7 +98,11 @@ def choose_spacing(survey: Survey, rate: float | None, *, sure_of_steps: bool = 
         return math.inf if has_steps else 0.0
     customary = _CUSTOMARY_SPACING if rate is None else rate / (2 * _CUSTOMARY_HERTZ)
     customary = min(max(customary, survey.window), slow_spacing / 2)
-    return _above_the_drift(levels, survey.window, customary, slow_spacing)
+    spacing = _above_the_drift(levels, survey.window, customary, slow_spacing)
+    if not levels.fast.is_a_mixture:
+        return spacing
+    fast = levels.fast.covariance
+    return spare_a_slow_source(spacing, survey.window, levels.n_samples, fast, levels.left_by)
 
 
 def _above_the_drift(levels: "_Levels", window: int, customary: float, slow: float) -> float:
@@ -108,8 +118,9 @@ def _above_the_drift(levels: "_Levels", window: int, customary: float, slow: flo
             passed_a_source |= octave.holds_a_source
         # Only the wandering of each electrode on its own is worth a higher cut-off than is usual.
         elif (spacing >= customary or octave.is_per_channel) and octave.holds_drift():
-            goes_on = spacing == window and octave.power > _GOES_ON
-            return spacing / (2 * _MARGIN if goes_on else _MARGIN)
+            if spacing == window and octave.power > _GOES_ON:
+                spacing /= 2 ** octaves_to_take(levels.fast)
+            return spacing / _MARGIN
     if not levels.fast.is_a_mixture:
         return customary
     return (spacing if passed_a_source else slow) / _MARGIN
@@ -176,6 +187,10 @@ class _Levels:
         knots = Knots.spaced(self.edges, spacing * count / self.n_samples)
         fitted = Baseline.fit(knots, self.values.__getitem__, [slice(0, count)])
         return self.values - fitted.subtracted(self.values, np.arange(count))
+
+    def left_by(self, spacing: float) -> Matrix:
+        """The covariance of the windows once that baseline is subtracted."""
+        return _covariance(self.values - self.baseline(spacing))
 
 
 class _Band:
@@ -258,7 +273,8 @@ class _Band:
         affected = self._affected_channels()
         if not self._fast.shared_channels()[affected].any():
             return False  # These channels were never mixed, so what is slow in them is a source.
-        is_a_trend = np.any(strong & (has_structure | self.is_safe) & self._are_trends())
+        has_a_signal = has_structure & (self._fast.room(self._axes) > _LEAST_ROOM)
+        is_a_trend = np.any(strong & (has_a_signal | self.is_safe) & self._are_trends())
         is_signal = (
             self._has_room(strong, _SOME_ROOM) and (has_structure | has_memory)[strong].all()
         )
@@ -267,6 +283,10 @@ class _Band:
         keeps_to_its_channels = affected.sum() <= strong.sum() and (is_signal or misses_two)
         if is_a_trend or keeps_to_its_channels:
             return True
+        # A square wave's edges are a fast part with memory, but one that is cleanly separate.
+        is_separate = found.mixed + 4 * found.mixed_error < _SEPARATE * found.amount
+        if is_separate[strong].all() and strong.any():
+            return False
         if self.is_safe and has_memory[strong].all() and self._exceeds_the_rest(_DOMINANT):
             return True
         return (
@@ -308,11 +328,13 @@ class _Band:
         return bool(np.any(self._powers > factor * (1 + self._faster_powers)))
 
     def _is_mixed(self, strong: Mask) -> bool:
-        is_safe = self._fast.room(self._axes) > _SAFE_ROOM
-        if not is_safe[strong].all():  # Then only a safe axis with much power gets off lightly.
-            is_safe &= self._powers > _DOMINANT * (1 + self._faster_powers)
-        found = self._structure
-        is_mixed = found.is_mixed(*_MIXED) | (is_safe & found.is_mixed(*_MIXED_IF_SAFE))
+        room, found = self._fast.room(self._axes), self._structure
+        is_safe, is_mixed = room > _SAFE_ROOM, found.is_mixed(*_MIXED)
+        if strong.sum() <= _FEW_AXES:  # So few axes could well be those of slow sources.
+            is_mixed &= (room > _SOME_ROOM) | found.is_mixed(*_MIXED_IF_EMPTY)
+            if not is_safe[strong].all():  # Then only a safe axis with much power gets off lightly.
+                is_safe &= self._powers > _DOMINANT * (1 + self._faster_powers)
+        is_mixed |= is_safe & found.is_mixed(*_MIXED_IF_SAFE)
         return bool(is_mixed[strong].any())
 
     def _has_room(self, strong: Mask, least: float) -> bool:

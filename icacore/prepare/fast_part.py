@@ -16,6 +16,8 @@ from icacore.arrays import Mask, Matrix, Vector
 
 _LAGS = (1, 2, 4, 8)
 _MOST_PROBES = 8
+# A polynomial with this many terms follows up to three cycles.
+_SLOW_TERMS = 7
 # A few loud excerpts or samples would otherwise decide every statistic, so they are turned down:
 # an excerpt beyond this multiple of the usual variance, and a sample this far outside the ball.
 _LOUDEST_EXCERPT, _FARTHEST_SAMPLE = 4.0, 4.0
@@ -108,6 +110,16 @@ class FastPart:
         along = self.white @ axes.astype(np.float32)
         products = (along[:, 1:] * along[:, :-1]).mean(axis=(0, 1))
         return np.asarray(products / np.square(along).mean(axis=(0, 1)))
+
+    def least_share_above_two_octaves(self) -> float:
+        """The least share of its power that any direction has above three cycles in an excerpt.
+
+        That is what a filter would leave whose cut-off is about two octaves above the windows'.
+        """
+        length, k = self.white.shape[1:]
+        slow = np.linalg.qr(np.vander(np.linspace(-1, 1, length), min(_SLOW_TERMS, length)))[0]
+        taken = (slow.T @ self.white).reshape(-1, k)
+        return 1 - float(np.linalg.eigvalsh(taken.T @ taken * k / self.white.size)[-1])
 
     def structure(self, axes: Matrix, weights: Matrix) -> Structure:
         """The structure along the columns of `axes`, which are orthonormal.

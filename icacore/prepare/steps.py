@@ -25,6 +25,8 @@ _HOLD_WINDOWS, _RISE_SAMPLES = 4, 6
 _NEIGHBOURS = 0.3
 # This many jumps along one direction are the edges of a source, such as a square wave.
 _RECURRING = 3
+# A chance so small that it is ruled out.
+_UNLIKELY = 0.003
 
 #: A position, and the jump there in each channel.
 _Step = tuple[int, Vector]
@@ -50,7 +52,8 @@ def find_steps(survey: Survey) -> tuple[Indices, bool]:
         return positions, False
     # A channel that otherwise moves with others cannot jump alone by the work of a source.
     signs = np.sign(changes)
-    agreement = np.abs(signs[:, sudden.lone_channels].T @ signs)
+    lone = np.union1d(sudden.lone_channels, in_means.surely_lone_channels)
+    agreement = np.abs(signs[:, lone].T @ signs)
     is_mixed = (agreement > 4 * len(pilot) ** 0.5).sum(axis=1) > 1
     return positions, sudden.one_offs >= _RECURRING or bool(is_mixed.any())
 
@@ -66,13 +69,15 @@ class _Jumps:
     one_offs: int
     #: The channels that make a huge jump while every other stays.
     lone_channels: Indices
+    #: The channels whose faults, huge or not, keep to them more closely than chance allows.
+    surely_lone_channels: Indices
 
     @classmethod
     def of(cls, found: Iterable[_Step]) -> "_Jumps":
         steps = list(found)
         positions = np.array([position for position, _ in steps], np.int64)
         if not steps:
-            return cls(positions, positions, 0, positions)
+            return cls(positions, positions, 0, positions, positions)
         jumps = np.array([jump for _, jump in steps])
         products, n_channels = jumps @ jumps.T, jumps.shape[1]
         squares = products.diagonal()
@@ -93,7 +98,14 @@ class _Jumps:
         one_offs = np.count_nonzero((beside < noise + squares / 20).sum(axis=1) == 1)
         sizes = np.abs(jumps[~is_shared])
         lone = np.unique(sizes[sizes.max(axis=1) > _HUGE_JUMP].argmax(axis=1))
-        return cls(positions, positions[~are_edges], int(one_offs), lone)
+        # Roughly the chance that a source's direction lies this close to that of some channel.
+        ranked = np.sort(totals, axis=1)
+        closeness = np.minimum(
+            (ranked[:, :-1].max(axis=1, initial=0) + counts**0.5) / ranked[:, -1], 1
+        )
+        is_lone = ~is_shared & ~are_edges & (n_channels * closeness ** (n_channels - 1) < _UNLIKELY)
+        surely_lone = np.unique(totals[is_lone].argmax(axis=1))
+        return cls(positions, positions[~are_edges], int(one_offs), lone, surely_lone)
 
 
 def _sudden_steps(survey: Survey, noise: Vector) -> Iterator[_Step]:

@@ -82,6 +82,53 @@ def test_the_cut_off_falls_between_drift_and_breathing():
     assert error(result, mixing) < 50
 
 
+def wave(period):
+    return lambda rng, n: np.sin(2 * np.pi * np.arange(n) / period + rng.uniform(0, 6))
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_cut_off_for_random_walks_stays_below_breathing(seed):
+    rng, data, mixing = recording([wave(500), *WHITE[1:]], seed, n=20_000)
+    result = icacore.separate(data := spoilt.walk(2)(rng, data))
+    assert 0 < result.diagnostics.preparation.highpass < 1 / 500
+    above_breathing = icacore.separate(data, sample_rate=1, highpass=1 / 100)
+    assert error(result, mixing) < error(above_breathing, mixing) / 2
+
+
+def test_part_of_a_slow_wave_is_not_taken_for_a_trend():
+    for seed in range(20):
+        assert is_untouched(preparation(recording([wave(12_000), *[ringing] * 5], seed, 5000)[1]))
+
+
+def test_a_slow_axis_that_noise_tilts_slightly_is_not_taken_for_drift():
+    for seed in (9, 33, 37, 40):  # In these, from 5% to 15% of the axis's structure is mixed.
+        rng = np.random.default_rng(seed)
+        sources = np.column_stack([draw(rng, 5000) for draw in (wave(2000), ringing, ringing)])
+        mixing = rng.standard_normal((3, 3))
+        data = sources / sources.std(axis=0) @ mixing.T + 0.01 * rng.standard_normal((5000, 3))
+        assert is_untouched(preparation(data))
+
+
+def test_modest_steps_in_one_channel_are_removed_beside_slow_sources():
+    _, data, mixing = recording([SURVIVORS["breathing"], SURVIVORS["blinks"], *WHITE], n=10_000)
+    for at, jump in ((1500, 13), (4000, -10), (7000, 12)):
+        data[at:, 1] += jump
+    result = icacore.separate(data)
+    assert {1500, 4000, 7000} <= set(result.diagnostics.preparation.steps)
+    assert error(result, mixing) < 50
+
+
+def test_strong_walks_get_a_higher_cut_off_where_the_sources_can_afford_it():
+    def smooth(rng, n):
+        return np.convolve(rng.laplace(size=n), np.hanning(16), "same")
+
+    def cut_off(sources):
+        rng, data, _ = recording(sources)
+        return preparation(spoilt.walk(10)(rng, data)).highpass
+
+    assert cut_off(WHITE) > 1.5 * cut_off([smooth, *WHITE[1:]]) > 0
+
+
 @pytest.mark.parametrize("sources", [WHITE, [SURVIVORS["binary"]] * 4])
 def test_a_sorted_table_is_left_alone(sources):
     data = recording(sources)[1]

@@ -76,4 +76,24 @@ def test_a_job_of_the_first_release_keeps_its_meaning_and_its_stages(idle):
     assert stage.name == "bootstrap refit"
     result = fit.resume([[fit.run_piece(stage, index) for index in range(2)]])
     assert (result.spec.highpass, result.spec.repair) == (0, False)
-    assert not result.spec.options.get("memory")
+    assert result.spec.options["memory"] is False
+
+
+def test_a_job_of_the_first_release_is_fitted_without_memory(idle):
+    data, _ = spoilt.mixed(np.random.default_rng(1), [spoilt.ringing] * 3, 3000)
+    job, _ = Jobs(idle).run(submission(data))
+    request = job.request.model_copy(update={"spec": FIRST_SPEC})
+    result = fitting.separation(job.model_copy(update={"request": request}), data, None, 1).run()
+    assert_allclose(result.unmixing, icacore.separate(data, memory=False).unmixing, atol=1e-9)
+    assert not np.allclose(result.unmixing, icacore.separate(data).unmixing, atol=1e-4)
+
+
+@pytest.mark.parametrize("memory", [False, True])
+def test_a_spec_that_was_stored_with_memory_keeps_it(memory):
+    spec = icacore.Spec.parse({"options": {"memory": memory}})
+    assert icacore.Spec.from_stored(spec.model_dump(mode="json")) == spec
+
+
+def test_the_default_request_has_the_identity_that_it_had_in_the_first_release():
+    assert icacore.Spec.parse({}).to_identity() == FIRST_SPEC
+    assert icacore.Spec.parse({"options": {"memory": False}}).to_identity() != FIRST_SPEC
