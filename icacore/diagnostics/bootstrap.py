@@ -62,16 +62,28 @@ class MatchedRefits:
         return cls(np.array(matched), np.mean(margins, axis=0), int(refits[0]["block_length"][0]))
 
 
+def in_line_with_fit(rows: Matrix, blends: Matrix) -> Matrix:
+    """Put something with a row for each of a refit's components in the fit's order and signs.
+
+    `blends`, of shape (k, k), writes each of the refit's components in terms of the fit's.
+    """
+    partners = np.abs(blends).argmax(axis=0)
+    if len(set(partners)) < len(blends):
+        from scipy.optimize import linear_sum_assignment  # Slow to import, and seldom needed.
+
+        _, partners = linear_sum_assignment(blends.T**2, maximize=True)
+    signed: Matrix = np.copysign(1, blends[partners].diagonal())[:, None] * rows[partners]
+    return signed
+
+
 def _matched(refit: Matrix, unmixing: Matrix) -> tuple[Matrix, Vector]:
     """The refit in the main fit's order and signs, and how clearly each row matches its partner."""
-    from scipy.optimize import linear_sum_assignment  # Slow to import, and no plain fit needs it.
-
     # Sources need not be uncorrelated, so a refit's are written as blends of the main fit's.
     blends = unit_rows(np.linalg.solve(unmixing.T, refit.T).T)
-    _, partners = linear_sum_assignment(blends.T**2, maximize=True)
-    own = blends[partners].diagonal()
-    rival = np.square(blends[partners] - np.diag(own)).max(axis=1)
-    return np.copysign(1, own)[:, None] * refit[partners], np.clip(own**2 - rival, 0, 1)
+    shares = np.square(in_line_with_fit(blends, blends))
+    own = shares.diagonal()
+    rival = (shares - np.diag(own)).max(axis=1)
+    return in_line_with_fit(refit, blends), np.clip(own - rival, 0, 1)
 
 
 def _refit(problem: Problem, spec: Spec, block_length: Callable[[], int], index: int) -> Output:

@@ -3,14 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
+import numpy as np
+
+from icacore.arrays import Indices, Matrix, Signals
 from icacore.canonical import Canonical
 from icacore.errors import Notice
 from icacore.methods import METHODS
 from icacore.methods.base import Details, Solution, Traits
+from icacore.numerics.blocks import long_blocks
 from icacore.prepare.whitening import Prepared
 from icacore.spec import Spec
 from icacore.stages import Output
+
+# Below this many values, single precision saves too little time to be worth its rounding.
+_LEAST_FOR_SINGLE_PRECISION = 250_000
 
 
 @dataclass(frozen=True)
@@ -34,3 +42,35 @@ class Evidence:
     @cached_property
     def traits(self) -> Traits:
         return METHODS[self.spec.method].traits(self.spec.method_options)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """k and n: the number of components, and of samples in the fit."""
+        return self.prepared.n_components, len(self.prepared.samples)
+
+    @property
+    def precision(self) -> type[np.floating[Any]]:
+        """That in which the method's equations are evaluated."""
+        k, n = self.shape
+        return np.float32 if k * n >= _LEAST_FOR_SINGLE_PRECISION else np.float64
+
+    def own_sources(self, which: slice | Indices) -> tuple[Signals, Indices]:
+        """Some samples of the sources as the method left them, which is how its equations want them.
+
+        Returns:
+            The sources, of shape (k, m), and the positions among them that follow a break or a gap.
+        """
+        times = np.arange(which.start, which.stop) if isinstance(which, slice) else which
+        sources = np.empty((self.shape[0], len(times)), self.precision)
+        for run in long_blocks(len(times), self.prepared.whitening.shape[1]):
+            first, last = times[run][[0, -1]]
+            is_unbroken = last - first == run.stop - run.start - 1
+            part = slice(first, last + 1) if is_unbroken else times[run]
+            sources[:, run] = self.prepared.project(self.solution.unmixing, part)
+        runs = np.searchsorted(getattr(self.prepared.samples, "breaks", []), times, side="right")
+        return sources, np.flatnonzero(np.diff(times + runs) != 1) + 1
+
+    def arranged(self, pairs: Matrix) -> Matrix:
+        """A matrix over pairs of the method's own sources, in the order of the components."""
+        order = self.canonical.arrangement.order
+        return pairs[order[:, None], order]

@@ -1,7 +1,7 @@
 """The figures that need another look at the data.
 
-One pass reads every sample. All else works on subsamples and excerpts of bounded size, so that its
-cost does not grow with the length of the recording.
+Two passes read every sample: the census, and the method's equations. All else works on subsamples
+and excerpts of bounded size, so that its cost does not grow with the length of the recording.
 """
 
 from dataclasses import dataclass
@@ -10,59 +10,101 @@ from functools import partial
 import numpy as np
 
 from icacore.arrays import Indices, Matrix, Signals, Vector
+from icacore.diagnostics.coherence import Coherence, measure_coherence
 from icacore.diagnostics.dependence import Dependence, measure_dependence
 from icacore.diagnostics.finished_fit import Evidence
+from icacore.diagnostics.halves import Halves, refit_halves
 from icacore.diagnostics.moments import Census, take_census
-from icacore.diagnostics.spectra import Spectra, estimate_spectra, variance_inflation
+from icacore.diagnostics.spectra import Spectra, estimate_spectra, has_memory
+from icacore.diagnostics.stretches import Stretches, shifted_variances, take_stretches
 from icacore.numerics.blocks import using_threads
+from icacore.numerics.linalg import unit_rows
+from icacore.numerics.sampling import excerpt_indices
+from icacore.theory import equations
 from icacore.theory.variances import Marginals
 
 _SUBSAMPLE_VALUES = 2**18
 _LEAST_SUBSAMPLE = 8192
+_EXCERPTS = 4
+# On independent samples, theory predicts what the halves would give if no leak is larger than this.
+_LARGEST_PREDICTABLE_LEAK = 0.005
+_FEWEST_SAMPLES_FOR_HALVES = 16
 
 
 @dataclass(frozen=True)
 class Measurements:
-    """Of the sources in their final order."""
+    """Of the sources in their final order. The variances are Var (Ŵ A)[j, l], of shape (k, k)."""
 
     census: Census
     spectra: Spectra
-    #: How many times too small autocorrelation makes each of `gain_variances`.
-    inflation: Matrix
     dependence: Dependence
+    coherence: Coherence
+    stretches: Stretches
     #: The sources at times spread over the recording.
     subsample: Signals
-    #: Var (Ŵ A)[j, l], infinite where the method cannot tell j from l; None without a theory.
-    gain_variances: Matrix | None
+    #: The variances that independent samples would give; None without such a theory.
+    by_theory: Matrix | None
+    #: The variances that this recording gives; None if its samples are independent and theory holds.
+    by_stretches: Matrix | None
+    #: For each pair, how many samples are worth one independent sample.
+    memory: Matrix
+    #: None if there was no need to refit, or there are too few samples.
+    halves: Halves | None
 
 
 def measure(evidence: Evidence) -> Measurements:
-    prepared, unmixing = evidence.prepared, evidence.canonical.unmixing
-    k, n = len(unmixing), len(prepared.samples)
-    read = partial(prepared.project, unmixing)
+    """Make every measurement that this fit calls for."""
     with using_threads(evidence.threads):
-        census = take_census(prepared, unmixing)
-        times = prepared.samples.spread(max(_SUBSAMPLE_VALUES // k, _LEAST_SUBSAMPLE))
-        subsample, spectra = read(times), estimate_spectra(read, k, n)
-        return Measurements(
-            census,
-            spectra,
-            variance_inflation(spectra, read, n),
-            measure_dependence(subsample),
-            subsample,
-            _gain_variances(evidence, census.source_peaks, times),
-        )
+        return _measure(evidence)
 
 
-def _gain_variances(evidence: Evidence, peaks: Vector, times: Indices) -> Matrix | None:
-    solution = evidence.solution
-    if solution.variances is None:
+def _measure(evidence: Evidence) -> Measurements:
+    prepared, solution, (k, n) = evidence.prepared, evidence.solution, evidence.shape
+    read = partial(prepared.project, evidence.canonical.unmixing)
+    census = take_census(prepared, evidence.canonical.unmixing)
+    size = max(_SUBSAMPLE_VALUES // k, _LEAST_SUBSAMPLE)
+    times, excerpts = prepared.samples.spread(size), excerpt_indices(0, n, 2 * size, _EXCERPTS)
+    subsample = read(times)
+
+    weighted_times, weights = _with_extremes(times, census.source_peaks)
+    marginals = Marginals(prepared.project(solution.unmixing, weighted_times), weights)
+    by_theory = _by_theory(evidence, marginals)
+    # A method without equations seeks independent sources too, so learnt scores stand in for it.
+    solved = (
+        equations.learn(prepared.project(unit_rows(solution.unmixing), times), times[:0])
+        if solution.equations is None
+        else solution.equations(marginals)
+    )
+    stretches = take_stretches(evidence, solved)
+
+    by_stretches, memory = None, np.ones((k, k))
+    is_series = has_memory(read(excerpts.ravel()).reshape(k, *excerpts.shape))
+    if is_series or by_theory is None:
+        shifted, found = shifted_variances(evidence, solved, stretches.response, excerpts)
+        by_stretches, memory = np.maximum(stretches.variances, shifted), found if is_series else memory
+    # The stretches' figure stands for theory's here, since it also grows if the mixing changes.
+    leaks = stretches.variances[~np.eye(k, dtype=bool)]
+    must_refit = k > 1 and (is_series or leaks.max() > _LARGEST_PREDICTABLE_LEAK)
+    return Measurements(
+        census,
+        estimate_spectra(read, k, n),
+        measure_dependence(subsample),
+        measure_coherence(read, k, n),
+        stretches,
+        subsample,
+        by_theory,
+        by_stretches,
+        memory,
+        refit_halves(evidence, solved) if must_refit and n >= _FEWEST_SAMPLES_FOR_HALVES else None,
+    )
+
+
+def _by_theory(evidence: Evidence, sources: Marginals) -> Matrix | None:
+    """Infinite where the method cannot tell j from l."""
+    if evidence.solution.variances is None:
         return None
-    times, weights = _with_extremes(times, peaks)
-    sources = Marginals(evidence.prepared.project(solution.unmixing, times), weights)
-    order = evidence.canonical.arrangement.order
     with np.errstate(all="ignore"):
-        variances = solution.variances(sources)[np.ix_(order, order)] / len(peaks)
+        variances = evidence.arranged(evidence.solution.variances(sources)) / evidence.shape[1]
     return np.where(np.isnan(variances), np.inf, variances)
 
 

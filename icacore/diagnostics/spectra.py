@@ -1,8 +1,8 @@
 """How far successive samples are from independent, judged from excerpts of the recording.
 
-The standard errors assume independent samples, and two things make them too small. If two sources
-have power at the same frequencies (their `overlap`), the leak between them is less well determined.
-If a source's loudness swings slowly (its `loudness_inflation`), so is its scale.
+Two things make a recording worth fewer samples than it has. If two sources have power at the same
+frequencies (their `overlap`), the leak between them is less well determined. If a source's loudness
+swings slowly (its `loudness_inflation`), so is its scale.
 """
 
 from collections.abc import Callable
@@ -18,13 +18,10 @@ from icacore.numerics.welch import hann_window, welch_power
 SampleReader = Callable[[Indices], Signals]
 
 _LEAST_EXCERPTS, _MOST_SAMPLES = 16, 16_384
-_SHORTEST_EXCERPT, _LONGEST_EXCERPT, _LONGEST_FINE_EXCERPT = 8, 512, 8192
-# Variances this many times too small make a 95% interval cover 88%.
-_NOTABLE_OVERLAP = 1.6
+_SHORTEST_EXCERPT, _LONGEST_EXCERPT = 8, 512
+_LAGS, _CHANCE_DEVIATIONS = (1, 2, 3, 4, 5, 6, 8, 12, 16, 32), 5
 #: Loudness is judged from as few as 16 excerpts, so chance alone reaches further.
 NOTABLE_LOUDNESS_INFLATION = 3.0
-# Over whole cycles a tone is steadier than noise, whose figure is 1.
-_STEADY_LOUDNESS = 0.5
 # A nearly two-valued source has hardly any scale error, so the swings of its square do not count.
 _NEGLIGIBLE_SQUARE_VARIANCE = 0.25
 
@@ -65,20 +62,21 @@ def estimate_spectra(read: SampleReader, k: int, n_samples: int) -> Spectra:
     return _from_excerpts(read, n_samples, length)
 
 
-def variance_inflation(spectra: Spectra, read: SampleReader, n_samples: int) -> Matrix:
-    """How many times too small each asymptotic variance is; 1 where it is near enough."""
-    is_diagonal = np.eye(len(spectra.power), dtype=bool)
-    overlap, loudness = np.where(is_diagonal, 1, spectra.overlap), spectra.loudness_inflation
-    # Tones of different pitch do no harm, but it takes long excerpts to see that they are tones.
-    longest = min(n_samples, _LONGEST_FINE_EXCERPT) // 8 * 8
-    if overlap.max() > _NOTABLE_OVERLAP:
-        overlap = np.minimum(overlap, _from_excerpts(read, n_samples, longest).overlap)
-    if loudness.max() > NOTABLE_LOUDNESS_INFLATION:
-        finer = _from_excerpts(read, n_samples, longest // 4)
-        loudness = np.where(finer.loudness_inflation < _STEADY_LOUDNESS, 1, loudness)
-    inflation = np.where(is_diagonal, loudness, overlap)
-    limits = np.where(is_diagonal, NOTABLE_LOUDNESS_INFLATION, _NOTABLE_OVERLAP)
-    return np.where(inflation > limits, inflation, 1)
+def has_memory(excerpts: Signals) -> bool:
+    """Whether any signal's value or loudness is related to its past, beyond what chance gives.
+
+    `excerpts` holds standardised signals, as signals by excerpts by samples. The test is on bounded
+    functions of them, so heavy tails do not disturb it.
+    """
+    values = np.tanh(excerpts, dtype=np.float32)
+    features = np.concatenate([values, values * values])
+    features -= features.mean(axis=(1, 2), keepdims=True)
+    _, count, length = features.shape
+    # The square of a two-valued source varies by next to nothing, and says nothing of loudness.
+    variances = np.maximum(np.vecdot(features, features).mean(axis=1) / length, 1e-4)
+    limits = _CHANCE_DEVIATIONS * variances * (count * length) ** 0.5
+    sums = (np.vecdot(features[..., lag:], features[..., :-lag]).sum(axis=1) for lag in _LAGS)
+    return any((np.abs(total) > limits).any() for total in sums)
 
 
 def _from_excerpts(read: SampleReader, n_samples: int, length: int) -> Spectra:

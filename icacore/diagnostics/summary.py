@@ -1,16 +1,17 @@
 """The diagnostics of one fit. What needs the data again is computed when it is first read."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from icacore.arrays import Matrix, Vector
+from icacore.diagnostics.assessment import Assessment, interference
 from icacore.diagnostics.bootstrap import MatchedRefits
 from icacore.diagnostics.finished_fit import Evidence
-from icacore.diagnostics.measurements import Measurements, measure
+from icacore.diagnostics.measurements import measure
 from icacore.diagnostics.warnings import find_warnings
 from icacore.errors import Notice
 from icacore.prepare.mending import Preparation
@@ -25,11 +26,17 @@ class Component:
         kurtosis: Excess kurtosis: 0 for a Gaussian, positive for a spiky source such as blinks, and
             negative for a flat one such as a sine wave.
         skewness: 0 for a symmetric source.
-        isr_db: The interference-to-signal ratio that theory predicts: the power of the other
-            sources in this one, in decibels, so that −20 is 1%. None if the method has no such
-            theory, or the figure is not finite.
+        isr_db: The interference-to-signal ratio to be expected: the power of the other sources in
+            this one, in decibels, so that −20 is 1%. It allows for memory and changing loudness,
+            and is raised where a warning says that the model does not hold. None if the method
+            solves no equations from which to tell, or the figure is not finite.
         stability: From 0 to 1: how alike it comes back in the bootstrap's refits. None without
             a bootstrap.
+        reproducibility: From 0 to 1: the correlation between this component as the first half of
+            the recording gives it and as the second does. It needs no true model, so it is the
+            figure to go by on a real recording. Above 0.9 is sound.
+        group: A number, counting from 0, that is shared by components that are one source of
+            several dimensions. None for a component that stands alone.
     """
 
     explained_variance: float
@@ -37,6 +44,8 @@ class Component:
     skewness: float
     isr_db: float | None
     stability: float | None
+    reproducibility: float | None = None
+    group: int | None = None
 
 
 class Diagnostics:
@@ -77,27 +86,29 @@ class Diagnostics:
     @cached_property
     def components(self) -> tuple[Component, ...]:
         """The figures of each component, in the order of the rows of `unmixing`."""
-        census, shares = self._measured.census, self._evidence.canonical.explained_variance
+        found = self._assessment
+        census, shares = found.measured.census, self._evidence.canonical.explained_variance
         unknown = np.full(len(shares), np.nan)
         columns = (
             shares,
             census.kurtosis,
             census.skewness,
-            unknown
-            if self._measured.gain_variances is None
-            else _isr_db(self._measured.gain_variances),
+            unknown if found.gain_variances is None else _isr_db(found.gain_variances),
             unknown if self._bootstrap is None else self._bootstrap.stability,
+            found.reproducibility,
         )
-        return tuple(Component(*figures) for figures in plain(np.column_stack(columns)))
+        groups = {j: number for number, members in enumerate(found.groups) for j in members}
+        rows = enumerate(plain(np.column_stack(columns)))
+        return tuple(replace(Component(*figures), group=groups.get(j)) for j, figures in rows)
 
     @cached_property
     def standard_errors(self) -> Matrix | None:
-        """Of each entry of `unmixing`, in its shape and units; None if the method has no theory.
+        """Of each entry of `unmixing`, in its shape and units; None if `isr_db` is for all.
 
-        They come from asymptotic theory for independent samples. Where autocorrelation makes them
-        too small, a warning says so.
+        For independent samples they come from asymptotic theory. For a time series they come from
+        how the method's equations vary over the recording, and from refits on its halves.
         """
-        if (variances := self._measured.gain_variances) is None:
+        if (variances := self._assessment.gain_variances) is None:
             return None
         squares = np.square(self._evidence.canonical.unmixing @ self._evidence.prepared.whitening)
         unbounded = np.isinf(variances)
@@ -130,7 +141,7 @@ class Diagnostics:
 
         It runs from 0 for independence to 1 for a copy. The diagonal is 0.
         """
-        return self._measured.dependence.strength
+        return self._assessment.measured.dependence.strength
 
     @cached_property
     def preparation(self) -> Preparation:
@@ -141,7 +152,7 @@ class Diagnostics:
     def warnings(self) -> tuple[Notice, ...]:
         """What may be wrong with the input or the fit. Causes come before their symptoms."""
         evidence = self._evidence
-        found = find_warnings(evidence, self._measured)
+        found = find_warnings(self._assessment)
         return evidence.notices + evidence.prepared.notices + found
 
     @cached_property
@@ -172,8 +183,8 @@ class Diagnostics:
         return f"<Diagnostics: converged={self.converged} after {self.iterations} iterations>"
 
     @cached_property
-    def _measured(self) -> Measurements:
-        return measure(self._evidence)
+    def _assessment(self) -> Assessment:
+        return Assessment(self._evidence, measure(self._evidence))
 
     @cached_property
     def _bootstrap(self) -> MatchedRefits | None:
@@ -186,9 +197,8 @@ class Diagnostics:
 
 
 def _isr_db(gain_variances: Matrix) -> Vector:
-    interference = np.where(np.eye(len(gain_variances)), 0, gain_variances).sum(axis=1)
     with np.errstate(divide="ignore"):
-        decibels: Vector = 10 * np.log10(interference)
+        decibels: Vector = 10 * np.log10(interference(gain_variances))
     return decibels
 
 

@@ -2,14 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from icacore.arrays import Indices, Mask
-from icacore.diagnostics import identifiability
+from icacore.arrays import Mask
+from icacore.diagnostics.assessment import Assessment
 from icacore.diagnostics.finished_fit import Evidence
-from icacore.diagnostics.gaussianity import gaussian_sources
 from icacore.diagnostics.measurements import Measurements
 from icacore.diagnostics.outliers import outlying_ranges
 from icacore.errors import Notice
@@ -19,21 +17,27 @@ _SAMPLES_PER_WEIGHT = 20
 _MOST_RANGES, _MOST_RANGES_IN_TEXT, _MOST_NUMBERS_IN_TEXT = 10_000, 8, 12
 _MOST_PAIRS_IN_TEXT = 6
 _AUTOCORRELATED = 2.0
+_LEAST_REPRODUCIBILITY = 0.7
 
 
-def find_warnings(evidence: Evidence, measured: Measurements) -> tuple[Notice, ...]:
-    """Causes come before the symptoms that they may explain."""
-    review = _Review(evidence, measured)
-    found = (
+def find_warnings(found: Assessment) -> tuple[Notice, ...]:
+    """Causes come before the symptoms that they may explain, and what is no fault comes last."""
+    review = _Review(found.evidence, found.measured, found)
+    notices = (
+        review.nothing_separated(),
         review.outliers(),
         review.few_samples(),
+        review.autocorrelation(),
+        review.delayed_mixing(),
+        review.changing_mixing(),
         review.not_converged(),
         review.gaussian_components(),
         review.not_identifiable(),
+        review.not_reproducible(),
         review.dependence_remains(),
-        review.autocorrelation(),
+        *review.source_groups(),
     )
-    return tuple(notice for notice in found if notice is not None)
+    return tuple(notice for notice in notices if notice is not None)
 
 
 @dataclass(frozen=True)
@@ -42,18 +46,20 @@ class _Review:
 
     evidence: Evidence
     measured: Measurements
+    found: Assessment
 
-    @property
-    def n_samples(self) -> int:
-        return len(self.evidence.prepared.samples)
-
-    @cached_property
-    def gaussian(self) -> Indices:
-        if self.evidence.traits.separates_gaussians:
-            return np.empty(0, dtype=np.intp)
-        # Skewness and kurtosis are less autocorrelated than squares are: Σρ³ and Σρ⁴ against Σρ².
-        inflation = self.measured.spectra.overlap.diagonal() * 2 / 3
-        return gaussian_sources(self.measured.census.histograms, inflation)
+    def nothing_separated(self) -> Notice | None:
+        if self.evidence.shape[0] > 1:
+            return None
+        if self.evidence.prepared.rank > 1:
+            cause = "Only one component was kept, and it is the channels' first principal component"
+            remedy = "Raise n_components or explained_variance."
+        else:
+            cause = "The data has only one independent channel, and the component is that channel"
+            remedy = "Separation needs at least as many channels as sources, recorded together."
+        return Notice(
+            "nothing_separated", f"Nothing was separated. {cause}. {remedy}", components=(0,)
+        )
 
     def outliers(self) -> Notice | None:
         ranges = outlying_ranges(self.measured.census, self.evidence.prepared.samples.rows)
@@ -71,15 +77,58 @@ class _Review:
         )
 
     def few_samples(self) -> Notice | None:
-        k, n = self.evidence.prepared.n_components, self.n_samples
-        if n >= (needed := _SAMPLES_PER_WEIGHT * k * k):
+        k, n = self.evidence.shape
+        needed, effective = _SAMPLES_PER_WEIGHT * k * k, self.found.effective_samples
+        if n >= needed and not self.found.is_starved:
             return None
-        supported = int((n / _SAMPLES_PER_WEIGHT) ** 0.5)
+        count, have = f"{n} samples", float(n)
+        if self.found.is_starved and effective < n / 2:
+            count = f"Successive samples are so alike that {n} are worth about {effective:.0f}. Those"
+            have = effective
+        supported = int((have / _SAMPLES_PER_WEIGHT) ** 0.5)
         fewer = f", or lower n_components to {supported}" if supported > 1 else ""
         return Notice(
             "few_samples",
-            f"{n} samples are few for {k} component(s), which call for at least {needed} (20 k²). "
+            f"{count} are few for {k} component(s), which call for at least {needed} (20 k²). "
             f"The fit may follow the noise. Record for longer{fewer}.",
+        )
+
+    def autocorrelation(self) -> Notice | None:
+        pairs = self.found.slow_pairs
+        if self.found.is_starved or not (components := _members(pairs)):
+            return None
+        return Notice(
+            "autocorrelation",
+            f"Components {_listed(components)} change so slowly, or at such like rhythms, that the "
+            f"recording is worth as few as {self.found.pair_samples[pairs].min():.0f} independent "
+            "samples for telling them apart. Their errors were widened for that. Record for longer; "
+            "or, if what is slow is of no interest, remove it from the fit with `highpass`.",
+            components=components,
+        )
+
+    def delayed_mixing(self) -> Notice | None:
+        if not len(delayed := self.found.delayed):
+            return None
+        return Notice(
+            "delayed_mixing",
+            f"Components {_listed(delayed)} hold delayed copies of each other, which independent "
+            "sources that are mixed without delay cannot give. This is what happens when sources "
+            "reach the sensors at different times or with echoes, as sound does in a room. No "
+            "unmixing matrix undoes that, so take these components as not separated. If the "
+            "channels were only started at different times, align them and fit again.",
+            components=tuple(delayed.tolist()),
+        )
+
+    def changing_mixing(self) -> Notice | None:
+        if not (components := _members(self.found.changing > 0)):
+            return None
+        return Notice(
+            "changing_mixing",
+            f"What leaks into component(s) {_listed(components)} differs from one part of the "
+            "recording to another by more than chance, so no one unmixing matrix suits all of it. "
+            "A sensor or a source may have moved, or sources may come and go. Fit the parts one at "
+            "a time, leaving out the rest with `exclude_samples`.",
+            components=components,
         )
 
     def not_converged(self) -> Notice | None:
@@ -90,7 +139,7 @@ class _Review:
         tolerance = f" of {options.tol}" if isinstance(options, IterativeOptions) else ""
         remedy = (
             "Gaussian components may never settle: lower n_components, or raise max_iter."
-            if len(self.gaussian)
+            if len(self.found.gaussian)
             else "Raise max_iter, loosen tol, or try another method."
         )
         return Notice(
@@ -100,95 +149,88 @@ class _Review:
         )
 
     def gaussian_components(self) -> Notice | None:
-        if not len(self.gaussian):
+        if not len(self.found.gaussian):
             return None
         remedy = "Treat them together as noise, or record for longer."
-        if self.measured.spectra.overlap.diagonal()[self.gaussian].max() > _AUTOCORRELATED:
+        if self.measured.spectra.overlap.diagonal()[self.found.gaussian].max() > _AUTOCORRELATED:
             remedy = "They are autocorrelated, so the method sobi may separate them."
         return Notice(
             "gaussian_components",
-            f"Components {_listed(self.gaussian)} cannot be told from Gaussian noise. Any rotation "
-            "of them fits as well, so none of them means anything alone, whatever its standard "
-            f"errors say. {remedy}",
-            components=tuple(self.gaussian.tolist()),
+            f"Components {_listed(self.found.gaussian)} cannot be told from Gaussian noise. Any rotation "
+            "of them fits as well, so none of them means anything alone, whatever its figures "
+            f"say. {remedy}",
+            components=tuple(self.found.gaussian.tolist()),
         )
 
     def not_identifiable(self) -> Notice | None:
-        pairs, reason = self._unresolved_pairs()
-        if not (components := _members(pairs)):
+        if not (components := _members(self.found.unresolved)):
             return None
         return Notice(
             "not_identifiable",
             f"{self.evidence.spec.method} cannot separate components {_listed(components)} in "
-            f"{self.n_samples} samples: {reason}",
+            f"{self.evidence.shape[1]} samples: {self._why_unresolved()}",
             components=components,
         )
 
-    def dependence_remains(self) -> Notice | None:
-        dependence = self.measured.dependence
-        pairs = dependence.beyond_chance(
-            self.n_samples / np.maximum(self.measured.spectra.overlap, 1)
+    def not_reproducible(self) -> Notice | None:
+        """For the components that no other warning accounts for."""
+        found = self.found
+        explained = found.unresolved.any(axis=1) | found.grouped.any(axis=1) | found.is_starved
+        explained[found.gaussian] = explained[found.delayed] = True
+        components = np.flatnonzero((found.reproducibility < _LEAST_REPRODUCIBILITY) & ~explained)
+        if not len(components):
+            return None
+        return Notice(
+            "not_reproducible",
+            f"The two halves of the recording do not give the same component(s) {_listed(components)}"
+            f": their reproducibility is under {_LEAST_REPRODUCIBILITY}. Do not interpret them one "
+            "by one. A longer recording or a lower n_components may help.",
+            components=tuple(components.tolist()),
         )
+
+    def dependence_remains(self) -> Notice | None:
+        strength, delayed = self.measured.dependence.strength, self.found.delayed
+        pairs = self.found.dependent & ~self.found.grouped
+        pairs[np.ix_(delayed, delayed)] = False
         if not (components := _members(pairs)):
             return None
-        ranked = sorted(np.argwhere(np.triu(pairs)), key=lambda pair: -dependence.strength[*pair])
-        shown = [f"{j} and {m} ({dependence.strength[j, m]:.2f})" for j, m in ranked]
+        ranked = sorted(np.argwhere(np.triu(pairs)), key=lambda pair: -strength[*pair])
+        shown = [f"{j} and {m} ({strength[j, m]:.2f})" for j, m in ranked]
         if len(shown) > _MOST_PAIRS_IN_TEXT:
             shown[_MOST_PAIRS_IN_TEXT:] = [f"{len(shown) - _MOST_PAIRS_IN_TEXT} weaker pairs"]
         retry = "" if self.evidence.traits.general_purpose else "Try the method auto. "
         return Notice(
             "dependence_remains",
-            f"Dependence remains between components {', '.join(shown)}; 1 would be a copy. {retry}"
-            "A strongly dependent pair may be parts of one source with several dimensions, as a "
-            "heartbeat is, or the mixing may not be instantaneous. A weakly dependent pair may "
-            "well be two sources. Look at both of a pair before removing either.",
+            f"Dependence remains between components {', '.join(shown)}, on a scale from none at "
+            f"zero to a copy at one. {retry}Such a pair may be two sources with a common cause, or "
+            "may still be partly mixed. Look at both of a pair before removing either.",
             components=components,
         )
 
-    def autocorrelation(self) -> Notice | None:
-        if self.measured.gain_variances is None:
-            return None
-        inflation = self.measured.inflation
-        if not (components := _members(inflation > 1)):
-            return None
-        remedy = (
-            "Use `bootstrap_standard_errors` instead."
-            if self.evidence.spec.bootstrap
-            else "Set `bootstrap` to 50 or more for errors that allow for this."
-        )
-        return Notice(
-            "autocorrelation",
-            f"There is autocorrelation in component(s) {_listed(components)}, but "
-            "`standard_errors` and `isr_db` assume independent samples: the true errors may be "
-            f"up to {inflation.max() ** 0.5:.1f} times as large. The separation itself holds. "
-            f"{remedy}",
-            components=components,
-        )
+    def source_groups(self) -> list[Notice]:
+        return [
+            Notice(
+                "source_group",
+                f"Components {_listed(members)} move together, as the parts of one source with "
+                "several dimensions do, such as a heartbeat. This is no fault of the fit. Keep or "
+                "remove them together, and do not interpret one alone.",
+                components=tuple(members.tolist()),
+            )
+            for members in self.found.groups
+        ]
 
-    def _unresolved_pairs(self) -> tuple[Mask, str]:
-        """The pairs that this method cannot tell apart, and the reason with a way out."""
-        evidence, measured, n = self.evidence, self.measured, self.n_samples
-        traits, signatures = evidence.traits, evidence.solution.signatures
-        if signatures is not None:
-            signatures = signatures[evidence.canonical.arrangement.order]
-        if signatures is not None and traits.needs_distinct == "autocorrelations":
+    def _why_unresolved(self) -> str:
+        traits = self.evidence.traits
+        if traits.needs_distinct == "autocorrelations":
             return (
-                identifiability.equal_spectra(signatures, traits.lags, measured.spectra, n),
                 "their autocorrelations are alike at the lags used. Try other lags, or the method "
-                "auto, which needs no structure in time.",
+                "auto, which needs no structure in time."
             )
-        if signatures is not None and traits.needs_distinct == "kurtoses":
-            return (
-                identifiability.equal_kurtoses(signatures, measured.subsample, n),
-                "their kurtoses are too alike. Use the method auto or jade, which allow that.",
-            )
-        if measured.gain_variances is None:
-            return np.zeros((0, 0), dtype=bool), ""
-        pairs = identifiability.unresolved_by_theory(measured.gain_variances, n)
-        pairs[np.ix_(self.gaussian, self.gaussian)] = False
+        if traits.needs_distinct == "kurtoses":
+            return "their kurtoses are too alike. Use the method auto or jade, which allow that."
         if traits.general_purpose:
-            return pairs, "they are too near Gaussian. Record for longer, or try the method sobi."
-        return pairs, "its contrast hardly responds to them. Use the method auto, which adapts."
+            return "they are too near Gaussian. Record for longer, or try the method sobi."
+        return "its contrast hardly responds to them. Use the method auto, which adapts."
 
 
 def _members(pairs: Mask) -> tuple[int, ...]:

@@ -41,7 +41,7 @@ from icacore.series.refine import refine_boldly, refine_cautiously
 from icacore.series.runs import Runs
 from icacore.solvers.likelihood import likelihood_steps, score_moments
 from icacore.solvers.pair_scan import best_angle, suspect_pairs
-from icacore.theory import variances
+from icacore.theory import equations, variances
 from icacore.theory.variances import Marginals, Moments
 
 _SAMPLES_FOR_SCANS = 10_000
@@ -136,7 +136,8 @@ def _solve_draws(
 
     benefits = [np.array([max(fit.information, 1), 1, 1]) for fit in estimate.fits]
     describe = partial(_describe, estimate.fits, benefits, None)
-    return Solution(unmixing, convergence, describe, sandwich)
+    solved = equations.learnt(estimate.scores)
+    return Solution(unmixing, convergence, describe, sandwich, equations=lambda sources: solved)
 
 
 def _search(problem: Problem, rotation: Matrix, white: Signals, for_scans: Signals) -> _Estimate:

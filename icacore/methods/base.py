@@ -18,6 +18,7 @@ from icacore.fields import Count as Count
 from icacore.fields import NotBoolean as NotBoolean
 from icacore.solvers.convergence import Convergence
 from icacore.stages import Plan
+from icacore.theory.equations import Equations
 from icacore.theory.variances import Marginals
 
 T = TypeVar("T")
@@ -162,6 +163,9 @@ class Solution:
     #: For each row of `unmixing`, the figures that must differ between sources, if the method's
     #: `Traits.needs_distinct` names any: shape (k,) for kurtoses, (k, lags) for autocorrelations.
     signatures: Matrix | None = None
+    #: Gives the equations that `unmixing` solves (see `theory.equations`), from the same sources.
+    #: They give the standard errors of a time series. None for a method that solves none.
+    equations: Callable[[Marginals], Equations] | None = None
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from icacore.arrays import Matrix, Vector
+from icacore.arrays import Matrix, Signals, Vector
 from icacore.densities.entropy import spacing_entropy
 from icacore.densities.splines import (
     FEWEST_SPLINES,
@@ -48,6 +48,7 @@ from icacore.methods.base import (
 )
 from icacore.solvers.efficient_score import newton_steps
 from icacore.stages import Output, Plan, Stage
+from icacore.theory.equations import pointwise
 from icacore.theory.variances import Marginals, Moments, information_bound, sandwich
 
 SplineCount = Annotated[int, Field(ge=FEWEST_SPLINES, le=200), NotBoolean]
@@ -95,8 +96,14 @@ def solve(problem: Problem, options: EfficaOptions) -> Plan[Solution]:
     )
     scores = [basis.fit(row @ white) for row, basis in zip(unmixing, bases, strict=True)]
     optimism = [score.optimism(row @ white) for row, score in zip(unmixing, scores, strict=True)]
-    variances = partial(_variances, scores, np.array(optimism))
-    return Solution(unmixing, convergence, partial(_describe, scores, curves), variances)
+    score = partial(_scores_with_slopes, scores, np.array(optimism))
+
+    def variances(sources: Marginals) -> Matrix:
+        return sandwich(sources, Moments.of(sources, *score(sources.values)))
+
+    solved = pointwise(score)
+    describe = partial(_describe, scores, curves)
+    return Solution(unmixing, convergence, describe, variances, equations=lambda sources: solved)
 
 
 def _initial_estimate(problem: Problem, name: str) -> Plan[Matrix]:
@@ -147,11 +154,16 @@ def _most_splines(n: int) -> int:
     return min(FEWEST_SPLINES + n // _SAMPLES_PER_SPLINE, _MOST_SPLINES)
 
 
-def _variances(scores: Sequence[SplineScore], optimism: Vector, sources: Marginals) -> Matrix:
+def _scores_with_slopes(
+    scores: Sequence[SplineScore], optimism: Vector, sources: Signals
+) -> tuple[Signals, Signals]:
     """A score flatters the samples that it was fitted to, so `optimism` comes off its slope."""
-    pairs = [score.with_slope(values) for score, values in zip(scores, sources.values, strict=True)]
+    pairs = [
+        score.with_slope(values.astype(np.float64))
+        for score, values in zip(scores, sources, strict=True)
+    ]
     values, slopes = np.stack(pairs, axis=1)
-    return sandwich(sources, Moments.of(sources, values, slopes - optimism[:, None]))
+    return values, slopes - optimism[:, None]
 
 
 def _describe(

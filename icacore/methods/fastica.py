@@ -44,7 +44,7 @@ from icacore.numerics.linalg import haar_rotation
 from icacore.numerics.sampling import subsample, white_subsample
 from icacore.solvers.convergence import Convergence
 from icacore.solvers.fixed_point import deflation_steps, symmetric_steps
-from icacore.theory import variances
+from icacore.theory import equations, variances
 from icacore.theory.variances import Marginals, Moments
 
 NonlinearityName = Annotated[
@@ -163,6 +163,9 @@ def _solve_together(
         convergence,
         lambda arrangement: {"nonlinearities": arrangement.carry([function] * len(white), _name)},
         partial(theory, options),
+        equations=partial(
+            equations.symmetric, function=function, squared=options.variant != "symmetric"
+        ),
     )
 
 
@@ -222,7 +225,8 @@ def _solve_in_turn(
         runs.append(run)
     # `max_iter` holds for each component, so the slowest one speaks for the fit.
     slowest: Convergence = max(runs, key=lambda run: (not run.converged, run.iterations))
-    return Solution(rotation, slowest, schedule.describe, schedule.variances)
+    solved = partial(equations.deflation, functions=schedule.functions, order=schedule.order)
+    return Solution(rotation, slowest, schedule.describe, schedule.variances, equations=solved)
 
 
 def _name(function: Nonlinearity, factor: float) -> str:

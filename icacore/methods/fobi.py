@@ -12,7 +12,7 @@ import numpy as np
 from icacore.arrays import Matrix, Signals, Vector
 from icacore.methods.base import Cost, Method, Options, Problem, Solution, Traits
 from icacore.numerics.blocks import Sums, mean_blocks
-from icacore.theory import variances
+from icacore.theory import equations, variances
 
 
 class FobiOptions(Options):
@@ -26,6 +26,7 @@ def solve(problem: Problem, options: FobiOptions) -> Solution:
         describe=lambda arrangement: {"eigenvalues": arrangement.sort(eigenvalues)},
         variances=variances.fobi,
         signatures=eigenvalues,
+        equations=lambda sources: equations.fobi(eigenvalues),
     )
 
 

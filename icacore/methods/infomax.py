@@ -30,7 +30,7 @@ from icacore.methods.base import (
     Solution,
 )
 from icacore.solvers.likelihood import likelihood_steps
-from icacore.theory import variances
+from icacore.theory import equations, variances
 from icacore.theory.variances import Marginals, Moments
 
 _STEPS_BETWEEN_SIGN_CHECKS = 10
@@ -82,7 +82,8 @@ def solve(problem: Problem, options: InfomaxOptions) -> Solution:
     def sandwich(sources: Marginals) -> Matrix:
         return variances.sandwich(sources, Moments.of(sources, *score(sources.values)))
 
-    return Solution(unmixing, convergence, describe, sandwich)
+    solved = equations.pointwise(score)
+    return Solution(unmixing, convergence, describe, sandwich, equations=lambda sources: solved)
 
 
 def _extended_steps(unmixing: Matrix, white: Signals, tol: float) -> Iterator[tuple[Matrix, float]]:

@@ -19,7 +19,7 @@ from icacore.methods.fobi import equivariant_frame
 from icacore.numerics.blocks import Sums, blocks, sum_blocks
 from icacore.solvers.convergence import Convergence
 from icacore.solvers.jacobi import jacobi_sweeps
-from icacore.theory import variances
+from icacore.theory import equations, variances
 
 
 class JadeOptions(IterativeOptions):
@@ -36,7 +36,7 @@ class KJadeOptions(JadeOptions):
 
 def solve(problem: Problem, options: JadeOptions) -> Solution:
     rotation, convergence = jade_rotation(problem, problem.white, options)
-    return Solution(rotation, convergence, variances=variances.jade)
+    return Solution(rotation, convergence, variances=variances.jade, equations=equations.jade)
 
 
 def jade_rotation(

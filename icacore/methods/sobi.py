@@ -29,6 +29,7 @@ from icacore.methods.base import (
 from icacore.numerics.blocks import blocks_of, sum_blocks
 from icacore.solvers.convergence import Convergence
 from icacore.solvers.jacobi import jacobi_sweeps
+from icacore.theory import equations
 
 
 class AmuseOptions(Options):
@@ -48,7 +49,7 @@ class SobiOptions(IterativeOptions):
 
 def solve_amuse(problem: Problem, options: AmuseOptions) -> Solution:
     covariances = _lagged_covariances(problem, [options.lag])
-    return _solution(np.linalg.eigh(covariances[0])[1].T, covariances, Convergence())
+    return _solution(np.linalg.eigh(covariances[0])[1].T, covariances, [options.lag], Convergence())
 
 
 def solve_sobi(problem: Problem, options: SobiOptions) -> Solution:
@@ -58,16 +59,19 @@ def solve_sobi(problem: Problem, options: SobiOptions) -> Solution:
     rotation, convergence = problem.part(0.5, 1).iterate(
         sweeps, options.tol, options.max_iter, "Jacobi sweeps"
     )
-    return _solution(rotation @ frame, covariances, convergence)
+    return _solution(rotation @ frame, covariances, options.lags, convergence)
 
 
-def _solution(rotation: Matrix, covariances: Matrix, convergence: Convergence) -> Solution:
+def _solution(
+    rotation: Matrix, covariances: Matrix, lags: Sequence[int], convergence: Convergence
+) -> Solution:
     autocorrelations = np.vecdot(rotation @ covariances, rotation).T
     return Solution(
         rotation,
         convergence,
         lambda arrangement: {"autocorrelations": arrangement.sort(autocorrelations)},
         signatures=autocorrelations,
+        equations=lambda sources: equations.lagged(autocorrelations, lags),
     )
 
 

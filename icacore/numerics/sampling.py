@@ -33,3 +33,15 @@ def white_subsample(white: Signals, size: int) -> Signals:
     # A rare event may be missing from the subsample; its direction must not be blown up.
     correction: Matrix = inverse_square_root(covariance, floor=1e-4).astype(sample.dtype)
     return correction @ sample
+
+
+def excerpt_indices(start: int, stop: int, size: int, count: int) -> Indices:
+    """`count` equal runs of consecutive indices, evenly spread and `size` in all, as rows.
+
+    If the range from `start` to `stop` holds no more than `size`, it is given whole, as one row.
+    """
+    if stop - start <= size:
+        return np.arange(start, stop)[None]
+    length = size // count
+    starts = start + np.arange(count) * (stop - start - length) // max(count - 1, 1)
+    return starts[:, None] + np.arange(length)
