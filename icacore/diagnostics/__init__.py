@@ -3,9 +3,15 @@
 Nothing here changes a fit. A method's nature is read from its `Traits`, never from its name.
 
 A fit leaves `Evidence` (`finished_fit`), and the user sees `Diagnostics` (`summary`). Between the
-two, `measurements` looks at the data once more, through `moments`, `spectra` and `dependence`.
-`warnings` puts into words what `outliers`, `gaussianity` and `identifiability` find in those
-figures. `bootstrap` refits the method on resampled data, if that was asked for.
+two, there are three steps:
+
+    measurements  looks at the data once more, through `moments`, `spectra`, `dependence` and
+                  `coherence`; and at the method's own equations, through `stretches` and `halves`
+    assessment    decides what those figures show, with the tests in `gaussianity`,
+                  `identifiability` and `assumptions`, and settles the errors accordingly
+    warnings      puts that into words, with what `outliers` finds
+
+`bootstrap` refits the method on resampled data, if that was asked for.
 """
 
 from icacore.diagnostics.bootstrap import plan_refits

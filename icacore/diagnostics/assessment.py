@@ -16,13 +16,15 @@ from icacore.diagnostics.gaussianity import gaussian_sources
 from icacore.diagnostics.measurements import Measurements
 
 # Errors that first-order theory misses shrink faster than it does, so a half overstates them.
-_WEIGHT_OF_HALVES = 0.5
+_WEIGHT_OF_HALVES = 0.4
 # With fewer effective samples for each weight, a fit can make noise look like sharp sources.
 _LEAST_SAMPLES_PER_WEIGHT = 2
 #: With fewer effective samples than this, a pair's error cannot be judged from the recording.
 LEAST_SAMPLES_PER_PAIR = 50
-# As powers. The interference in a component that was not separated is about −5 dB or worse.
-_UNSEPARATED = 0.3
+# As powers. The interference in a component that was not separated is −9 dB at the least.
+_UNSEPARATED = 0.125
+# About what two random bases of a few dimensions give, once they are matched.
+_ARBITRARY_AGREEMENT = 0.7
 # How a source is divided among its components is not for the recording to say.
 _WITHIN_GROUP = 0.03
 
@@ -86,9 +88,7 @@ class Assessment:
     @cached_property
     def changing(self) -> Matrix:
         """The power of each leak that changes over the recording; 0 where none does."""
-        measured, n = self.measured, self.evidence.shape[1]
-        power = assumptions.changing_leaks(measured.stretches, measured.spectra.overlap, n)
-        return np.where(self.grouped | self._among(self.delayed), 0, power)
+        return np.where(self.grouped | self._among(self.delayed), 0, self._slow_leaks)
 
     @cached_property
     def dependent(self) -> Mask:
@@ -109,7 +109,9 @@ class Assessment:
     @cached_property
     def grouped(self) -> Mask:
         """The pairs that belong to the same group."""
-        return np.any([self._among(members) for members in [self.gaussian[:0], *self.groups]], axis=0)
+        return np.any(
+            [self._among(members) for members in [self.gaussian[:0], *self.groups]], axis=0
+        )
 
     @cached_property
     def gain_variances(self) -> Matrix | None:
@@ -122,35 +124,44 @@ class Assessment:
         halves = self.measured.halves
         found = _expected_agreement(self._variances) if halves is None else halves.agreement
         # A refit starts from the fit, and where nothing guides it, it may simply stay there.
-        return np.minimum(found, _expected_agreement(self._arbitrary))
+        return np.where(self._arbitrary.any(axis=1), np.minimum(found, _ARBITRARY_AGREEMENT), found)
 
     @cached_property
     def _variances(self) -> Matrix:
-        measured = self.measured
-        floor = np.maximum(self.changing, self._spread(self._among(self.delayed), _UNSEPARATED))
-        if self.is_starved:
-            floor = np.maximum(floor, self._arbitrary)
-        if measured.by_stretches is None:
+        measured, unseparated = self.measured, self._among(self.delayed)
+        if measured.by_series is None:
             assert measured.by_theory is not None
-            return np.maximum(measured.by_theory, floor)
-        floors = [floor, self._arbitrary, self._spread(self.grouped, _WITHIN_GROUP)]
-        floors.append(self.slow_pairs / self.pair_samples)
-        if measured.halves is not None:
-            floors.append(_WEIGHT_OF_HALVES * measured.halves.variances)
-        # A leak is a share of a component's amplitude, so it cannot pass 1.
-        variances: Matrix = np.minimum(np.max([measured.by_stretches, *floors], axis=0), 1)
-        return variances
+            variances = np.maximum(measured.by_theory, self.changing)
+        else:
+            estimates = [measured.by_series, self.changing, self.slow_pairs / self.pair_samples]
+            if measured.halves is not None:
+                estimates.append(_WEIGHT_OF_HALVES * measured.halves.variances)
+            # A leak is a share of a component's amplitude, so it cannot pass 1.
+            variances = np.minimum(np.max(estimates, axis=0), 1)
+        if measured.by_series is not None or self.is_starved:
+            unseparated |= self._arbitrary
+        variances = _topped_up(variances, unseparated, _UNSEPARATED)
+        return _topped_up(variances, self.grouped, _WITHIN_GROUP)
 
     @cached_property
-    def _arbitrary(self) -> Matrix:
-        """The least leaks between components whose division was left to chance."""
-        everything = np.arange(self.evidence.shape[0])
-        members = everything if self.is_starved else self.gaussian
-        return self._spread(self._among(members) | self.unresolved, _UNSEPARATED)
+    def _arbitrary(self) -> Mask:
+        """The pairs of components between which the division was left to chance."""
+        members = np.arange(self.evidence.shape[0]) if self.is_starved else self.gaussian
+        return self._among(members) | self.unresolved
+
+    @cached_property
+    def _slow_leaks(self) -> Matrix:
+        return assumptions.changing_leaks(self.measured.stretches, self.measured.spectra.overlap)
 
     @cached_property
     def _ties(self) -> tuple[list[Indices], Indices]:
-        strength = np.where(self.dependent, self.measured.dependence.strength, 0)
+        if self.is_starved:  # So few samples tie any components together.
+            return [], np.empty(0, dtype=np.intp)
+        # A leak that changes makes a pair dependent too.
+        is_steady = self._among(
+            np.flatnonzero(~(self._slow_leaks + self._slow_leaks.T).any(axis=1))
+        )
+        strength = np.where(self.dependent & is_steady, self.measured.dependence.strength, 0)
         return assumptions.groups_and_delays(self.measured.coherence, strength)
 
     def _among(self, members: Indices) -> Mask:
@@ -158,11 +169,11 @@ class Assessment:
         is_member = np.isin(np.arange(self.evidence.shape[0]), members)
         return np.outer(is_member, is_member) & ~np.eye(len(is_member), dtype=bool)
 
-    @staticmethod
-    def _spread(pairs: Mask, interference: float) -> Matrix:
-        """Leaks over the given pairs that add up to so much in each component that has any."""
-        leaks: Matrix = interference * pairs / np.maximum(pairs.sum(axis=1, keepdims=True), 1)
-        return leaks
+
+def _topped_up(gain_variances: Matrix, pairs: Mask, least: float) -> Matrix:
+    """Add to the leaks of some pairs, until the components concerned have so much interference."""
+    missing = np.maximum(least - interference(gain_variances), 0) / np.maximum(pairs.sum(axis=1), 1)
+    return gain_variances + pairs * missing[:, None]
 
 
 def interference(gain_variances: Matrix) -> Vector:

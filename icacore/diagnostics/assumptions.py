@@ -7,50 +7,66 @@ import numpy as np
 
 from icacore.arrays import Indices, Mask, Matrix
 from icacore.diagnostics.coherence import Coherence
-from icacore.diagnostics.stretches import Stretches
+from icacore.diagnostics.stretches import Stretches, cosine_sums
 
-# Unrelated stretches give a correlation between neighbours of 0 ± 1/8.
-_PERSISTENT = 0.6
+# How many of the slowest cosines are tested together, and the F ratio that chance passes about once
+# in a million pairs. Two see a glide or a single jump best, and eight see several changes.
+_SLOW_TESTS = ((2, 18.0), (8, 7.5))
 # As powers: a leak of a tenth of a source's amplitude.
 _NOTABLE_CHANGE = 0.01
+# No one stretch may count for more than so many typical ones.
+_CLIP = 3
+# A change must be this many times what is left once the sources are shifted against each other.
+_SHIFTED_MARGIN = 4
 # Slow or narrow-band sources stay alike for a while by themselves, with no change of mixing.
 _STRETCH_IN_MEMORIES, _LONGEST_MEMORY = 4, 40
-_FEWEST_SAMPLES_IN_A_STRETCH = 4
+_FEWEST_SAMPLES_IN_A_STRETCH = 8
 
 _LINKING_COHERENCE, _LINKING_DEPENDENCE = 0.2, 0.25
 # The parts of a heartbeat are filtered copies of each other, and also rise and fall together.
 _CORE_COHERENCE, _CORE_DEPENDENCE = 0.5, 0.3
-_NOTABLE_LAGGED, _FAINT_LAGGED = 0.04, 0.01
+_NOTABLE_LAGGED, _FAINT_LAGGED = 0.06, 0.01
 
 
-def changing_leaks(stretches: Stretches, overlap: Matrix, n_samples: int) -> Matrix:
+def changing_leaks(stretches: Stretches, overlap: Matrix) -> Matrix:
     """The power of each leak that changes slowly over the recording; 0 where none was found.
 
-    Under one mixing matrix, what a stretch sees of a leak is noise, and says nothing of what the
-    next stretch will see. So the covariance of neighbouring stretches is the power of a real change.
+    Under one mixing matrix, what a stretch sees of a leak is noise, with as much power at quick
+    rates of change as at slow ones. A real change adds power at the slow ones alone.
 
     Args:
         stretches: Of the fit.
         overlap: Shape (k, k): `Spectra.overlap`, which says how long a pair's own memory is.
-        n_samples: The number of samples in the fit.
     """
-    length = n_samples / len(stretches.leaks)
-    if length < _FEWEST_SAMPLES_IN_A_STRETCH:
+    if stretches.length < _FEWEST_SAMPLES_IN_A_STRETCH:
         return np.zeros_like(overlap)
-    deviations = np.sqrt(np.einsum("bjj->bj", stretches.covariances)) + 1e-6
-    correlations = stretches.covariances / deviations[:, :, None] / deviations[:, None]
     # A correlation is the sum of a pair's two leaks, and shows even where the equations are weak.
-    power = np.maximum(_persistent_power(stretches.leaks), _persistent_power(correlations) / 2)
-    forgets = overlap < min(length / _STRETCH_IN_MEMORIES, _LONGEST_MEMORY)
-    found = forgets & (power > _NOTABLE_CHANGE) & ~np.eye(len(power), dtype=bool)
+    of_leaks, of_correlations = _slow_power(stretches.leaks), _slow_power(stretches.correlations)
+    # Two rhythms of nearly the same rate drift in and out of step, and do so however far one of
+    # them is shifted. A leak is gone after a shift.
+    of_rhythms = _slow_power(stretches.shifted_correlations, leniency=3)
+    power = np.maximum(of_leaks, of_correlations / 2)
+    is_real = power > _SHIFTED_MARGIN * np.maximum(of_rhythms, of_rhythms.T) / 2
+    forgets = overlap < min(stretches.length / _STRETCH_IN_MEMORIES, _LONGEST_MEMORY)
+    found = is_real & forgets & (power > _NOTABLE_CHANGE) & ~np.eye(len(power), dtype=bool)
     return np.where(found, np.minimum(power, 1), 0)
 
 
-def _persistent_power(series: Matrix) -> Matrix:
-    centred = series - series.mean(axis=0)
-    neighbours = np.einsum("bjl,bjl->jl", centred[1:], centred[:-1], dtype=np.float64)
-    total = np.einsum("bjl,bjl->jl", centred, centred, dtype=np.float64)
-    return np.where(neighbours > _PERSISTENT * total, neighbours / len(series), 0)
+def _slow_power(series: Matrix, leniency: float = 1) -> Matrix:
+    """The power of the slow part along the first axis, where it is beyond chance; elsewhere 0."""
+    count = len(series)
+    limits = _CLIP * np.sort(np.abs(series[::3]), axis=0)[count // 6]
+    clipped = np.clip(series, -limits, limits)
+    total = clipped.var(axis=0) * count
+    energies = np.cumsum(np.square(cosine_sums(clipped, _SLOW_TESTS[-1][0])), axis=0)
+    power = np.zeros(series.shape[1:])
+    for size, ratio in _SLOW_TESTS:
+        slow = energies[size - 1]
+        noise = size * np.maximum(total - slow, 0) / (count - 1 - size)
+        power = np.maximum(
+            power, np.where(slow > ratio / leniency * noise, slow - noise, 0) / count
+        )
+    return power
 
 
 def groups_and_delays(coherence: Coherence, dependence: Matrix) -> tuple[list[Indices], Indices]:
@@ -67,12 +83,15 @@ def groups_and_delays(coherence: Coherence, dependence: Matrix) -> tuple[list[In
         The members of each group, and the components that delays affect.
     """
     k = len(dependence)
-    groups = _connected((coherence.shared > _LINKING_COHERENCE) | (dependence > _LINKING_DEPENDENCE))
+    # Coherence without any lag is what two sources that are still mixed give.
+    coherent = (coherence.shared > _LINKING_COHERENCE) & (coherence.shared_lagged > _FAINT_LAGGED)
+    groups = _connected(coherent | (dependence > _LINKING_DEPENDENCE))
     core = (coherence.shared > _CORE_COHERENCE) & (dependence > _CORE_DEPENDENCE)
     certain = [members for members in groups if core[members].any()]
-    lagged = coherence.lagged.max(axis=1)
+    is_free = np.ones(k, dtype=bool)
     for members in certain:
-        lagged[members] = 0
+        is_free[members] = False
+    lagged = np.where(np.outer(is_free, is_free), coherence.lagged, 0).max(axis=1)
     if np.count_nonzero(lagged > _NOTABLE_LAGGED) > k / 2:
         return certain, np.flatnonzero(lagged > _FAINT_LAGGED)
     return groups, np.empty(0, dtype=np.intp)

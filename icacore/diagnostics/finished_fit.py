@@ -54,13 +54,12 @@ class Evidence:
         k, n = self.shape
         return np.float32 if k * n >= _LEAST_FOR_SINGLE_PRECISION else np.float64
 
-    def own_sources(self, which: slice | Indices) -> tuple[Signals, Indices]:
+    def own_sources(self, times: Indices) -> tuple[Signals, Indices]:
         """Some samples of the sources as the method left them, which is how its equations want them.
 
         Returns:
             The sources, of shape (k, m), and the positions among them that follow a break or a gap.
         """
-        times = np.arange(which.start, which.stop) if isinstance(which, slice) else which
         sources = np.empty((self.shape[0], len(times)), self.precision)
         for run in long_blocks(len(times), self.prepared.whitening.shape[1]):
             first, last = times[run][[0, -1]]
@@ -71,6 +70,6 @@ class Evidence:
         return sources, np.flatnonzero(np.diff(times + runs) != 1) + 1
 
     def arranged(self, pairs: Matrix) -> Matrix:
-        """A matrix over pairs of the method's own sources, in the order of the components."""
+        """Matrices over pairs of the method's own sources, in the order of the components."""
         order = self.canonical.arrangement.order
-        return pairs[order[:, None], order]
+        return pairs[..., order[:, None], order]

@@ -1,6 +1,6 @@
 """The figures that need another look at the data.
 
-Two passes read every sample: the census, and the method's equations. All else works on subsamples
+The census reads every sample, and for a time series so do the method's equations. All else works on subsamples
 and excerpts of bounded size, so that its cost does not grow with the length of the recording.
 """
 
@@ -45,7 +45,7 @@ class Measurements:
     #: The variances that independent samples would give; None without such a theory.
     by_theory: Matrix | None
     #: The variances that this recording gives; None if its samples are independent and theory holds.
-    by_stretches: Matrix | None
+    by_series: Matrix | None
     #: For each pair, how many samples are worth one independent sample.
     memory: Matrix
     #: None if there was no need to refit, or there are too few samples.
@@ -75,16 +75,19 @@ def _measure(evidence: Evidence) -> Measurements:
         if solution.equations is None
         else solution.equations(marginals)
     )
-    stretches = take_stretches(evidence, solved)
-
-    by_stretches, memory = None, np.ones((k, k))
     is_series = has_memory(read(excerpts.ravel()).reshape(k, *excerpts.shape))
-    if is_series or by_theory is None:
-        shifted, found = shifted_variances(evidence, solved, stretches.response, excerpts)
-        by_stretches, memory = np.maximum(stretches.variances, shifted), found if is_series else memory
-    # The stretches' figure stands for theory's here, since it also grows if the mixing changes.
-    leaks = stretches.variances[~np.eye(k, dtype=bool)]
-    must_refit = k > 1 and (is_series or leaks.max() > _LARGEST_PREDICTABLE_LEAK)
+    memory = np.ones((k, k))
+    if by_theory is not None and not is_series:
+        # Only a change of mixing is sought, and a subsample shows any that matters.
+        stretches, by_chance, by_series = take_stretches(evidence, solved, times), by_theory, None
+    else:
+        stretches = take_stretches(evidence, solved, None)
+        by_chance, found = shifted_variances(evidence, solved, stretches.response, excerpts)
+        memory = found if is_series else memory
+        # Each is noisy, so their mean is taken. Shifts say nothing of the error of scale.
+        by_series = (stretches.variances + by_chance) / (2 - np.eye(k))
+    largest_leak = by_chance[~np.eye(k, dtype=bool)].max(initial=0)
+    must_refit = k > 1 and (is_series or largest_leak > _LARGEST_PREDICTABLE_LEAK)
     return Measurements(
         census,
         estimate_spectra(read, k, n),
@@ -93,7 +96,7 @@ def _measure(evidence: Evidence) -> Measurements:
         stretches,
         subsample,
         by_theory,
-        by_stretches,
+        by_series,
         memory,
         refit_halves(evidence, solved) if must_refit and n >= _FEWEST_SAMPLES_FOR_HALVES else None,
     )

@@ -26,18 +26,22 @@ _CHUNK_VALUES, _LEAST_CHUNK = 2**18, 4096
 
 @dataclass(frozen=True)
 class Stretches:
-    """What each of B equal stretches would make of the fit, for the components in final form.
+    """What each of B equal stretches would make of the fit, with the components in their final order.
 
     Attributes:
         leaks: Shape (B, k, k): the leaks that the stretch sees, to first order. The diagonal holds
             the error of each component's scale.
-        covariances: Shape (B, k, k): of the components within the stretch.
+        correlations: Shape (B, k, k): of the components within the stretch.
+        shifted_correlations: The same, with the second of each pair taken from another time.
         response: That of the equations on the whole recording, for the method's own sources.
+        length: The number of samples that were read of each stretch.
     """
 
     leaks: Matrix
-    covariances: Matrix
+    correlations: Matrix
+    shifted_correlations: Matrix
     response: Response
+    length: float
 
     @property
     def variances(self) -> Matrix:
@@ -46,31 +50,39 @@ class Stretches:
         A slow cosine weighs the stretches about as evenly as their mean does, but cancels what they
         have in common. So each cosine's weighted sum is one draw of the mean's error.
         """
-        count = len(self.leaks)
-        cycles = np.arange(1, min(_COSINES + 1, count))
-        cosines = np.cos(np.outer(cycles, np.arange(count) + 0.5) * np.pi / count) * 2**0.5 / count
-        draws = np.tensordot(cosines.astype(self.leaks.dtype), self.leaks, 1)
-        variances: Matrix = np.square(draws, dtype=np.float64).mean(axis=0)
+        draws = cosine_sums(self.leaks, min(_COSINES, len(self.leaks) - 1))
+        variances: Matrix = np.square(draws, dtype=np.float64).mean(axis=0) / len(self.leaks)
         return variances
 
 
-def take_stretches(evidence: Evidence, equations: Equations) -> Stretches:
-    """Evaluate the equations in one pass over all the samples."""
-    k, n = evidence.shape
+def cosine_sums(series: Matrix, count: int) -> Matrix:
+    """The coefficients, along the first axis, of the slowest orthonormal cosines with mean 0."""
+    length = len(series)
+    angles = np.outer(np.arange(1, count + 1), np.arange(length) + 0.5) * np.pi / length
+    return np.tensordot((np.cos(angles) * (2 / length) ** 0.5).astype(series.dtype), series, 1)
+
+
+def take_stretches(evidence: Evidence, equations: Equations, times: Indices | None) -> Stretches:
+    """Evaluate the equations in one pass over the samples at `times`, or over all if that is None."""
+    k, n = evidence.shape[0], evidence.shape[1] if times is None else len(times)
     count = min(_STRETCHES, n)
     edges = np.arange(count + 1) * n // count
-    cross, covariances = np.zeros((2, count, k, k), evidence.precision)
-    levels = np.zeros((count, k))
+    cross, covariances, shifted = np.zeros((3, count, k, k), evidence.precision)
+    levels = np.zeros((count, k), evidence.precision)
     length = max(_CHUNK_VALUES // k, _LEAST_CHUNK, 8 * equations.reach)
 
     def add_chunk(start: int, stop: int) -> Sums:
         first, last = max(start - equations.reach, 0), min(stop + equations.reach, n)
-        sources, breaks = evidence.own_sources(slice(first, last))
+        which = np.arange(first, last) if times is None else times[first:last]
+        sources, breaks = evidence.own_sources(which)
         scores, curvature, coupling = equations.terms(sources, breaks)
         cuts = np.clip(edges, start, stop) - first
+        later = np.roll(sources, (last - first) // 3, axis=1)
         for b in np.flatnonzero(np.diff(cuts)):
-            y = sources[:, cuts[b] : cuts[b + 1]]
-            cross[b] += scores[:, cuts[b] : cuts[b + 1]] @ y.T
+            part = slice(cuts[b], cuts[b + 1])
+            y = sources[:, part]
+            cross[b] += scores[:, part] @ y.T
+            shifted[b] += y @ later[:, part].T
             covariances[b] += y @ y.T
             levels[b] += y.sum(axis=1)
         own, size = slice(start - first, stop - first), stop - start
@@ -88,16 +100,24 @@ def take_stretches(evidence: Evidence, equations: Equations) -> Stretches:
     runs = [slice(b, min(b + step, count)) for b in range(0, count, step)]
     curvature, coupling, mean_score = (total / n for total in sum_blocks(add_stretches, runs))
     response = equations.response(curvature, coupling)
-    factors = evidence.canonical.arrangement.factors
-    for b in range(count):  # In place and one at a time, since k may be in the hundreds.
-        # The fit centres the data, which comes to the same as centring the scores.
-        means = (cross[b] - np.outer(mean_score, levels[b])) * (count / n)
-        covariance = covariances[b] * (count / n)
-        leaks = response.own * means + response.other * means.T + response.shared * covariance
-        cross[b] = evidence.arranged(leaks) * (factors[:, None] / factors)
-        covariances[b] = evidence.arranged(covariance) * (factors[:, None] * factors)
-        np.fill_diagonal(cross[b], (covariances[b].diagonal() - 1) / 2)
-    return Stretches(cross, covariances, response)
+    scales = np.linalg.norm(evidence.solution.unmixing, axis=1)
+    # The fit centres the data, which comes to the same as centring the scores.
+    cross -= mean_score.astype(cross.dtype)[:, None] * levels[:, None]
+    own, other, shared = (_of_unit_sources(evidence, each).astype(cross.dtype) for each in response)
+    leaks = (own * cross + other * cross.mT + shared * covariances) * (count / n)
+    powers = np.einsum("bjj->bj", covariances)
+    np.einsum("bjj->bj", leaks)[:] = (powers * (count / n) / scales**2 - 1) / 2
+    gains = 1 / np.sqrt(powers + 1e-12)
+    for products in (covariances, shifted):
+        products *= gains[:, :, None] * gains[:, None]
+    return Stretches(*map(evidence.arranged, (leaks, covariances, shifted)), response, n / count)
+
+
+def _of_unit_sources(evidence: Evidence, leaks: Matrix) -> Matrix:
+    """Leaks between the method's own sources, restated for those sources at unit variance."""
+    scales = np.linalg.norm(evidence.solution.unmixing, axis=1)
+    restated: Matrix = leaks * scales / scales[:, None]
+    return restated
 
 
 def shifted_variances(
@@ -118,7 +138,8 @@ def shifted_variances(
         Var (Ŵ A)[j, l], and the *memory* of each pair: how many of its samples are worth one
         independent sample to the equations. Both have shape (k, k), in the final order.
     """
-    (k, n), (a, b, c) = evidence.shape, response
+    k, n = evidence.shape
+    a, b, c = (_of_unit_sources(evidence, each) for each in response)
     total, memory = np.zeros((2, k, k))
     for times in excerpts:
         sources, breaks = evidence.own_sources(times)
@@ -129,9 +150,8 @@ def shifted_variances(
         total += 2 * (a * b * (cross_power @ cross_power.T).real + c * (a * mixed + b * mixed.T))
         if_white = np.outer(score_power.sum(axis=1), power.sum(axis=1)) / power.shape[1]
         memory += own / np.maximum(if_white, 1e-30) / len(excerpts)
-    factors = evidence.canonical.arrangement.factors
     # Each frequency stands for its negative too.
-    variances = evidence.arranged(2 * total / excerpts.size / n) * (factors[:, None] / factors) ** 2
+    variances = evidence.arranged(2 * total / excerpts.size / n)
     return np.maximum(variances, 0), evidence.arranged(memory)
 
 

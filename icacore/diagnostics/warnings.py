@@ -83,7 +83,9 @@ class _Review:
             return None
         count, have = f"{n} samples", float(n)
         if self.found.is_starved and effective < n / 2:
-            count = f"Successive samples are so alike that {n} are worth about {effective:.0f}. Those"
+            count = (
+                f"Successive samples are so alike that {n} are worth about {effective:.0f}. Those"
+            )
             have = effective
         supported = int((have / _SAMPLES_PER_WEIGHT) ** 0.5)
         fewer = f", or lower n_components to {supported}" if supported > 1 else ""
@@ -184,7 +186,8 @@ class _Review:
             "not_reproducible",
             f"The two halves of the recording do not give the same component(s) {_listed(components)}"
             f": their reproducibility is under {_LEAST_REPRODUCIBILITY}. Do not interpret them one "
-            "by one. A longer recording or a lower n_components may help.",
+            "by one. A longer recording or a lower n_components may help; if the sensors or "
+            "sources moved, fit the parts one at a time with `exclude_samples`.",
             components=tuple(components.tolist()),
         )
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from unmix.cli.failure import one_line
 from unmix.cli.outputs import Outputs
+from unmix.report import findings
 
 _WIDTH = 100
 #: A component's key, its heading and its format.
@@ -13,23 +14,36 @@ _FIGURES = (
     ("kurtosis", "kurtosis", ".2f"),
     ("skewness", "skewness", ".2f"),
     ("isr_db", "ISR (dB)", ".1f"),
+    ("reproducibility", "reproducibility", ".2f"),
     ("stability", "stability", ".2f"),
+    ("group", "group", "d"),
 )
 
 
 def summarize(job: dict[str, Any], outputs: Outputs) -> str:
-    """A headline, a table of the components, the warnings and the files that were written.
+    """A headline, a table of the components, the verdict, the warnings and the files that were written.
 
     Args:
         job: A finished job as the API gives it. A local fit has the same form, without an `id`.
         outputs: The files that were written.
     """
     diagnostics = job["result"]["diagnostics"]
-    notes = [f"Warning ({each['code']}): {each['message']}" for each in diagnostics["warnings"]]
-    wrapped = [textwrap.fill(one_line(note), _WIDTH, subsequent_indent="  ") for note in notes]
+    grades = [findings.grade(diagnostics, j) for j in range(len(diagnostics["components"]))]
+    verdict = findings.verdict(diagnostics, grades)
+    notes = [_wrapped(_note(warning)) for warning in diagnostics["warnings"]]
     written = [f"Wrote {path}" for path in (outputs.sources, outputs.report) if path]
-    parts = (_headline(job), _table(diagnostics["components"]), wrapped, written)
+    judged = [_wrapped(f"{verdict.headline}. {verdict.explanation}")]
+    parts = (_headline(job), _table(diagnostics["components"], grades), judged, notes, written)
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def _note(warning: dict[str, Any]) -> str:
+    kind = "Note" if findings.warning_tone(warning["code"]) == "neutral" else "Warning"
+    return f"{kind} ({warning['code']}): {warning['message']}"
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(one_line(text), _WIDTH, subsequent_indent="  ")
 
 
 def _headline(job: dict[str, Any]) -> list[str]:
@@ -50,10 +64,15 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _table(components: list[dict[str, Any]]) -> list[str]:
+def _table(components: list[dict[str, Any]], grades: list[findings.Grade]) -> list[str]:
     shown = [figure for figure in _FIGURES if any(c.get(figure[0]) is not None for c in components)]
     rows = [["component", *(heading for _, heading, _ in shown)]]
     for index, component in enumerate(components):
         figures = ((component.get(key), spec) for key, _, spec in shown)
         rows.append([str(index), *("-" if x is None else format(x, spec) for x, spec in figures)])
-    return ["  ".join(cell.rjust(9) for cell in row) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    labels = ["grade", *(grade.label for grade in grades)]
+    return [
+        "  ".join([*map(str.rjust, row, widths), label])
+        for row, label in zip(rows, labels, strict=True)
+    ]

@@ -1,7 +1,8 @@
 """The report: one self-contained HTML page, with inline SVG plots and no script.
 
-`render_report` is all that other packages use. The report only presents a finished fit; whatever is
-measured about the fit belongs in `icacore.diagnostics`.
+Other packages use `render_report`, and the command's summary uses `findings`.
+The report only presents a finished fit; whatever is measured about the fit belongs
+in `icacore.diagnostics`.
 
     digest          reads the recording once, and keeps the little that the plots need
     findings        turns the diagnostics into a grade for each component, and a verdict
@@ -11,6 +12,14 @@ measured about the fit belongs in `icacore.diagnostics`.
     page            fills the Jinja templates in `templates`, which escape all users' text
 """
 
-from unmix.report.page import render_report
+from typing import TYPE_CHECKING
+
+from icacore.lazy import lazy_exports
 
 __all__ = ["render_report"]
+
+if TYPE_CHECKING:
+    from unmix.report.page import render_report
+else:
+    # The command's summary needs `findings` alone, and should not wait for the plots to load.
+    __getattr__, __dir__ = lazy_exports(__name__, {"render_report": "unmix.report.page"})

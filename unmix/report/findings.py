@@ -159,7 +159,9 @@ def verdict(diagnostics: Json, grades: Sequence[Grade]) -> Verdict:
         headline = f"{len(grouped)} of {k} components form {count} source{'s' * (count > 1)}"
         if good:
             headline += f", and {len(good)} more {_are(len(good))} {praise}"
-        return Verdict("caution" if faults else "good" if good else "neutral", headline, explanation)
+        return Verdict(
+            "caution" if faults else "good" if good else "neutral", headline, explanation
+        )
     if good:
         headline = f"{len(good)} of {k} components {_are(len(good))} {praise}"
         return Verdict("caution", headline, explanation)
@@ -182,7 +184,9 @@ def _precision(components: Sequence[Json]) -> str:
     sentences = []
     if figures := all_of("isr_db"):
         share = 100 * 10 ** (max(figures) / 10)
-        sentences.append(f"The others are expected to leak {share:.2g}% of the power into the worst.")
+        sentences.append(
+            f"The others are expected to leak {share:.2g}% of the power into the worst."
+        )
     if figures := all_of("reproducibility"):
         sentences.append(f"The least reproducibility is {min(figures):.2f}.")
     if figures := all_of("stability"):

@@ -25,6 +25,8 @@ class _Source:
     grade: findings.Grade
     #: The source on which it depends the most, if there is another.
     partner: int | None
+    #: The other components of its group.
+    companions: list[int]
     #: The channels to list, strongest first.
     channels: list[int]
 
@@ -86,10 +88,18 @@ def render_report(
 def _source(diagnostics: Json, plots: SourcePlots, j: int) -> _Source:
     dependence = diagnostics["dependence"][j]
     strongest = np.argsort(-np.abs(plots.digest.weights[:, j]), kind="stable")
+    # A result that an earlier release stored lacks these two.
+    figures = {"reproducibility": None, "group": None, **diagnostics["components"][j]}
+    groups = [each.get("group") for each in diagnostics["components"]]
     return _Source(
-        diagnostics["components"][j],
+        figures,
         findings.grade(diagnostics, j),
         int(np.argmax(dependence)) if max(dependence) > 0 else None,
+        [
+            m
+            for m, group in enumerate(groups)
+            if m != j and group is not None and group == groups[j]
+        ],
         strongest[:_MOST_CHANNELS_IN_A_TABLE].tolist(),
     )
 

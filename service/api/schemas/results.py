@@ -18,8 +18,18 @@ class ComponentReply(BaseModel, title="Component"):
     explained_variance: float = Field(description="Its share of the standardised channel variance.")
     kurtosis: float | None = Field(description="Excess kurtosis: 0 for a Gaussian.")
     skewness: float | None
-    isr_db: float | None = Field(description="The predicted interference-to-signal ratio.")
+    isr_db: float | None = Field(
+        description="The interference-to-signal ratio to be expected, in decibels."
+    )
     stability: float | None = Field(description="From 0 to 1, over the refits of `bootstrap`.")
+    reproducibility: float | None = Field(
+        None,
+        description="From 0 to 1: the correlation between this component as each half of the "
+        "recording gives it. Absent from a result that the first release stored.",
+    )
+    group: int | None = Field(
+        None, description="Shared by components that are one source of several dimensions."
+    )
 
 
 class NoticeReply(BaseModel, title="Notice"):

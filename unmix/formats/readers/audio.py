@@ -11,7 +11,7 @@ from icacore.errors import Notice
 from unmix.formats.content import CHUNK_BYTES, Content, as_file, expand
 from unmix.formats.limits import Limits
 from unmix.formats.readers.completeness import check_complete
-from unmix.formats.recording import Recording
+from unmix.formats.recording import MONO_SOUND, Recording
 from unmix.formats.selection import Selection
 from unmix.formats.tables.table import Table
 from unmix.formats.wording import corrupt, refusing_damage
@@ -42,6 +42,8 @@ def read(content: Content, selection: Selection, limits: Limits) -> Recording:
         shape = (len(decoded) // (sound.channels * dtype.itemsize), sound.channels)
         table = Table(np.ndarray(shape, dtype, decoded), sample_rate=float(sound.samplerate))
     notices += check_complete(_KIND, claimed, shape[0], "samples")
+    if shape[1] == 1:
+        notices += (MONO_SOUND,)
     return replace(table, notices=notices, may_hold_clocks=False).select(selection, limits)
 
 
