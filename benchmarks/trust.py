@@ -46,7 +46,7 @@ class Judged:
 
 
 def judge(problem: KnownMixture, method: str) -> Judged:
-    """Fit a mixture whose sources have unit variance, and compare the diagnostics with the truth."""
+    """Fit a mixture of sources with unit variance, and compare the diagnostics with the truth."""
     result = icacore.separate(problem.X, method)
     gains = result.unmixing @ problem.A
     shares = gains**2 / np.sum(gains**2, axis=1, keepdims=True)

@@ -18,6 +18,8 @@ _NOTABLE_CHANGE = 0.01
 _CLIP = 3
 # A change must be this many times what is left once the sources are shifted against each other.
 _SHIFTED_MARGIN = 4
+# Below this overlap a pair is too near white to hold a rhythm.
+_NO_RHYTHM = 1.3
 # Slow or narrow-band sources stay alike for a while by themselves, with no change of mixing.
 _STRETCH_IN_MEMORIES, _LONGEST_MEMORY = 4, 40
 _FEWEST_SAMPLES_IN_A_STRETCH = 8
@@ -44,12 +46,15 @@ def changing_leaks(stretches: Stretches, overlap: Matrix) -> Matrix:
     of_leaks, of_correlations = _slow_power(stretches.leaks), _slow_power(stretches.correlations)
     # Two rhythms of nearly the same rate drift in and out of step, and do so however far one of
     # them is shifted. A leak is gone after a shift.
-    of_rhythms = _slow_power(stretches.shifted_correlations, leniency=3)
+    of_rhythms = _slow_power(stretches.shifted_correlations, leniency=4)
     power = np.maximum(of_leaks, of_correlations / 2)
-    is_real = power > _SHIFTED_MARGIN * np.maximum(of_rhythms, of_rhythms.T) / 2
+    is_real = of_correlations >= _SHIFTED_MARGIN * np.maximum(of_rhythms, of_rhythms.T)
+    is_real |= overlap < _NO_RHYTHM
     forgets = overlap < min(stretches.length / _STRETCH_IN_MEMORIES, _LONGEST_MEMORY)
     found = is_real & forgets & (power > _NOTABLE_CHANGE) & ~np.eye(len(power), dtype=bool)
-    return np.where(found, np.minimum(power, 1), 0)
+    power = np.where(found, np.minimum(power, 1), 0)
+    # A change seldom spares the opposite leak, though it may have fallen short of the test.
+    return np.maximum(power, power.T / 4)
 
 
 def _slow_power(series: Matrix, leniency: float = 1) -> Matrix:

@@ -55,7 +55,7 @@ class Evidence:
         return np.float32 if k * n >= _LEAST_FOR_SINGLE_PRECISION else np.float64
 
     def own_sources(self, times: Indices) -> tuple[Signals, Indices]:
-        """Some samples of the sources as the method left them, which is how its equations want them.
+        """Some samples of the sources as the method left them, as its equations want them.
 
         Returns:
             The sources, of shape (k, m), and the positions among them that follow a break or a gap.

@@ -62,7 +62,7 @@ def refit_halves(evidence: Evidence, equations: Equations) -> Halves:
     splits = _SPLITS if k * n <= _MOST_VALUES_FOR_ALL_SPLITS else _SPLITS[:1]
     blends = np.array([[blends_on(half) for half in split] for split in splits])
     first, second = (unit_rows(each @ evidence.canonical.unmixing) for each in blends[0])
-    # A fit to m of n samples lies from the fit to all of them by n / m − 1 times that one's variance.
+    # A fit to m of n samples differs from the whole fit by n / m − 1 times the latter's variance.
     m = sum(map(len, quarters)) / 2
     variances = np.square(blends).mean(axis=(0, 1)) / (n / m - 1)
     np.fill_diagonal(variances, 0)

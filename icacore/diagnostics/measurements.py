@@ -1,7 +1,7 @@
 """The figures that need another look at the data.
 
-The census reads every sample, and for a time series so do the method's equations. All else works on subsamples
-and excerpts of bounded size, so that its cost does not grow with the length of the recording.
+The census reads every sample, and for a time series so do the method's equations. All else works on
+subsamples and excerpts of bounded size, so that its cost does not grow with the recording's length.
 """
 
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ class Measurements:
     subsample: Signals
     #: The variances that independent samples would give; None without such a theory.
     by_theory: Matrix | None
-    #: The variances that this recording gives; None if its samples are independent and theory holds.
+    #: The variances that this recording gives; None where `by_theory` holds.
     by_series: Matrix | None
     #: For each pair, how many samples are worth one independent sample.
     memory: Matrix

@@ -8,7 +8,7 @@ each sees something that the other cannot.
 sums move over the recording. So memory counts in full, and so does loudness that sources share.
 
 `shifted_variances` asks what the error would have been had one source come earlier or later. That
-reveals two rhythms that keep in step throughout, whose chance likeness is the same in every stretch.
+reveals two rhythms that keep in step throughout, whose chance likeness no stretch can show.
 """
 
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ _CHUNK_VALUES, _LEAST_CHUNK = 2**18, 4096
 
 @dataclass(frozen=True)
 class Stretches:
-    """What each of B equal stretches would make of the fit, with the components in their final order.
+    """What each of B equal stretches would make of the fit's components, in their final order.
 
     Attributes:
         leaks: Shape (B, k, k): the leaks that the stretch sees, to first order. The diagonal holds
@@ -63,7 +63,7 @@ def cosine_sums(series: Matrix, count: int) -> Matrix:
 
 
 def take_stretches(evidence: Evidence, equations: Equations, times: Indices | None) -> Stretches:
-    """Evaluate the equations in one pass over the samples at `times`, or over all if that is None."""
+    """Evaluate the equations in one pass over the samples at `times`; None means all."""
     k, n = evidence.shape[0], evidence.shape[1] if times is None else len(times)
     count = min(_STRETCHES, n)
     edges = np.arange(count + 1) * n // count

@@ -103,8 +103,8 @@ class _Review:
             "autocorrelation",
             f"Components {_listed(components)} change so slowly, or at such like rhythms, that the "
             f"recording is worth as few as {self.found.pair_samples[pairs].min():.0f} independent "
-            "samples for telling them apart. Their errors were widened for that. Record for longer; "
-            "or, if what is slow is of no interest, remove it from the fit with `highpass`.",
+            "samples for telling them apart. Their errors were widened for that. Record for "
+            "longer; or, if what is slow is of no interest, keep it from the fit with `highpass`.",
             components=components,
         )
 
@@ -184,9 +184,9 @@ class _Review:
             return None
         return Notice(
             "not_reproducible",
-            f"The two halves of the recording do not give the same component(s) {_listed(components)}"
-            f": their reproducibility is under {_LEAST_REPRODUCIBILITY}. Do not interpret them one "
-            "by one. A longer recording or a lower n_components may help; if the sensors or "
+            f"The two halves of the recording disagree on component(s) {_listed(components)}"
+            f": their reproducibility is under {_LEAST_REPRODUCIBILITY}. Do not interpret them "
+            "one by one. A longer recording or a lower n_components may help; if the sensors or "
             "sources moved, fit the parts one at a time with `exclude_samples`.",
             components=tuple(components.tolist()),
         )

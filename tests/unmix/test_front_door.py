@@ -189,3 +189,15 @@ def test_a_server_says_which_module_is_in_its_way(python, command, shadow, tmp_p
     assert done.returncode == 1
     assert f"needs its own package `{shadow}`, but Python finds" in done.stderr
     assert f"{shadow}.py first" in done.stderr
+
+
+def test_a_mono_sound_file_is_read_but_not_separated(tmp_path):
+    paths = [tmp_path / f"mic{i}.wav" for i in range(DATA.shape[1])]
+    for path, channel in zip(paths, DATA.T, strict=True):
+        unmix.Recording(channel[:, None], sample_rate=8000).save(path)
+    with pytest.raises(unmix.InputError, match="join them as the channels") as refusal:
+        unmix.separate(paths[0])
+    assert refusal.value.code == "mono_sound"
+
+    joined = np.hstack([unmix.read(path).data for path in paths])
+    assert unmix.separate(joined, "jade").model.n_components == len(paths)

@@ -21,7 +21,7 @@ _FIGURES = (
 
 
 def summarize(job: dict[str, Any], outputs: Outputs) -> str:
-    """A headline, a table of the components, the verdict, the warnings and the files that were written.
+    """A headline, a table of the components, the verdict, the warnings and the files written.
 
     Args:
         job: A finished job as the API gives it. A local fit has the same form, without an `id`.

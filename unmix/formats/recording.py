@@ -26,9 +26,9 @@ _MOST_NAMES_SHOWN = 6
 #: Such a file can be read, so that several can be joined, but `Recording.spec` refuses to fit it.
 MONO_SOUND = Notice(
     "mono_sound",
-    "The sound file has one channel, and separation needs a microphone for each source, so at least "
-    "two. If each microphone has a file of its own, join them as the channels of one file, for "
-    "instance with `sox -M mic1.wav mic2.wav both.wav`; or in Python, read each with `unmix.read` "
+    "The sound file has one channel, and separation needs a microphone for each source, so at "
+    "least two. If each microphone has a file of its own, join them as the channels of one file, "
+    "as with `sox -M mic1.wav mic2.wav both.wav`; or in Python, read each with `unmix.read` "
     "and pass `numpy.hstack` of their `data`. Sources in a single microphone cannot be separated "
     "by independent component analysis.",
 )

@@ -34,7 +34,7 @@ def test_gaussian_components_are_unstable():
         assert each.stability > 0.95 if abs(each.kurtosis) > 1 else each.stability < 0.8
 
 
-def test_blocks_restore_the_coverage_that_autocorrelation_takes():
+def test_blocks_and_equations_both_keep_their_coverage_under_autocorrelation():
     theory, bootstrap = bootstrap_coverage(
         SOURCES["sharp"][1:] + SOURCES["sharp"][1:2],
         4000,
@@ -43,14 +43,15 @@ def test_blocks_restore_the_coverage_that_autocorrelation_takes():
         method="jade",
         bootstrap=25,
     )
-    assert theory < 0.85 < bootstrap
+    assert theory > 0.9
+    assert bootstrap > 0.85
 
 
 def test_sobi_is_resampled_in_blocks_that_keep_its_lags():
     theory, bootstrap = bootstrap_coverage(
         SOURCES["smooth"], 4000, 20, (0.9, 0.5, -0.4), method="sobi", bootstrap=25
     )
-    assert theory is None
+    assert 0.9 < theory < 1
     assert 0.85 < bootstrap < 1
 
 

@@ -61,11 +61,12 @@ def test_errors_take_the_units_of_the_data(scale):
     assert [each.code for each in scaled.warnings] == [each.code for each in plain.warnings]
 
 
-def test_a_method_without_theory_gives_null():
-    stored = icacore.separate(icacore.simulate().data, "sobi").diagnostics.to_dict()
+def test_a_method_without_equations_gives_null_but_for_reproducibility():
+    stored = icacore.separate(icacore.simulate(500, THREE).data, "pcfica").diagnostics.to_dict()
     assert stored["standard_errors"] is None
     assert stored["bootstrap_standard_errors"] is None
     assert {(each["isr_db"], each["stability"]) for each in stored["components"]} == {(None, None)}
+    assert all(0.9 < each["reproducibility"] < 1 for each in stored["components"])
 
 
 def test_a_flat_channel_has_no_error():
@@ -105,7 +106,7 @@ def test_dependence_sees_a_shared_loudness_and_nothing_else():
     assert dependence[pair] > 0.2
     assert dependence[alone].max() < 0.04
     assert [(each.code, each.components) for each in result.diagnostics.warnings] == [
-        ("dependence_remains", pair)
+        ("source_group", pair)
     ]
 
 

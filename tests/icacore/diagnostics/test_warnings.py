@@ -101,9 +101,18 @@ def test_gaussian_components_are_named(method, n):
     assert "not_identifiable" not in warnings_of(result)
 
 
-@pytest.mark.parametrize("sources", [["gaussian"], [*THREE, "gaussian"]])
-def test_one_gaussian_source_is_allowed(sources):
-    assert warnings_of(fit(sources)) == {}
+def test_one_gaussian_source_is_allowed():
+    assert warnings_of(fit([*THREE, "gaussian"])) == {}
+
+
+@pytest.mark.parametrize(
+    ("sources", "fields", "cause"),
+    [(["gaussian"], {}, "one independent channel"), (THREE, {"n_components": 1}, "n_components")],
+)
+def test_one_component_is_not_called_a_separation(sources, fields, cause):
+    warnings = warnings_of(fit(sources, **fields))
+    assert list(warnings) == ["nothing_separated"]
+    assert cause in warnings["nothing_separated"].message
 
 
 def test_slow_waves_are_not_gaussian():
@@ -141,13 +150,19 @@ def test_fobi_is_content_with_distinct_kurtoses():
     assert warnings_of(fit(THREE, 20_000, "fobi")) == {}
 
 
-def test_autocorrelation_is_reported_where_it_makes_the_errors_too_small():
+def test_ordinary_memory_draws_no_warning():
     sources = [autoregressive(0.8, "exponential"), autoregressive(0.7, "laplace"), "uniform"]
-    result = fit(sources)
-    warning = warnings_of(result)["autocorrelation"]
-    assert all(result.diagnostics.components[j].kurtosis > 0 for j in warning.components)
-    assert len(warning.components) == 2
-    assert "bootstrap" in warning.message
+    assert warnings_of(fit(sources)) == {}
+
+
+def test_autocorrelation_names_the_components_that_are_too_slow_for_the_recording():
+    def slow(rng, n):
+        return np.repeat(rng.exponential(size=n // 250), 250)
+
+    result = fit([slow, slow, *THREE])
+    is_slow = np.mean(np.diff(result.sources, axis=0) ** 2, axis=0) < 0.5
+    assert warnings_of(result)["autocorrelation"].components == tuple(np.flatnonzero(is_slow))
+    assert all(result.diagnostics.components[j].isr_db > -17 for j in np.flatnonzero(is_slow))
 
 
 def test_tones_of_different_pitch_leave_the_errors_alone():

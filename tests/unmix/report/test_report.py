@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import icacore
+from benchmarks.trust import echoing_rooms
 from tests.support.browser import page  # noqa: F401
-from tests.support.signals import autoregressive
+from tests.support.signals import autoregressive, with_a_heartbeat
 from unmix.report import findings, render_report
 from unmix.report.densities import fitted_density
 from unmix.report.digest import digest
@@ -127,7 +128,13 @@ def test_a_long_recording_makes_a_small_page_in_little_memory():
         (THREE, {}, "good", "All 3 components are well separated"),
         (THREE, {"max_iter": 1, "tol": 1e-12}, "bad", "Do not rely on this fit yet"),
         (["laplace", "gaussian", "gaussian"], {}, "caution", "1 of 3 components is well separated"),
-        ([autoregressive(0.6, "exponential")] * 2, {}, "good", "All 2 components are plausible"),
+        (
+            [autoregressive(0.6, "exponential")] * 2,
+            {},
+            "good",
+            "All 2 components are well separated",
+        ),
+        (["laplace"], {}, "bad", "Nothing was separated"),
         (["gaussian", "gaussian"], {}, "bad", "No component stands on its own"),
     ],
 )
@@ -137,3 +144,56 @@ def test_the_verdict(sources, options, tone, headline):
     grades = [findings.grade(diagnostics, j) for j in range(len(sources))]
     verdict = findings.verdict(diagnostics, grades)
     assert (verdict.tone, verdict.headline) == (tone, headline)
+
+
+def judged(result):
+    diagnostics = result.diagnostics.to_dict()
+    grades = [findings.grade(diagnostics, j) for j in range(result.model.n_components)]
+    return grades, findings.verdict(diagnostics, grades)
+
+
+def test_a_group_is_a_finding_and_not_a_fault():
+    result = icacore.separate(with_a_heartbeat(), "jade")
+    grades, verdict = judged(result)
+    assert sorted(grade.tone for grade in grades) == ["good", "good", "neutral", "neutral"]
+    assert verdict.tone == "good"
+    assert verdict.headline == "2 of 4 components form 1 source, and 2 more are well separated"
+    assert report_of(result).count("One source with") == 2
+
+
+def test_the_verdict_names_the_cause_of_a_failure():
+    _, X, _ = next(echoing_rooms(1, seed=1))
+    grades, verdict = judged(icacore.separate(X, "jade"))
+    assert {grade.tone for grade in grades} == {verdict.tone} == {"bad"}
+    assert "delays" in verdict.explanation
+
+
+@pytest.mark.parametrize(
+    ("figures", "label"),
+    [
+        ({}, "well separated"),
+        ({"isr_db": None}, "reproducible"),
+        ({"reproducibility": 0.85}, "unstable"),
+        ({"reproducibility": 0.6}, "not reproducible"),
+        ({"isr_db": -12}, "imprecise"),
+        ({"isr_db": -3}, "mixed"),
+        ({"isr_db": None, "reproducibility": None}, "unchecked"),
+    ],
+)
+def test_a_grade_rests_on_the_figures(figures, label):
+    sound = {"isr_db": -30, "reproducibility": 0.99, "stability": None, "group": None}
+    assert (
+        findings.grade({"warnings": [], "components": [sound | figures, sound]}, 0).label == label
+    )
+
+
+def test_a_result_without_the_later_figures_is_drawn_and_not_overpraised():
+    result = icacore.separate(icacore.simulate(2000, THREE).data, "jade")
+    stored = result.to_dict()
+    for component in stored["diagnostics"]["components"]:
+        del component["reproducibility"], component["group"]
+    warning = icacore.Notice("autocorrelation", "The errors are too small.", components=(0, 1))
+    stored["diagnostics"]["warnings"].append(warning.to_dict())
+    html = render_report(stored, result.spec, result.model, result.data)
+    assert "1 of 3 components is well separated" in html
+    assert "Reproducibility" not in html
