@@ -75,7 +75,8 @@ def _judged(case: str, result: icacore.Result, covered: Vector, own_shares: Vect
 
 
 def _correlations(first: Matrix, second: Matrix) -> Matrix:
-    return np.abs(np.corrcoef(first.T, second.T)[: first.shape[1], first.shape[1] :])
+    table: Matrix = np.corrcoef(first.T, second.T)[: first.shape[1], first.shape[1] :]
+    return np.abs(table)
 
 
 def echoing_rooms(repeats: int, seed: int) -> Iterator[tuple[str, Matrix, Matrix]]:

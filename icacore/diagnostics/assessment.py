@@ -109,9 +109,10 @@ class Assessment:
     @cached_property
     def grouped(self) -> Mask:
         """The pairs that belong to the same group."""
-        return np.any(
-            [self._among(members) for members in [self.gaussian[:0], *self.groups]], axis=0
-        )
+        pairs = np.zeros((self.evidence.shape[0],) * 2, dtype=bool)
+        for members in self.groups:
+            pairs |= self._among(members)
+        return pairs
 
     @cached_property
     def gain_variances(self) -> Matrix | None:
@@ -173,7 +174,8 @@ class Assessment:
 def _topped_up(gain_variances: Matrix, pairs: Mask, least: float) -> Matrix:
     """Add to the leaks of some pairs, until the components concerned have so much interference."""
     missing = np.maximum(least - interference(gain_variances), 0) / np.maximum(pairs.sum(axis=1), 1)
-    return gain_variances + pairs * missing[:, None]
+    raised: Matrix = gain_variances + pairs * missing[:, None]
+    return raised
 
 
 def interference(gain_variances: Matrix) -> Vector:

@@ -76,7 +76,7 @@ def _measure(evidence: Evidence) -> Measurements:
         else solution.equations(marginals)
     )
     is_series = has_memory(read(excerpts.ravel()).reshape(k, *excerpts.shape))
-    memory = np.ones((k, k))
+    memory: Matrix = np.ones((k, k))
     if by_theory is not None and not is_series:
         # Only a change of mixing is sought, and a subsample shows any that matters.
         stretches, by_chance, by_series = take_stretches(evidence, solved, times), by_theory, None

@@ -12,8 +12,10 @@ reveals two rhythms that keep in step throughout, whose chance likeness no stret
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from icacore.arrays import Indices, Matrix, Signals
 from icacore.diagnostics.finished_fit import Evidence
@@ -94,7 +96,7 @@ def take_stretches(evidence: Evidence, equations: Equations, times: Indices | No
         """Threads share out whole stretches, so that no two of them add to the same."""
         start, stop = edges[run.start], edges[run.stop]
         chunks = [add_chunk(at, min(at + length, stop)) for at in range(start, stop, length)]
-        return tuple(np.sum(each, axis=0, dtype=np.float64) for each in zip(*chunks, strict=True))
+        return tuple(np.array(each, np.float64).sum(axis=0) for each in zip(*chunks, strict=True))
 
     step = max(length * count // n, 1)
     runs = [slice(b, min(b + step, count)) for b in range(0, count, step)]
@@ -110,7 +112,8 @@ def take_stretches(evidence: Evidence, equations: Equations, times: Indices | No
     gains = 1 / np.sqrt(powers + 1e-12)
     for products in (covariances, shifted):
         products *= gains[:, :, None] * gains[:, None]
-    return Stretches(*map(evidence.arranged, (leaks, covariances, shifted)), response, n / count)
+    leaks, correlations, shifted = map(evidence.arranged, (leaks, covariances, shifted))
+    return Stretches(leaks, correlations, shifted, response, n / count)
 
 
 def _of_unit_sources(evidence: Evidence, leaks: Matrix) -> Matrix:
@@ -155,7 +158,6 @@ def shifted_variances(
     return np.maximum(variances, 0), evidence.arranged(memory)
 
 
-def _transform(signals: Signals) -> Signals:
+def _transform(signals: Signals) -> NDArray[np.complexfloating[Any, Any]]:
     """The Fourier transform without its mean, scaled so that white noise has a power of 1."""
-    transform: Signals = np.fft.rfft(signals, norm="ortho")[:, 1:]
-    return transform
+    return np.fft.rfft(signals, norm="ortho")[:, 1:]

@@ -177,7 +177,7 @@ class _Review:
     def not_reproducible(self) -> Notice | None:
         """For the components that no other warning accounts for."""
         found = self.found
-        explained = found.unresolved.any(axis=1) | found.grouped.any(axis=1) | found.is_starved
+        explained = np.asarray((found.unresolved | found.grouped).any(axis=1)) | found.is_starved
         explained[found.gaussian] = explained[found.delayed] = True
         components = np.flatnonzero((found.reproducibility < _LEAST_REPRODUCIBILITY) & ~explained)
         if not len(components):
