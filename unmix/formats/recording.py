@@ -23,16 +23,6 @@ if TYPE_CHECKING:
 
 _MOST_NAMES_SHOWN = 6
 
-#: Such a file can be read, so that several can be joined, but `Recording.spec` refuses to fit it.
-MONO_SOUND = Notice(
-    "mono_sound",
-    "The sound file has one channel, and separation needs a microphone for each source, so at "
-    "least two. If each microphone has a file of its own, join them as the channels of one file, "
-    "as with `sox -M mic1.wav mic2.wav both.wav`; or in Python, read each with `unmix.read` "
-    "and pass `numpy.hstack` of their `data`. Sources in a single microphone cannot be separated "
-    "by independent component analysis.",
-)
-
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Recording:
@@ -159,12 +149,7 @@ class Recording:
         Args:
             asked: A spec, or a request that extends one. Fields that only the request has, such
                 as `columns`, are dropped.
-
-        Raises:
-            InputError: If the recording is a mono sound file, in which nothing can be separated.
         """
-        if self.n_channels == 1 and MONO_SOUND in self.notices:
-            raise InputError(MONO_SOUND.code, MONO_SOUND.message)
         fields = asked.model_dump() | self.metadata()
         return icacore.Spec.parse(
             {name: value for name, value in fields.items() if name in icacore.Spec.model_fields}

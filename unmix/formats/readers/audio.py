@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 import soundfile
 
-from icacore.errors import Notice
+import icacore
+from icacore.errors import InputError, Notice
 from unmix.formats.content import CHUNK_BYTES, Content, as_file, expand
 from unmix.formats.limits import Limits
 from unmix.formats.readers.completeness import check_complete
-from unmix.formats.recording import MONO_SOUND, Recording
+from unmix.formats.recording import Recording
 from unmix.formats.selection import Selection
 from unmix.formats.tables.table import Table
 from unmix.formats.wording import corrupt, refusing_damage
@@ -22,6 +23,27 @@ _NEEDS_DOUBLES = ("PCM_32", "DOUBLE")
 _UNKNOWN_SIZES = (0xFFFFFFFF, 0x7FFFF000)
 _UNKNOWN_FRAMES = 2**62
 _MOST_CHUNKS = 1000
+
+
+class MonoSound(Recording):
+    """The sound of one microphone. It can be read and joined to others, but not fitted alone."""
+
+    def spec(self, asked: "icacore.Spec") -> "icacore.Spec":
+        """Refuse the fit, unless channels have been added since the file was read.
+
+        Raises:
+            InputError: With the code `mono_sound`.
+        """
+        if self.n_channels > 1:
+            return super().spec(asked)
+        raise InputError(
+            "mono_sound",
+            "The sound file has one channel, and separation needs a microphone for each source, so "
+            "at least two. If each microphone has a file of its own, join them as the channels of "
+            "one file, as with `sox -M mic1.wav mic2.wav both.wav`; or in Python, read each with "
+            "`unmix.read` and pass `numpy.hstack` of their `data`. Independent component analysis "
+            "cannot separate the sources in a single microphone.",
+        )
 
 
 def read(content: Content, selection: Selection, limits: Limits) -> Recording:
@@ -42,9 +64,8 @@ def read(content: Content, selection: Selection, limits: Limits) -> Recording:
         shape = (len(decoded) // (sound.channels * dtype.itemsize), sound.channels)
         table = Table(np.ndarray(shape, dtype, decoded), sample_rate=float(sound.samplerate))
     notices += check_complete(_KIND, claimed, shape[0], "samples")
-    if shape[1] == 1:
-        notices += (MONO_SOUND,)
-    return replace(table, notices=notices, may_hold_clocks=False).select(selection, limits)
+    recording = replace(table, notices=notices, may_hold_clocks=False).select(selection, limits)
+    return MonoSound(**vars(recording)) if shape[1] == 1 else recording
 
 
 def _open(content: Content) -> soundfile.SoundFile:
