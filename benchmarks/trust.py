@@ -22,6 +22,7 @@ from scipy.signal import fftconvolve
 from scipy.stats import spearmanr
 
 import icacore
+from benchmarks import spoilt
 from benchmarks.problems import KnownMixture, speed_problem
 from benchmarks.support.measuring import print_table
 from benchmarks.support.problems import eeg
@@ -185,10 +186,16 @@ def main() -> None:
         print_table(coverage_rows(series), ["Coverage", *methods])
     if "praise" in parts:
         rooms = list(stored_rooms(given.rooms) if given.rooms else echoing_rooms(2, given.seed))
+        spoilt_problems = [
+            KnownMixture(case, *recording)
+            for case in spoilt.FAULTS
+            for recording in spoilt.recordings(case, 1, given.seed)
+        ]
         rows = []
         for method, of_series in zip(methods, series, strict=True):
             kinds = {
                 "series": of_series,
+                "spoilt": [judge(problem, method) for problem in spoilt_problems],
                 "rooms": [judge_room(*room, method) for room in rooms],
             }
             kinds["all"] = [fit for fits in kinds.values() for fit in fits]

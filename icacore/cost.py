@@ -31,7 +31,19 @@ def estimate_cost(spec: Spec, n_samples: int, n_channels: int) -> Cost:
     )
     resample = 16 * n_samples * k if spec.bootstrap else 0
     once = fit + around
-    return Cost(once.seconds * (1 + spec.bootstrap), once.bytes + resample) + _mending(spec, values)
+    fits = Cost(once.seconds * (1 + spec.bootstrap), once.bytes + resample)
+    return fits + _mending(spec, values) + _checking(fit, n_samples, k)
+
+
+def _checking(fit: Cost, n: int, k: int) -> Cost:
+    """What the diagnostics add for a time series, as most recordings are."""
+    # The refits on halves see excerpts of a long recording. They take about thirty passes, or half
+    # the time of the fit if that is more; and a small recording is halved in three ways.
+    seen = min(n, max(2**22 // k, min(20 * k * k, 2**25 // k)))
+    passes = 30 * (seen * k * (3e-9 + 1e-10 * k) + 1e-4)
+    refits = max(passes, 0.5 * fit.seconds * seen / n) * (3 if n * k <= 2**17 else 1)
+    excerpts = k * min(n, max(2**19 // k, 2**14))
+    return Cost(refits + 1e-7 * excerpts, 2500 * k * k + max(8 * seen * k, 40 * excerpts))
 
 
 def _mending(spec: Spec, values: int) -> Cost:

@@ -6,7 +6,8 @@ A fit leaves `Evidence` (`finished_fit`), and the user sees `Diagnostics` (`summ
 two, there are three steps:
 
     measurements  looks at the data once more, through `moments`, `spectra`, `dependence` and
-                  `coherence`; and at the method's own equations, through `stretches` and `halves`
+                  `coherence`; and at the method's own equations, through `stretches` and `halves`;
+                  `unrepaired` runs the preparation's detectors if the fit did without them
     assessment    decides what those figures show, with the tests in `gaussianity`,
                   `identifiability` and `assumptions`, and settles the errors accordingly
     warnings      puts that into words, with what `outliers` finds

@@ -24,7 +24,11 @@ LEAST_SAMPLES_PER_PAIR = 50
 # As powers. The interference in a component that was not separated is −9 dB at the least.
 _UNSEPARATED = 0.125
 # About what two random bases of a few dimensions give, once they are matched.
-_ARBITRARY_AGREEMENT = 0.7
+_ARBITRARY_AGREEMENT = 0.65
+# A component that a refit on the mended recording finds this impure was decided by the faults.
+_SPOILT = 0.05
+# As a power: the least that leaks between two Gaussian sources that nothing tells apart.
+_LOOSE_LEAK = 0.01
 # How a source is divided among its components is not for the recording to say.
 _WITHIN_GROUP = 0.03
 
@@ -38,12 +42,21 @@ class Assessment:
 
     @cached_property
     def gaussian(self) -> Indices:
-        """Two or more components that may be Gaussian, if the method cannot separate such."""
+        """Two or more components that may be Gaussian, and that the method did not tell apart."""
         if self.evidence.traits.separates_gaussians:
             return np.empty(0, dtype=np.intp)
         # Skewness and kurtosis are less autocorrelated than squares are: Σρ³ and Σρ⁴ against Σρ².
         inflation = self.measured.spectra.overlap.diagonal() * 2 / 3
-        return gaussian_sources(self.measured.census.histograms, inflation)
+        members = gaussian_sources(self.measured.census.histograms, inflation)
+        if (leaks := self.measured.by_series) is None:
+            return members
+        # In a time series that test is lenient, and a method may have had spectra or loudness to go
+        # by. So a pair counts only if it has no memory, or if its leaks really are large.
+        if self.measured.halves is not None:
+            leaks = np.maximum(leaks, self.measured.halves.variances)
+        is_white = ~self.measured.have_memory
+        is_loose = np.outer(is_white, is_white) | (leaks + leaks.T > 2 * _LOOSE_LEAK)
+        return np.flatnonzero((self._among(members) & is_loose).any(axis=1))
 
     @cached_property
     def unresolved(self) -> Mask:
@@ -59,6 +72,12 @@ class Assessment:
             return np.zeros((k, k), dtype=bool)
         pairs = identifiability.unresolved_by_theory(measured.by_theory, n)
         return pairs & ~self._among(self.gaussian)
+
+    @cached_property
+    def spoilt(self) -> Indices:
+        """The components that unrepaired faults have moved."""
+        unrepaired = self.measured.unrepaired
+        return np.flatnonzero([] if unrepaired is None else unrepaired.interference > _SPOILT)
 
     @cached_property
     def pair_samples(self) -> Matrix:
@@ -93,8 +112,11 @@ class Assessment:
     @cached_property
     def dependent(self) -> Mask:
         """The pairs whose dependence is large, and beyond chance."""
-        samples = self.evidence.shape[1] / np.maximum(self.measured.spectra.overlap, 1)
-        return self.measured.dependence.beyond_chance(samples)
+        spectra = self.measured.spectra
+        # Two sources whose loudness wanders slowly are often loud together by chance.
+        swings = np.minimum.outer(spectra.loudness_inflation, spectra.loudness_inflation)
+        memory = np.maximum(np.maximum(spectra.overlap, swings), 1)
+        return self.measured.dependence.beyond_chance(self.evidence.shape[1] / memory)
 
     @property
     def groups(self) -> list[Indices]:
@@ -142,6 +164,9 @@ class Assessment:
         if measured.by_series is not None or self.is_starved:
             unseparated |= self._arbitrary
         variances = _topped_up(variances, unseparated, _UNSEPARATED)
+        if measured.unrepaired is not None:
+            everything = self._among(np.arange(len(variances)))
+            variances = _topped_up(variances, everything, measured.unrepaired.interference)
         return _topped_up(variances, self.grouped, _WITHIN_GROUP)
 
     @cached_property
@@ -152,11 +177,14 @@ class Assessment:
 
     @cached_property
     def _slow_leaks(self) -> Matrix:
-        return assumptions.changing_leaks(self.measured.stretches, self.measured.spectra.overlap)
+        measured = self.measured
+        if measured.is_sorted or len(self.spoilt):  # Either would look like a change of mixing.
+            return np.zeros_like(measured.memory)
+        return assumptions.changing_leaks(measured.stretches, measured.spectra.overlap)
 
     @cached_property
     def _ties(self) -> tuple[list[Indices], Indices]:
-        if self.is_starved:  # So few samples tie any components together.
+        if self.is_starved or len(self.spoilt):  # Either ties any components together.
             return [], np.empty(0, dtype=np.intp)
         # A leak that changes makes a pair dependent too.
         is_steady = self._among(
@@ -171,7 +199,7 @@ class Assessment:
         return np.outer(is_member, is_member) & ~np.eye(len(is_member), dtype=bool)
 
 
-def _topped_up(gain_variances: Matrix, pairs: Mask, least: float) -> Matrix:
+def _topped_up(gain_variances: Matrix, pairs: Mask, least: Vector | float) -> Matrix:
     """Add to the leaks of some pairs, until the components concerned have so much interference."""
     missing = np.maximum(least - interference(gain_variances), 0) / np.maximum(pairs.sum(axis=1), 1)
     raised: Matrix = gain_variances + pairs * missing[:, None]

@@ -24,7 +24,7 @@ _NO_RHYTHM = 1.3
 _STRETCH_IN_MEMORIES, _LONGEST_MEMORY = 4, 40
 _FEWEST_SAMPLES_IN_A_STRETCH = 8
 
-_LINKING_COHERENCE, _LINKING_DEPENDENCE = 0.2, 0.25
+_LINKING_COHERENCE, _JOINING_COHERENCE, _LINKING_DEPENDENCE = 0.2, 0.15, 0.25
 # The parts of a heartbeat are filtered copies of each other, and also rise and fall together.
 _CORE_COHERENCE, _CORE_DEPENDENCE = 0.5, 0.3
 _NOTABLE_LAGGED, _FAINT_LAGGED = 0.06, 0.01
@@ -88,11 +88,17 @@ def groups_and_delays(coherence: Coherence, dependence: Matrix) -> tuple[list[In
         The members of each group, and the components that delays affect.
     """
     k = len(dependence)
-    # Coherence without any lag is what two sources that are still mixed give.
-    coherent = (coherence.shared > _LINKING_COHERENCE) & (coherence.shared_lagged > _FAINT_LAGGED)
-    groups = _connected(coherent | (dependence > _LINKING_DEPENDENCE))
     core = (coherence.shared > _CORE_COHERENCE) & (dependence > _CORE_DEPENDENCE)
-    certain = [members for members in groups if core[members].any()]
+    in_core = core.any(axis=1)
+    # Coherence without any lag is also what two sources that are still mixed give. It counts only
+    # beside a core, whose weaker parts are too faint to show more.
+    links = (coherence.shared > _LINKING_COHERENCE) & (coherence.shared_lagged > _FAINT_LAGGED)
+    links |= (coherence.shared > _JOINING_COHERENCE) & (in_core[:, None] | in_core)
+    # Dependence is the weaker evidence: a loud source shows faintly in others, such as a mother's
+    # heartbeat in her foetus's. So it never adds to a group that coherence has found.
+    is_alone = ~np.asarray(links.any(axis=1))
+    groups = _connected(links | (dependence > _LINKING_DEPENDENCE) & np.outer(is_alone, is_alone))
+    certain = [members for members in groups if in_core[members].any()]
     is_free = np.ones(k, dtype=bool)
     for members in certain:
         is_free[members] = False

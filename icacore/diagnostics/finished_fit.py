@@ -13,6 +13,7 @@ from icacore.errors import Notice
 from icacore.methods import METHODS
 from icacore.methods.base import Details, Solution, Traits
 from icacore.numerics.blocks import long_blocks
+from icacore.prepare.samples import Samples
 from icacore.prepare.whitening import Prepared
 from icacore.spec import Spec
 from icacore.stages import Output
@@ -54,19 +55,25 @@ class Evidence:
         k, n = self.shape
         return np.float32 if k * n >= _LEAST_FOR_SINGLE_PRECISION else np.float64
 
-    def own_sources(self, times: Indices) -> tuple[Signals, Indices]:
+    def own_sources(self, times: Indices, view: Samples | None = None) -> tuple[Signals, Indices]:
         """Some samples of the sources as the method left them, as its equations want them.
+
+        Args:
+            times: Increasing positions among the samples.
+            view: The recording as it is to be read; by default, as the fit saw it.
 
         Returns:
             The sources, of shape (k, m), and the positions among them that follow a break or a gap.
         """
-        sources = np.empty((self.shape[0], len(times)), self.precision)
-        for run in long_blocks(len(times), self.prepared.whitening.shape[1]):
+        samples = self.prepared.samples if view is None else view
+        rows = self.solution.unmixing @ self.prepared.whitening
+        sources = np.empty((len(rows), len(times)), self.precision)
+        for run in long_blocks(len(times), rows.shape[1]):
             first, last = times[run][[0, -1]]
             is_unbroken = last - first == run.stop - run.start - 1
-            part = slice(first, last + 1) if is_unbroken else times[run]
-            sources[:, run] = self.prepared.project(self.solution.unmixing, part)
-        runs = np.searchsorted(getattr(self.prepared.samples, "breaks", []), times, side="right")
+            block = samples.read(slice(first, last + 1) if is_unbroken else times[run])
+            sources[:, run] = rows @ (block - self.prepared.centre).T
+        runs = np.searchsorted(samples.breaks, times, side="right")
         return sources, np.flatnonzero(np.diff(times + runs) != 1) + 1
 
     def arranged(self, pairs: Matrix) -> Matrix:

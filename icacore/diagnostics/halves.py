@@ -15,6 +15,7 @@ import numpy as np
 from icacore.arrays import Indices, Matrix, Signals, Vector
 from icacore.diagnostics.bootstrap import in_line_with_fit
 from icacore.diagnostics.finished_fit import Evidence
+from icacore.numerics.blocks import Sums, blocks_of, sum_blocks
 from icacore.numerics.linalg import inverse_square_root, nearest_orthogonal, unit_rows
 from icacore.numerics.sampling import excerpt_indices
 from icacore.solvers.likelihood import likelihood_steps
@@ -26,10 +27,10 @@ _MOST_VALUES_FOR_ALL_SPLITS = 2**17
 # A long half is cut down to excerpts: this many values, or more if there are many weights to fit.
 _USUAL_VALUES, _MOST_VALUES, _SAMPLES_PER_WEIGHT = 2**21, 2**24, 10
 _EXCERPTS_PER_QUARTER = 4
-_MOST_ROUNDS, _STEPS_PER_ROUND = 4, 6
+_MOST_ROUNDS, _STEPS_PER_ROUND = 4, 12
 _TOL = 0.01
 # A part that misses a rare event may have almost no variance in that source's direction.
-_LEAST_VARIANCE = 1e-6
+_LEAST_DEVIATION = 1e-12
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,11 @@ def refit_halves(evidence: Evidence, equations: Equations) -> Halves:
     ]
 
     def blends_on(half: tuple[int, int]) -> Matrix:
+        """Row j is the half's version of component j, as a blend of the fit's components."""
         times = np.concatenate([quarters[i] for i in half])
-        return refit(evidence, equations, *evidence.own_sources(times))
+        rows = solve_again(equations, *evidence.own_sources(times)) @ evidence.solution.unmixing
+        blends = unit_rows(np.linalg.solve(evidence.canonical.unmixing.T, rows.T).T)
+        return in_line_with_fit(blends, blends)
 
     splits = _SPLITS if k * n <= _MOST_VALUES_FOR_ALL_SPLITS else _SPLITS[:1]
     blends = np.array([[blends_on(half) for half in split] for split in splits])
@@ -66,7 +70,10 @@ def refit_halves(evidence: Evidence, equations: Equations) -> Halves:
     m = sum(map(len, quarters)) / 2
     variances = np.square(blends).mean(axis=(0, 1)) / (n / m - 1)
     np.fill_diagonal(variances, 0)
-    return Halves(np.minimum(np.abs(np.vecdot(first, second)), 1), variances)
+    # If the halves err independently, their correlation is also each one's share of the fit's
+    # component. Either figure is noisy, and their mean is nearer to what true refits give.
+    share = np.square(np.einsum("hjj->hj", blends[0])).mean(axis=0)
+    return Halves(np.minimum((np.abs(np.vecdot(first, second)) + share) / 2, 1), variances)
 
 
 def refit_size(k: int) -> int:
@@ -74,32 +81,26 @@ def refit_size(k: int) -> int:
     return max(_USUAL_VALUES // k, min(_SAMPLES_PER_WEIGHT * k * k, _MOST_VALUES // k))
 
 
-def refit(evidence: Evidence, equations: Equations, sources: Signals, breaks: Indices) -> Matrix:
-    """Solve the equations on some samples alone, and compare the answer with the fit.
+def solve_again(equations: Equations, sources: Signals, breaks: Indices) -> Matrix:
+    """Solve the equations on some samples alone, starting from the fit.
 
     Args:
-        evidence: The fit.
-        equations: Its equations.
+        equations: Those of the fit.
         sources: Shape (k, m): the method's own sources on those samples. They are overwritten.
         breaks: The positions among them that start an unbroken run.
 
     Returns:
-        Shape (k, k). Row j, of length 1, is the refit's version of component j, written as a blend
-        of the fit's components.
+        Shape (k, k): the matrix that turns `sources` into those that these samples alone give, at
+        unit variance.
     """
-    rows = _solve(equations, sources, breaks) @ evidence.solution.unmixing
-    blends = unit_rows(np.linalg.solve(evidence.canonical.unmixing.T, rows.T).T)
-    return in_line_with_fit(blends, blends)
-
-
-def _solve(equations: Equations, sources: Signals, breaks: Indices) -> Matrix:
-    """The matrix that turns the sources into those that these samples alone give."""
     k, m = sources.shape
     sources -= sources.mean(axis=1, keepdims=True)
-    covariance = (sources @ sources.T).astype(np.float64) / m + _LEAST_VARIANCE * np.eye(k)
-    deviations = np.sqrt(covariance.diagonal())
-    frame = inverse_square_root(covariance / np.outer(deviations, deviations), _LEAST_VARIANCE)
-    frame /= deviations
+    covariance = (sources @ sources.T).astype(np.float64) / m
+    deviations = np.sqrt(covariance.diagonal()) + _LEAST_DEVIATION
+    rounding = 10 * k * float(np.finfo(sources.dtype).eps)
+    frame = (
+        inverse_square_root(covariance / np.outer(deviations, deviations), rounding) / deviations
+    )
     white = np.matmul(frame.astype(sources.dtype), sources, out=sources)
     is_free = equations.balance is None
     rows: Matrix = np.linalg.inv(frame) if is_free else np.eye(k)
@@ -113,7 +114,7 @@ def _solve(equations: Equations, sources: Signals, breaks: Indices) -> Matrix:
         rows = rows if is_free else nearest_orthogonal(rows)
         if np.abs(unit_rows(rows) - before).max() < 3 * _TOL:
             break
-    return rows @ frame
+    return unit_rows(rows) @ frame
 
 
 class _Moments:
@@ -127,10 +128,7 @@ class _Moments:
     def __call__(self, rows: Matrix) -> tuple[Matrix, Matrix]:
         w = self._equations.balance
         rows = rows if w is None else nearest_orthogonal(rows)
-        y = rows.astype(self._white.dtype) @ self._white
-        scores, h, c = self._equations.terms(y, self._breaks)
-        cross = (scores @ y.T).astype(np.float64) / y.shape[1]
-        c = cross.diagonal()[:, None] if c is None else c
+        cross, h, c = self._means(rows.astype(self._white.dtype))
         if w is None:
             if self._unit is None:
                 self._unit = np.maximum(np.abs(c), 1e-3)
@@ -140,3 +138,16 @@ class _Moments:
         if self._unit is None:
             self._unit = np.maximum(np.median(stiffness, keepdims=True), 1e-12)
         return (w * cross - (w * cross).T) / self._unit, 1 + stiffness / self._unit
+
+    def _means(self, rows: Matrix) -> Sums:
+        """F, the curvature and the coupling. Scores of one sample are taken a block at a time."""
+        white, n = self._white, self._white.shape[1]
+
+        def sums(run: slice) -> Sums:
+            y = rows @ white[:, run]
+            scores, h, c = self._equations.terms(y, self._breaks)
+            cross, size = scores @ y.T, y.shape[1]
+            return cross, h * size, cross.diagonal()[:, None] if c is None else c * size
+
+        runs = [slice(0, n)] if self._equations.reach else blocks_of(white)
+        return tuple(total / n for total in sum_blocks(sums, runs))

@@ -9,17 +9,20 @@ from functools import partial
 
 import numpy as np
 
-from icacore.arrays import Indices, Matrix, Signals, Vector
+from icacore.arrays import Indices, Mask, Matrix, Signals, Vector
 from icacore.diagnostics.coherence import Coherence, measure_coherence
 from icacore.diagnostics.dependence import Dependence, measure_dependence
 from icacore.diagnostics.finished_fit import Evidence
 from icacore.diagnostics.halves import Halves, refit_halves
 from icacore.diagnostics.moments import Census, take_census
-from icacore.diagnostics.spectra import Spectra, estimate_spectra, has_memory
+from icacore.diagnostics.spectra import Spectra, estimate_spectra, have_memory
 from icacore.diagnostics.stretches import Stretches, shifted_variances, take_stretches
+from icacore.diagnostics.unrepaired import Unrepaired, find_unrepaired
 from icacore.numerics.blocks import using_threads
 from icacore.numerics.linalg import unit_rows
 from icacore.numerics.sampling import excerpt_indices
+from icacore.series.memory import is_time_series
+from icacore.series.runs import Runs
 from icacore.theory import equations
 from icacore.theory.variances import Marginals
 
@@ -50,6 +53,13 @@ class Measurements:
     memory: Matrix
     #: None if there was no need to refit, or there are too few samples.
     halves: Halves | None
+    unrepaired: Unrepaired | None
+    #: For each source, whether its value or its loudness is related to its past.
+    have_memory: Mask
+    #: Whether the rows are a table sorted by a column, so that their order is not time.
+    is_sorted: bool
+    #: Whether the method drew on the order of the samples.
+    uses_order: bool
 
 
 def measure(evidence: Evidence) -> Measurements:
@@ -75,7 +85,11 @@ def _measure(evidence: Evidence) -> Measurements:
         if solution.equations is None
         else solution.equations(marginals)
     )
-    is_series = has_memory(read(excerpts.ravel()).reshape(k, *excerpts.shape))
+    in_excerpts = read(excerpts.ravel())
+    remember = have_memory(in_excerpts.reshape(k, *excerpts.shape))
+    is_series = bool(remember.any())
+    is_sorted = is_series and by_theory is not None and _is_sorted(evidence, times, in_excerpts)
+    is_series &= not is_sorted
     memory: Matrix = np.ones((k, k))
     if by_theory is not None and not is_series:
         # Only a change of mixing is sought, and a subsample shows any that matters.
@@ -87,10 +101,10 @@ def _measure(evidence: Evidence) -> Measurements:
         # Each is noisy, so their mean is taken. Shifts say nothing of the error of scale.
         by_series = (stretches.variances + by_chance) / (2 - np.eye(k))
     largest_leak = by_chance[~np.eye(k, dtype=bool)].max(initial=0)
-    must_refit = k > 1 and (is_series or largest_leak > _LARGEST_PREDICTABLE_LEAK)
+    must_refit = k > 1 and not is_sorted and (is_series or largest_leak > _LARGEST_PREDICTABLE_LEAK)
     return Measurements(
         census,
-        estimate_spectra(read, k, n),
+        Spectra.white(k) if by_series is None else estimate_spectra(read, k, n),
         measure_dependence(subsample),
         measure_coherence(read, k, n),
         stretches,
@@ -99,6 +113,19 @@ def _measure(evidence: Evidence) -> Measurements:
         by_series,
         memory,
         refit_halves(evidence, solved) if must_refit and n >= _FEWEST_SAMPLES_FOR_HALVES else None,
+        find_unrepaired(evidence, solved),
+        remember,
+        is_sorted,
+        solved.reach > 0,
+    )
+
+
+def _is_sorted(evidence: Evidence, times: Indices, sources: Signals) -> bool:
+    """Whether some channel only rises or only falls, and nothing else is special about the order."""
+    steps = np.diff(evidence.prepared.samples.scaled(times), axis=0)
+    is_monotonic = (steps > 0).any(axis=0) != (steps < 0).any(axis=0)
+    return bool(is_monotonic.any()) and not is_time_series(
+        sources, Runs.between([], sources.shape[1])
     )
 
 

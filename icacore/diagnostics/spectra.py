@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from icacore.arrays import Indices, Matrix, Signals, Vector
+from icacore.arrays import Indices, Mask, Matrix, Signals, Vector
 from icacore.numerics.welch import hann_window, welch_power
 
 #: Given m sample numbers, gives the signals at those times, in shape (k, m).
@@ -34,6 +34,11 @@ class Spectra:
     power: Matrix
     #: By how much slow swings in loudness multiply the variance of each signal's mean square.
     loudness_inflation: Vector
+
+    @classmethod
+    def white(cls, k: int) -> "Spectra":
+        """Those of k signals whose samples are independent."""
+        return cls(np.ones((k, 2)), np.ones(k))
 
     @property
     def frequencies(self) -> Vector:
@@ -58,12 +63,12 @@ def estimate_spectra(read: SampleReader, k: int, n_samples: int) -> Spectra:
     """For the k standardised signals that `read` gives. Too short a recording counts as white."""
     length = min(n_samples // _LEAST_EXCERPTS // 8 * 8, _LONGEST_EXCERPT)
     if length < _SHORTEST_EXCERPT:
-        return Spectra(np.ones((k, 2)), np.ones(k))
+        return Spectra.white(k)
     return _from_excerpts(read, n_samples, length)
 
 
-def has_memory(excerpts: Signals) -> bool:
-    """Whether any signal's value or loudness is related to its past, beyond what chance gives.
+def have_memory(excerpts: Signals) -> Mask:
+    """Whether each signal's value or loudness is related to its past, beyond what chance gives.
 
     `excerpts` holds standardised signals, as signals by excerpts by samples. The test is on bounded
     functions of them, so heavy tails do not disturb it.
@@ -76,7 +81,8 @@ def has_memory(excerpts: Signals) -> bool:
     variances = np.maximum(np.vecdot(features, features).mean(axis=1) / length, 1e-4)
     limits = _CHANCE_DEVIATIONS * variances * (count * length) ** 0.5
     sums = (np.vecdot(features[..., lag:], features[..., :-lag]).sum(axis=1) for lag in _LAGS)
-    return any((np.abs(total) > limits).any() for total in sums)
+    found: Mask = np.array([np.abs(total) > limits for total in sums]).reshape(-1, len(values))
+    return np.asarray(found.any(axis=0))
 
 
 def _from_excerpts(read: SampleReader, n_samples: int, length: int) -> Spectra:

@@ -25,6 +25,7 @@ def find_warnings(found: Assessment) -> tuple[Notice, ...]:
     review = _Review(found.evidence, found.measured, found)
     notices = (
         review.nothing_separated(),
+        review.unrepaired_faults(),
         review.outliers(),
         review.few_samples(),
         review.autocorrelation(),
@@ -59,6 +60,19 @@ class _Review:
             remedy = "Separation needs at least as many channels as sources, recorded together."
         return Notice(
             "nothing_separated", f"Nothing was separated. {cause}. {remedy}", components=(0,)
+        )
+
+    def unrepaired_faults(self) -> Notice | None:
+        if (unrepaired := self.measured.unrepaired) is None:
+            return None
+        harm = "A refit without them gave nearly the same components."
+        if len(spoilt := self.found.spoilt):
+            harm = f"They have spoilt component(s) {_listed(spoilt)}."
+        return Notice(
+            "unrepaired_faults",
+            f"The fit saw faults in the recording: {_listed(unrepaired.faults)}. {harm} To keep "
+            f"them from the fit, set {_listed(unrepaired.remedies)}.",
+            components=tuple(spoilt.tolist()),
         )
 
     def outliers(self) -> Notice | None:
@@ -154,8 +168,10 @@ class _Review:
         if not len(self.found.gaussian):
             return None
         remedy = "Treat them together as noise, or record for longer."
-        if self.measured.spectra.overlap.diagonal()[self.found.gaussian].max() > _AUTOCORRELATED:
-            remedy = "They are autocorrelated, so the method sobi may separate them."
+        if self.measured.uses_order:
+            remedy = f"Their spectra and loudness did not tell them apart either. {remedy}"
+        elif self.measured.spectra.overlap.diagonal()[self.found.gaussian].max() > _AUTOCORRELATED:
+            remedy = "They are autocorrelated, so auto, with `memory`, or sobi may separate them."
         return Notice(
             "gaussian_components",
             f"Components {_listed(self.found.gaussian)} cannot be told from Gaussian noise. Any rotation "
@@ -178,7 +194,7 @@ class _Review:
         """For the components that no other warning accounts for."""
         found = self.found
         explained = np.asarray((found.unresolved | found.grouped).any(axis=1)) | found.is_starved
-        explained[found.gaussian] = explained[found.delayed] = True
+        explained[found.gaussian] = explained[found.delayed] = explained[found.spoilt] = True
         components = np.flatnonzero((found.reproducibility < _LEAST_REPRODUCIBILITY) & ~explained)
         if not len(components):
             return None
@@ -240,8 +256,8 @@ def _members(pairs: Mask) -> tuple[int, ...]:
     return tuple(np.flatnonzero(pairs.any(axis=1)).tolist())
 
 
-def _listed(numbers: Iterable[int]) -> str:
-    names = [str(number) for number in numbers]
+def _listed(items: Iterable[int | str]) -> str:
+    names = [str(item) for item in items]
     if len(names) > _MOST_NUMBERS_IN_TEXT:
         names[_MOST_NUMBERS_IN_TEXT:] = [f"{len(names) - _MOST_NUMBERS_IN_TEXT} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

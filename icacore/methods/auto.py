@@ -36,6 +36,7 @@ from icacore.methods.base import (
 )
 from icacore.numerics.linalg import nearest_orthogonal, unit_rows
 from icacore.numerics.sampling import subsample, white_subsample
+from icacore.series.equations import series_equations
 from icacore.series.memory import ENOUGH_SAMPLES, is_time_series
 from icacore.series.refine import refine_boldly, refine_cautiously
 from icacore.series.runs import Runs
@@ -118,7 +119,7 @@ def _solve_series(
         unmixing,
         convergence,
         partial(_describe, densities, benefits, model_holds),
-        partial(variances.series_sandwich, curvature=fit.curvature, noise=fit.noise),
+        equations=lambda sources: series_equations(fit, _samples_for_scores),
     )
 
 

@@ -16,6 +16,7 @@ sum gives equations that the true sources satisfy, so the weights decide only th
     survey      all the sources at one unmixing matrix, and the fit of all their models
     escape      the way out of a wrong optimum
     refine      the iteration that ties these together, which `methods.auto` calls
+    equations   the finished fit as the diagnostics examine it
 
 Filtering and repair of the recording itself belong in `prepare`.
 """

@@ -58,7 +58,7 @@ def refine_boldly(start: Matrix, white: Signals, runs: Runs, report: Report) -> 
             and (turned := escape(survey.unmixing, white, runs, _NOISE_FLOOR)) is not None
         ):
             fit, survey = None, Survey(turned, white, runs, refit)
-        targets = (survey.spectra + _NOISE_FLOOR) * discount
+        targets = _bold_targets(survey, discount)
         fit = survey.fit(targets, fit, filtered_densities=refit > 0, discount=discount)
         fit, has_moved = _climb(fit, white, runs, refit, report)
         if refit + 1 >= _LEAST_REFITS and survey.is_sharp and not has_moved:
@@ -76,13 +76,33 @@ def refine_cautiously(start: Matrix, white: Signals, runs: Runs, report: Report)
         survey = Survey(fit.unmixing if fit else start, white, runs, refit)
         yields = refit > 0 and len(shares) > 1 and survey.dissent.outweighs_overfitting
         shares = shares[1:] if yields else shares
-        targets = _STANDS_OUT + survey.spectra / survey.spectra.mean(axis=0)
+        targets = _cautious_targets(survey)
         fit = survey.fit(targets, fit, filtered_densities=False, density_share=shares[0])
         if refit + 1 >= _LEAST_REFITS and not yields:
             break
         fit, _ = _climb(fit, white, runs, refit, report)
     assert fit is not None
     return fit
+
+
+def remodel(fit: SeriesFit, sources: Signals, runs: Runs) -> SeriesFit:
+    """Model other samples of a fit's sources, of unit variance, in the same manner as that fit."""
+    survey = Survey(np.eye(len(sources)), sources, runs, refit=_LEAST_REFITS - 1)
+    if fit.filtered_densities:
+        discount = _discount(survey)
+        targets = _bold_targets(survey, discount)
+        return survey.fit(targets, fit, filtered_densities=True, discount=discount)
+    targets = _cautious_targets(survey)
+    return survey.fit(targets, fit, filtered_densities=False, density_share=fit.density_share)
+
+
+def _bold_targets(survey: Survey, discount: Vector) -> Matrix:
+    return (survey.spectra + _NOISE_FLOOR) * discount
+
+
+def _cautious_targets(survey: Survey) -> Matrix:
+    targets: Matrix = _STANDS_OUT + survey.spectra / survey.spectra.mean(axis=0)
+    return targets
 
 
 def _discount(survey: Survey) -> Vector:

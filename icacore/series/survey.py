@@ -34,16 +34,14 @@ class SeriesFit:
     models: Sequence[SourceModel]
     #: Of the sources, of shape (k, frequencies).
     spectra: Matrix
+    #: The arguments of `Survey.fit` with which the models were made.
+    filtered_densities: bool
+    density_share: float
 
     @property
     def curvature(self) -> Matrix:
         """hⱼₗ, the derivative of mean(ψⱼ yₗ) as source l leaks into source j."""
         return overlaps(np.array([model.gain for model in self.models]), self.spectra)
-
-    @property
-    def noise(self) -> Matrix:
-        """n times the variance of mean(ψⱼ yₗ), if the sources are independent."""
-        return overlaps(np.array([model.spectrum for model in self.models]), self.spectra)
 
     def climb(self, white: Signals, runs: Runs, tol: float) -> Iterator[tuple[Matrix, float]]:
         """Newton steps with the models held fixed, as `likelihood_steps` yields them."""
@@ -130,7 +128,8 @@ class Survey:
             views = [plain, cues(taps, density_of)] if len(taps) > 1 else [plain]
             return weigh(views, leaks[j], discount, density_share)
 
-        return SeriesFit(self.unmixing, share_out(model, range(k)), self.spectra)
+        models = share_out(model, range(k))
+        return SeriesFit(self.unmixing, models, self.spectra, filtered_densities, density_share)
 
     @cached_property
     def _memory(self) -> Mask:

@@ -24,7 +24,10 @@ from icacore.arrays import Indices, Matrix, Signals, Vector
 from icacore.densities.nonlinearities import Nonlinearity, nonlinearity
 from icacore.densities.score_fit import fit_score
 from icacore.densities.score_table import TabulatedScores
+from icacore.numerics.sampling import subsample
 from icacore.theory.variances import Marginals, Moments, non_gaussianity
+
+_SAMPLES_FOR_WEIGHTS = 16_384
 
 
 class Terms(NamedTuple):
@@ -122,7 +125,7 @@ def symmetric(sources: Marginals, function: Nonlinearity, *, squared: bool) -> E
         return g, function.slope(y, g)
 
     def relearn(y: Signals, breaks: Indices) -> Equations:
-        return symmetric(Marginals(y), function, squared=squared)
+        return symmetric(Marginals(subsample(y, _SAMPLES_FOR_WEIGHTS)), function, squared=squared)
 
     return replace(pointwise(score, balance), relearn=relearn)
 
@@ -135,7 +138,7 @@ def deflation(sources: Marginals, functions: Sequence[Nonlinearity], order: Indi
         return g, np.array([each.slope(y[j], g[j]) for j, each in enumerate(functions)])
 
     def relearn(y: Signals, breaks: Indices) -> Equations:
-        return deflation(Marginals(y), functions, order)
+        return deflation(Marginals(subsample(y, _SAMPLES_FOR_WEIGHTS)), functions, order)
 
     moments, place = Moments.of(sources, *score(sources.values)), np.argsort(order)
     balance = np.sign(moments.delta - moments.lam)[:, None] * (place[:, None] < place)

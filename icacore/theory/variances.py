@@ -156,18 +156,6 @@ def sandwich(sources: Marginals, m: Moments) -> Matrix:
     return _assemble(sources, noise, (np.outer(m.delta, m.delta) - np.outer(m.lam, m.lam)) ** 2)
 
 
-def series_sandwich(sources: Marginals, curvature: Matrix, noise: Matrix) -> Matrix:
-    """`sandwich` for time series, whose scores ψⱼ are scaled so that E ψⱼyⱼ = 1.
-
-    Args:
-        sources: Only the variances of their scales are taken from these.
-        curvature: The derivative of E ψⱼyₗ as source l leaks into source j, of shape (k, k).
-        noise: n times the variance of the sample mean of ψⱼyₗ, of the same shape.
-    """
-    spread = np.maximum(curvature.T**2 * noise - 2 * curvature.T + noise.T, 0)
-    return _assemble(sources, spread, (curvature * curvature.T - 1) ** 2)
-
-
 def fixed_score(sources: Marginals, score: Callable[[Signals], tuple[Signals, Signals]]) -> Matrix:
     """For maximum likelihood under assumed densities; `score` gives their φ and φ′."""
     y = sources.values
