@@ -40,7 +40,7 @@ def _checking(fit: Cost, n: int, k: int) -> Cost:
     # The refits on halves see excerpts of a long recording. They take about thirty passes, or half
     # the time of the fit if that is more; and a small recording is halved in three ways.
     seen = min(n, max(2**22 // k, min(20 * k * k, 2**25 // k)))
-    passes = 30 * (seen * k * (3e-9 + 1e-10 * k) + 1e-4)
+    passes = 30 * (seen * k * (3e-9 + 1e-10 * k) + 2.5e-4)
     refits = max(passes, 0.5 * fit.seconds * seen / n) * (3 if n * k <= 2**17 else 1)
     excerpts = k * min(n, max(2**19 // k, 2**14))
     return Cost(refits + 1e-7 * excerpts, 2500 * k * k + max(8 * seen * k, 40 * excerpts))

@@ -52,8 +52,6 @@ class SourceModel:
     views: tuple[View, ...]
     #: The mean derivative of ψ towards a leak at each frequency of `Runs.frames`.
     gain: Vector
-    #: The power of ψ at the same frequencies.
-    spectrum: Vector
     #: The factors by which the density, then the spectrum, then the loudness raise the information
     #: about a leak, above that of Gaussian white noise.
     benefits: Vector

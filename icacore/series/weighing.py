@@ -121,11 +121,9 @@ def density_alone(view: Cues, information: float) -> SourceModel:
 
 def _model(views: list[Cues], weights: Vector, benefits: Vector) -> SourceModel:
     rows = list(zip(views, weights.reshape(-1, N_CUES), strict=True))
-    score = sum(np.tensordot(row.astype(np.float32), each.transforms, 1) for each, row in rows)
     return SourceModel(
         views=tuple(replace(each.view, weights=row) for each, row in rows),
         gain=np.sum([row @ each.gains for each, row in rows], axis=0),
-        spectrum=np.square(np.abs(score)).sum(axis=0),
         benefits=benefits,
     )
 

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import icacore
+from benchmarks import spoilt
+from benchmarks.problems import KnownMixture
 from benchmarks.support.problems.series import series_suite
-from benchmarks.trust import echoing_rooms
+from benchmarks.trust import echoing_rooms, judge
 from tests.support.signals import warnings_of, with_a_heartbeat
 
 
@@ -71,3 +73,35 @@ def test_independent_series_break_no_assumption():
     for problem in series_suite(None, 2, seed=1):
         if not problem.case.startswith("periodic"):  # Two waves may well keep in step.
             assert not broken & set(warnings_of(icacore.separate(problem.X, "jade"))), problem.case
+
+
+@pytest.mark.parametrize(
+    ("case", "fault", "field"),
+    [
+        ("drift x5", "drift", "highpass"),
+        ("steps x8", "offset steps", "repair"),
+        ("railed", "railed stretches", "repair"),
+        ("one glitch", "wild samples", "repair"),
+    ],
+)
+def test_an_unrepaired_fault_is_named_with_the_field_that_mends_it(case, fault, field):
+    X, mixing = next(spoilt.recordings(case, 1, seed=1))
+    warning = warnings_of(icacore.separate(X, "jade"))["unrepaired_faults"]
+    assert fault in warning.message
+    assert f"`{field}`" in warning.message
+
+    fit = judge(KnownMixture(case, X, mixing), "jade")
+    failed = np.flatnonzero(fit.true_db > -10)
+    assert len(failed) > 0
+    assert set(failed) <= set(warning.components)
+    assert fit.claimed_db[failed].min() > -13
+
+    mended = icacore.separate(X, "jade", **{field: "auto" if field == "highpass" else True})
+    assert list(warnings_of(mended)) == ["prepared"]
+
+
+def test_a_sorted_table_is_taken_for_independent_samples():
+    X = icacore.simulate(5000, ["laplace", "uniform", "exponential"]).data
+    shuffled, ordered = (icacore.separate(each, "jade") for each in (X, X[np.argsort(X[:, 0])]))
+    assert warnings_of(ordered) == {}
+    np.testing.assert_allclose(interference(ordered), interference(shuffled), atol=1e-3)
