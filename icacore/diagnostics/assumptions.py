@@ -89,7 +89,7 @@ def groups_and_delays(coherence: Coherence, dependence: Matrix) -> tuple[list[In
     """
     k = len(dependence)
     core = (coherence.shared > _CORE_COHERENCE) & (dependence > _CORE_DEPENDENCE)
-    in_core = core.any(axis=1)
+    in_core = np.asarray(core.any(axis=1))
     # Coherence without any lag is also what two sources that are still mixed give. It counts only
     # beside a core, whose weaker parts are too faint to show more.
     links = (coherence.shared > _LINKING_COHERENCE) & (coherence.shared_lagged > _FAINT_LAGGED)

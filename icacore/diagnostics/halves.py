@@ -114,7 +114,8 @@ def solve_again(equations: Equations, sources: Signals, breaks: Indices) -> Matr
         rows = rows if is_free else nearest_orthogonal(rows)
         if np.abs(unit_rows(rows) - before).max() < 3 * _TOL:
             break
-    return unit_rows(rows) @ frame
+    solved: Matrix = unit_rows(rows) @ frame
+    return solved
 
 
 class _Moments:

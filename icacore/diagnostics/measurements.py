@@ -121,7 +121,7 @@ def _measure(evidence: Evidence) -> Measurements:
 
 
 def _is_sorted(evidence: Evidence, times: Indices, sources: Signals) -> bool:
-    """Whether some channel only rises or only falls, and nothing else is special about the order."""
+    """Whether some channel only rises or only falls, and nothing else is special in the order."""
     steps = np.diff(evidence.prepared.samples.scaled(times), axis=0)
     is_monotonic = (steps > 0).any(axis=0) != (steps < 0).any(axis=0)
     return bool(is_monotonic.any()) and not is_time_series(

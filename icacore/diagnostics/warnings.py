@@ -171,7 +171,7 @@ class _Review:
         if self.measured.uses_order:
             remedy = f"Their spectra and loudness did not tell them apart either. {remedy}"
         elif self.measured.spectra.overlap.diagonal()[self.found.gaussian].max() > _AUTOCORRELATED:
-            remedy = "They are autocorrelated, so auto, with `memory`, or sobi may separate them."
+            remedy = "They are autocorrelated, so the method auto or sobi may separate them."
         return Notice(
             "gaussian_components",
             f"Components {_listed(self.found.gaussian)} cannot be told from Gaussian noise. Any rotation "
