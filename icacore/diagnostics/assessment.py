@@ -19,8 +19,8 @@ from icacore.diagnostics.measurements import Measurements
 _WEIGHT_OF_HALVES = 0.4
 # With fewer effective samples for each weight, a fit can make noise look like sharp sources.
 _LEAST_SAMPLES_PER_WEIGHT = 2
-#: With fewer effective samples than this, a pair's error cannot be judged from the recording.
-LEAST_SAMPLES_PER_PAIR = 50
+# With fewer effective samples than this, a pair's error cannot be judged from the recording.
+_LEAST_SAMPLES_PER_PAIR = 50
 # As powers. The interference in a component that was not separated is −9 dB at the least.
 _UNSEPARATED = 0.125
 # About what two random bases of a few dimensions give, once they are matched.
@@ -81,15 +81,17 @@ class Assessment:
 
     @cached_property
     def pair_samples(self) -> Matrix:
-        """How many independent samples the recording is worth to each pair's equations."""
-        memory = np.maximum(self.measured.memory, self.measured.memory.T)
-        return self.evidence.shape[1] / np.maximum(memory, 1)
+        """How many independent samples the recording is worth for telling each pair apart."""
+        # Two waves of nearly the same period have other optima, each as sharp as the true one and
+        # as well reproduced. The equations do not show that, but the waves' own spectra do.
+        memory = np.maximum(self._memory, self.measured.fine_overlap / 2)
+        return self.evidence.shape[1] / memory
 
     @cached_property
     def effective_samples(self) -> float:
-        """The same for a typical pair."""
+        """How many independent samples the recording is worth to a typical pair's equations."""
         k, n = self.evidence.shape
-        return float(np.median(self.pair_samples[np.triu_indices(k, 1)])) if k > 1 else n
+        return n / float(np.median(self._memory[np.triu_indices(k, 1)])) if k > 1 else n
 
     @property
     def is_starved(self) -> bool:
@@ -101,7 +103,7 @@ class Assessment:
     def slow_pairs(self) -> Mask:
         """The pairs to which memory leaves too few effective samples."""
         k, n = self.evidence.shape
-        is_slow = self.pair_samples < min(LEAST_SAMPLES_PER_PAIR, n / 2)
+        is_slow = self.pair_samples < min(_LEAST_SAMPLES_PER_PAIR, n / 2)
         return is_slow & ~np.eye(k, dtype=bool) & ~self.grouped
 
     @cached_property
@@ -156,7 +158,8 @@ class Assessment:
             assert measured.by_theory is not None
             variances = np.maximum(measured.by_theory, self.changing)
         else:
-            estimates = [measured.by_series, self.changing, self.slow_pairs / self.pair_samples]
+            by_count = np.minimum(self.slow_pairs / self.pair_samples, _UNSEPARATED)
+            estimates = [measured.by_series, self.changing, by_count]
             if measured.halves is not None:
                 estimates.append(_WEIGHT_OF_HALVES * measured.halves.variances)
             # A leak is a share of a component's amplitude, so it cannot pass 1.
@@ -174,6 +177,10 @@ class Assessment:
         """The pairs of components between which the division was left to chance."""
         members = np.arange(self.evidence.shape[0]) if self.is_starved else self.gaussian
         return self._among(members) | self.unresolved
+
+    @cached_property
+    def _memory(self) -> Matrix:
+        return np.maximum(self.measured.memory, self.measured.memory.T).clip(min=1)
 
     @cached_property
     def _slow_leaks(self) -> Matrix:

@@ -16,7 +16,7 @@ from icacore.diagnostics.finished_fit import Evidence
 from icacore.diagnostics.halves import Halves, refit_halves
 from icacore.diagnostics.moments import Census, take_census
 from icacore.diagnostics.spectra import Spectra, estimate_spectra, have_memory
-from icacore.diagnostics.stretches import Stretches, shifted_variances, take_stretches
+from icacore.diagnostics.stretches import Stretches, take_shifts, take_stretches
 from icacore.diagnostics.unrepaired import Unrepaired, find_unrepaired
 from icacore.numerics.blocks import using_threads
 from icacore.numerics.linalg import unit_rows
@@ -49,8 +49,9 @@ class Measurements:
     by_theory: Matrix | None
     #: The variances that this recording gives; None where `by_theory` holds.
     by_series: Matrix | None
-    #: For each pair, how many samples are worth one independent sample.
+    #: Those of `Shifts`; all 1 for independent samples.
     memory: Matrix
+    fine_overlap: Matrix
     #: None if there was no need to refit, or there are too few samples.
     halves: Halves | None
     unrepaired: Unrepaired | None
@@ -91,15 +92,18 @@ def _measure(evidence: Evidence) -> Measurements:
     is_sorted = is_series and by_theory is not None and _is_sorted(evidence, times, in_excerpts)
     is_series &= not is_sorted
     memory: Matrix = np.ones((k, k))
+    overlap = memory
     if by_theory is not None and not is_series:
         # Only a change of mixing is sought, and a subsample shows any that matters.
         stretches, by_chance, by_series = take_stretches(evidence, solved, times), by_theory, None
     else:
         stretches = take_stretches(evidence, solved, None)
-        by_chance, found = shifted_variances(evidence, solved, stretches.response, excerpts)
-        memory = found if is_series else memory
+        shifts = take_shifts(evidence, solved, stretches.response, excerpts)
+        by_chance = shifts.variances
+        if is_series:
+            memory, overlap = shifts.memory, shifts.overlap
         # Each is noisy, so their mean is taken. Shifts say nothing of the error of scale.
-        by_series = (stretches.variances + by_chance) / (2 - np.eye(k))
+        by_series = np.maximum((stretches.variances + by_chance) / (2 - np.eye(k)), shifts.discord)
     largest_leak = by_chance[~np.eye(k, dtype=bool)].max(initial=0)
     must_refit = k > 1 and not is_sorted and (is_series or largest_leak > _LARGEST_PREDICTABLE_LEAK)
     return Measurements(
@@ -112,6 +116,7 @@ def _measure(evidence: Evidence) -> Measurements:
         by_theory,
         by_series,
         memory,
+        overlap,
         refit_halves(evidence, solved) if must_refit and n >= _FEWEST_SAMPLES_FOR_HALVES else None,
         find_unrepaired(evidence, solved),
         remember,

@@ -7,7 +7,7 @@ each sees something that the other cannot.
 `take_stretches` sums the contributions over short stretches, and reads the variance from how those
 sums move over the recording. So memory counts in full, and so does loudness that sources share.
 
-`shifted_variances` asks what the error would have been had one source come earlier or later. That
+`take_shifts` asks what the error would have been had one source come earlier or later. That
 reveals two rhythms that keep in step throughout, whose chance likeness no stretch can show.
 """
 
@@ -23,6 +23,8 @@ from icacore.numerics.blocks import Sums, sum_blocks
 from icacore.theory.equations import Equations, Response
 
 _STRETCHES, _COSINES = 64, 16
+# The bands in which discord is sought, and how many standard deviations it must be.
+_BANDS, _DISCORD_DEVIATIONS = 8, 4.5
 _CHUNK_VALUES, _LEAST_CHUNK = 2**18, 4096
 
 
@@ -123,9 +125,29 @@ def _of_unit_sources(evidence: Evidence, leaks: Matrix) -> Matrix:
     return restated
 
 
-def shifted_variances(
+@dataclass(frozen=True)
+class Shifts:
+    """What shifting the sources against each other shows. Each matrix has shape (k, k).
+
+    Attributes:
+        variances: Var (Ŵ A)[j, l].
+        memory: How many of a pair's samples are worth one independent sample to its equations.
+        overlap: The same for the plain product yⱼ yₗ. It is `Spectra.overlap` at the finest
+            resolution, and is large only for a pair that is very slow or shares a spectral line.
+        discord: The power by which the leak would change if one band of frequencies were left out,
+            where that is beyond chance, and else 0. Mains hum in two sources gives this, and biases
+            the fit alike in every stretch.
+    """
+
+    variances: Matrix
+    memory: Matrix
+    overlap: Matrix
+    discord: Matrix
+
+
+def take_shifts(
     evidence: Evidence, equations: Equations, response: Response, excerpts: Indices
-) -> tuple[Matrix, Matrix]:
+) -> Shifts:
     """The mean square of each leak over all the circular shifts of one source against the other.
 
     By Parseval's theorem that is a sum over frequencies of products of periodograms, so no shift
@@ -136,26 +158,42 @@ def shifted_variances(
         equations: Its equations.
         response: Their response on the whole recording.
         excerpts: Rows of consecutive positions, within each of which the sources are shifted.
-
-    Returns:
-        Var (Ŵ A)[j, l], and the *memory* of each pair: how many of its samples are worth one
-        independent sample to the equations. Both have shape (k, k), in the final order.
     """
     k, n = evidence.shape
     a, b, c = (_of_unit_sources(evidence, each) for each in response)
-    total, memory = np.zeros((2, k, k))
+    leaks, noise = np.zeros((2, _BANDS, k, k))
+    memory, overlap = np.zeros((2, k, k))
     for times in excerpts:
         sources, breaks = evidence.own_sources(times)
-        y, psi = _transform(sources), _transform(equations.terms(sources, breaks).scores)
-        power, score_power, cross_power = np.abs(y) ** 2, np.abs(psi) ** 2, psi * y.conj()
-        own, mixed = score_power @ power.T, cross_power.real @ power.T
-        total += a * a * own + b * b * own.T + c * c * (power @ power.T)
-        total += 2 * (a * b * (cross_power @ cross_power.T).real + c * (a * mixed + b * mixed.T))
-        if_white = np.outer(score_power.sum(axis=1), power.sum(axis=1)) / power.shape[1]
-        memory += own / np.maximum(if_white, 1e-30) / len(excerpts)
+        whole = _transform(sources), _transform(equations.terms(sources, breaks).scores)
+        level, score_level = (np.mean(np.abs(each) ** 2, axis=1) + 1e-15 for each in whole)
+        bands = zip(*(np.array_split(each, _BANDS, axis=1) for each in whole), strict=True)
+        for band, (y, psi) in enumerate(bands):
+            cross = (psi @ y.conj().T).real
+            leaks[band] += a * cross + b * cross.T + c * (y @ y.conj().T).real
+            power, cross_power = np.abs(y) ** 2, psi * y.conj()
+            own, mixed, plain = (x @ power.T for x in (np.abs(psi) ** 2, cross_power.real, power))
+            noise[band] += a * a * own + b * b * own.T + c * c * plain
+            noise[band] += 2 * a * b * (cross_power @ cross_power.T).real
+            noise[band] += 2 * c * (a * mixed + b * mixed.T)
+            memory += own / np.outer(score_level, level)
+            overlap += plain / np.outer(level, level)
     # Each frequency stands for its negative too.
-    variances = evidence.arranged(2 * total / excerpts.size / n)
-    return np.maximum(variances, 0), evidence.arranged(memory)
+    m = excerpts.size
+    leaks, noise = 2 * leaks / m, 2 * np.maximum(noise, 0) / m**2
+    figures = noise.sum(axis=0) * m / n, 2 * memory / m, 2 * overlap / m, _discord(leaks, noise)
+    return Shifts(*map(evidence.arranged, figures))
+
+
+def _discord(leaks: Matrix, noise: Matrix) -> Matrix:
+    """From what each band adds to the leaks, and its variance; both of shape (bands, k, k)."""
+    share = noise / (noise.sum(axis=0) + 1e-300)
+    pull = leaks - share * leaks.sum(axis=0)
+    # A band with most of the say has had its way, and only the rest are left to resist it.
+    rest = np.maximum(1 - share, 0.1)
+    is_found = pull**2 > _DISCORD_DEVIATIONS**2 * noise * rest
+    discord: Matrix = np.where(is_found, np.square(pull / rest), 0).max(axis=0)
+    return discord
 
 
 def _transform(signals: Signals) -> NDArray[np.complexfloating[Any, Any]]:

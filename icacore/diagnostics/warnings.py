@@ -174,9 +174,9 @@ class _Review:
             remedy = "They are autocorrelated, so the method auto or sobi may separate them."
         return Notice(
             "gaussian_components",
-            f"Components {_listed(self.found.gaussian)} cannot be told from Gaussian noise. Any rotation "
-            "of them fits as well, so none of them means anything alone, whatever its figures "
-            f"say. {remedy}",
+            f"Components {_listed(self.found.gaussian)} cannot be told from Gaussian noise. Any "
+            "rotation of them fits as well, so none of them means anything alone, whatever its "
+            f"figures say. {remedy}",
             components=tuple(self.found.gaussian.tolist()),
         )
 
