@@ -25,6 +25,8 @@ from icacore.theory.equations import Equations, Response
 _STRETCHES, _COSINES = 64, 16
 # The bands in which discord is sought, and how many standard deviations it must be.
 _BANDS, _DISCORD_DEVIATIONS = 8, 4.5
+# The scores were learnt from the biased sources, and so show at most about half of the bias.
+_DISCORD_GAIN = 2
 _CHUNK_VALUES, _LEAST_CHUNK = 2**18, 4096
 
 
@@ -192,7 +194,7 @@ def _discord(leaks: Matrix, noise: Matrix) -> Matrix:
     # A band with most of the say has had its way, and only the rest are left to resist it.
     rest = np.maximum(1 - share, 0.1)
     is_found = pull**2 > _DISCORD_DEVIATIONS**2 * noise * rest
-    discord: Matrix = np.where(is_found, np.square(pull / rest), 0).max(axis=0)
+    discord: Matrix = np.where(is_found, np.square(_DISCORD_GAIN * pull / rest), 0).max(axis=0)
     return discord
 
 

@@ -91,3 +91,23 @@ def test_a_long_series_is_judged_in_little_memory_and_alike_on_any_threads():
         tracemalloc.stop()
     assert peak < 0.75 * data.nbytes
     assert components == two.diagnostics.components
+
+
+def test_a_fit_that_a_shared_hum_has_biased_is_not_praised():
+    def humming(coefficient):
+        def draw(rng, n):
+            return autoregressive(coefficient)(rng, n) + 0.4 * np.sin(2.9 * np.arange(n))
+
+        return draw
+
+    fit = judge(mix("", [humming(0.8), humming(0.6)], 20_000, np.random.default_rng(0)), "auto")
+    assert fit.true_db.max() > -25  # Without the hum it is under −30.
+    assert fit.claimed_db.max() > fit.true_db.max() - 3
+
+
+def test_waves_of_nearly_the_same_period_are_not_praised():
+    time = np.arange(1000)
+    waves = np.column_stack([np.sin(time / 16), np.sign(np.sin(time / 16.2 + 1))])
+    diagnostics = icacore.separate(waves @ [[1, 0.5], [0.3, 1]]).diagnostics
+    assert {"autocorrelation", "source_group"} & {each.code for each in diagnostics.warnings}
+    assert min(each.isr_db for each in diagnostics.components) > -17
