@@ -93,16 +93,18 @@ def test_a_long_series_is_judged_in_little_memory_and_alike_on_any_threads():
     assert components == two.diagnostics.components
 
 
-def test_a_fit_that_a_shared_hum_has_biased_is_not_praised():
-    def humming(coefficient):
-        def draw(rng, n):
-            return autoregressive(coefficient)(rng, n) + 0.4 * np.sin(2.9 * np.arange(n))
+def test_a_hum_that_biases_the_fit_widens_its_errors():
+    def fit_with(hum):
+        def source(coefficient):
+            noise = autoregressive(coefficient)
+            return lambda rng, n: noise(rng, n) + hum * np.sin(2.9 * np.arange(n))
 
-        return draw
+        return judge(mix("", [source(0.8), source(0.6)], 20_000, np.random.default_rng(0)), "auto")
 
-    fit = judge(mix("", [humming(0.8), humming(0.6)], 20_000, np.random.default_rng(0)), "auto")
-    assert fit.true_db.max() > -25  # Without the hum it is under −30.
-    assert fit.claimed_db.max() > fit.true_db.max() - 3
+    clean, biased = fit_with(0), fit_with(0.4)
+    assert biased.true_db.max() > clean.true_db.max() + 6
+    assert biased.claimed_db.max() > clean.claimed_db.max() + 6
+    assert biased.covered.min() == 1
 
 
 def test_waves_of_nearly_the_same_period_are_not_praised():
