@@ -10,6 +10,7 @@ import numpy as np
 from icacore.arrays import Indices
 from icacore.checks import channel_list
 from icacore.errors import InputError, Notice
+from icacore.numerics.sampling import spread_indices
 from icacore.prepare import drift
 from icacore.prepare.samples import Reason, Samples
 from icacore.prepare.steps import find_steps
@@ -20,6 +21,7 @@ from icacore.spec import Spec
 
 # With fewer samples, a fault cannot be told from chance.
 _FEWEST_SAMPLES = 64
+_SAMPLES_TO_CHECK, _ROUNDING = 1024, 1e-9
 # A step hides a lesser one close by, which shows once the first is a break.
 _STEP_SEARCHES = 3
 #: The longest list of segments or of ranges that a result holds.
@@ -229,6 +231,8 @@ def _levelled(mended: Mended, survey: Survey, spec: Spec) -> Mended:
         if not spacing:
             return mended
         filtered = stepped.samples.filtered(spacing)
+        if not len(steps) and _is_all_slow(filtered):
+            return mended
     rows = steps if samples.rows is None else samples.rows[steps]
     return replace(mended, samples=filtered, steps=tuple(rows.tolist()))
 
@@ -241,7 +245,26 @@ def _filtered_at(samples: Samples, cutoff: float) -> Samples:
             f"Only one row in {samples.rows_per_position:.3g} is used, so highpass is above the "
             "highest frequency that the recording holds. Lower it.",
         )
-    return samples.filtered(max(spacing, 1.0))
+    filtered = samples.filtered(max(spacing, 1.0))
+    some = samples.spread(_SAMPLES_TO_CHECK)
+    before, after = (np.ptp(each.read(some), axis=0) for each in (samples, filtered))
+    if before.any() and np.all(after <= _ROUNDING * before):
+        raise InputError(
+            "invalid_parameter",
+            "highpass leaves nothing of this recording but rounding errors, because its signals "
+            "are too slow or its unbroken runs too short. Lower highpass, or give fewer segments.",
+        )
+    return filtered
+
+
+def _is_all_slow(filtered: Samples) -> bool:
+    """Whether no channel holds anything much above the cut-off, so the slow part is the signal."""
+    some = spread_indices(len(filtered) - 1, _SAMPLES_TO_CHECK)
+    values = filtered.read(some)
+    # A wave changes from one sample to the next by its angular frequency times its size. The
+    # cut-off is at π / spacing, and this asks for less than twice that.
+    changes = (filtered.read(some + 1) - values).std(axis=0)
+    return bool(np.all(changes <= 2 * np.pi / filtered.spacing * values.std(axis=0)))
 
 
 def _survey(samples: Samples, ignored: Sequence[int]) -> Survey:

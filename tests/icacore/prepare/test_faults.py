@@ -220,3 +220,16 @@ def test_rows_that_repeat_count_once(method):
 def test_a_smooth_signal_in_coarse_steps_is_neither_stuck_nor_repeated():
     waves = [lambda rng, n, k=k: np.sin(np.arange(n) / k) for k in (90, 130)]
     assert is_untouched(preparation(np.round(20 * recording(waves)[1])))
+
+
+@pytest.mark.parametrize("cycles", [(2, 5), (3, 7, 11), (1.5, 4.2, 6.1, 9.3)])
+def test_a_recording_of_nothing_but_slow_waves_is_not_filtered(cycles):
+    waves = np.sin(2 * np.pi * np.outer(np.arange(2000) / 2000, cycles) + np.arange(len(cycles)))
+    for mixing in np.random.default_rng(0).uniform(0.5, 2, (4, len(cycles), len(cycles))):
+        assert is_untouched(preparation(waves @ mixing.T))
+
+
+def test_a_filter_that_leaves_nothing_is_refused():
+    data = recording(n=600)[1]
+    with pytest.raises(icacore.InputError, match="highpass leaves nothing"):
+        icacore.separate(data, highpass=1, sample_rate=100, segments=range(600))
