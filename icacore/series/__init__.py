@@ -13,7 +13,7 @@ sum gives equations that the true sources satisfy, so the weights decide only th
     scores      a source's model, and the pass over the data that evaluates it
     weighing    the fit of that model: which cues, and with what weights
     dissent     the test of whether the densities agree with what time says
-    survey      all the sources at one unmixing matrix, and the fit of all their models
+    snapshot    all the sources at one unmixing matrix, and the fit of all their models
     escape      the way out of a wrong optimum
     refine      the iteration that ties these together, which `methods.auto` calls
     equations   the finished fit as the diagnostics examine it

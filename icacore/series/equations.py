@@ -9,7 +9,7 @@ from icacore.series.loudness import HOPS
 from icacore.series.refine import remodel
 from icacore.series.runs import Runs
 from icacore.series.scores import SeriesScores
-from icacore.series.survey import SeriesFit
+from icacore.series.snapshot import SeriesFit
 from icacore.theory.equations import Equations, Terms
 
 # A score looks through a filter, at the loudness of nearby windows, and back through the filter.

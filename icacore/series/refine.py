@@ -20,7 +20,7 @@ import numpy as np
 from icacore.arrays import Matrix, Signals, Vector
 from icacore.series.escape import escape
 from icacore.series.runs import Runs
-from icacore.series.survey import SeriesFit, Survey
+from icacore.series.snapshot import SeriesFit, Snapshot
 
 Report = Callable[[float, str], None]
 
@@ -45,23 +45,23 @@ def refine_boldly(start: Matrix, white: Signals, runs: Runs, report: Report) -> 
         runs: Of those samples.
         report: Is called at each step, with the fraction done and the activity.
     """
-    fit, survey = None, Survey(start, white, runs, refit=0)
-    discount, earlier_dissent = _discount(survey), None
+    fit, snapshot = None, Snapshot(start, white, runs, refit=0)
+    discount, earlier_dissent = _discount(snapshot), None
     for refit in range(_MOST_REFITS):
         if fit is not None:
-            survey = Survey(fit.unmixing, white, runs, refit)
-            if _is_refuted(survey, earlier_dissent):
+            snapshot = Snapshot(fit.unmixing, white, runs, refit)
+            if _is_refuted(snapshot, earlier_dissent):
                 return None
-            earlier_dissent = survey.dissent.strength
+            earlier_dissent = snapshot.dissent.strength
         if (
             refit == 1
-            and (turned := escape(survey.unmixing, white, runs, _NOISE_FLOOR)) is not None
+            and (turned := escape(snapshot.unmixing, white, runs, _NOISE_FLOOR)) is not None
         ):
-            fit, survey = None, Survey(turned, white, runs, refit)
-        targets = _bold_targets(survey, discount)
-        fit = survey.fit(targets, fit, filtered_densities=refit > 0, discount=discount)
+            fit, snapshot = None, Snapshot(turned, white, runs, refit)
+        targets = _bold_targets(snapshot, discount)
+        fit = snapshot.fit(targets, fit, filtered_densities=refit > 0, discount=discount)
         fit, has_moved = _climb(fit, white, runs, refit, report)
-        if refit + 1 >= _LEAST_REFITS and survey.is_sharp and not has_moved:
+        if refit + 1 >= _LEAST_REFITS and snapshot.is_sharp and not has_moved:
             break
     return fit
 
@@ -73,11 +73,11 @@ def refine_cautiously(start: Matrix, white: Signals, runs: Runs, report: Report)
     """
     fit, shares = None, _DENSITY_SHARES
     for refit in range(_MOST_REFITS):
-        survey = Survey(fit.unmixing if fit else start, white, runs, refit)
-        yields = refit > 0 and len(shares) > 1 and survey.dissent.outweighs_overfitting
+        snapshot = Snapshot(fit.unmixing if fit else start, white, runs, refit)
+        yields = refit > 0 and len(shares) > 1 and snapshot.dissent.outweighs_overfitting
         shares = shares[1:] if yields else shares
-        targets = _cautious_targets(survey)
-        fit = survey.fit(targets, fit, filtered_densities=False, density_share=shares[0])
+        targets = _cautious_targets(snapshot)
+        fit = snapshot.fit(targets, fit, filtered_densities=False, density_share=shares[0])
         if refit + 1 >= _LEAST_REFITS and not yields:
             break
         fit, _ = _climb(fit, white, runs, refit, report)
@@ -87,47 +87,47 @@ def refine_cautiously(start: Matrix, white: Signals, runs: Runs, report: Report)
 
 def remodel(fit: SeriesFit, sources: Signals, runs: Runs) -> SeriesFit:
     """Model other samples of a fit's sources, of unit variance, in the same manner as that fit."""
-    survey = Survey(np.eye(len(sources)), sources, runs, refit=_LEAST_REFITS - 1)
+    snapshot = Snapshot(np.eye(len(sources)), sources, runs, refit=_LEAST_REFITS - 1)
     if fit.filtered_densities:
-        discount = _discount(survey)
-        targets = _bold_targets(survey, discount)
-        return survey.fit(targets, fit, filtered_densities=True, discount=discount)
-    targets = _cautious_targets(survey)
-    return survey.fit(targets, fit, filtered_densities=False, density_share=fit.density_share)
+        discount = _discount(snapshot)
+        targets = _bold_targets(snapshot, discount)
+        return snapshot.fit(targets, fit, filtered_densities=True, discount=discount)
+    targets = _cautious_targets(snapshot)
+    return snapshot.fit(targets, fit, filtered_densities=False, density_share=fit.density_share)
 
 
-def _bold_targets(survey: Survey, discount: Vector) -> Matrix:
-    return (survey.spectra + _NOISE_FLOOR) * discount
+def _bold_targets(snapshot: Snapshot, discount: Vector) -> Matrix:
+    return (snapshot.spectra + _NOISE_FLOOR) * discount
 
 
-def _cautious_targets(survey: Survey) -> Matrix:
-    targets: Matrix = _STANDS_OUT + survey.spectra / survey.spectra.mean(axis=0)
+def _cautious_targets(snapshot: Snapshot) -> Matrix:
+    targets: Matrix = _STANDS_OUT + snapshot.spectra / snapshot.spectra.mean(axis=0)
     return targets
 
 
-def _discount(survey: Survey) -> Vector:
+def _discount(snapshot: Snapshot) -> Vector:
     """By how much less to count each frequency, where the sensors' noise may be all there is.
 
     Unmixing makes that noise correlated between the sources, and a fit that listened to it would
     turn to uncorrelate it. So it is looked for at the start, before any such turn, as correlation
     at frequencies where every source is weak.
     """
-    weakness = (_WEAK / survey.spectra.mean(axis=0)) ** 2
-    discount: Vector = np.minimum((survey.coherence / _COHERENT) ** 3, weakness).clip(min=1)
+    weakness = (_WEAK / snapshot.spectra.mean(axis=0)) ** 2
+    discount: Vector = np.minimum((snapshot.coherence / _COHERENT) ** 3, weakness).clip(min=1)
     return discount
 
 
-def _is_refuted(survey: Survey, earlier_dissent: float | None) -> bool:
+def _is_refuted(snapshot: Snapshot, earlier_dissent: float | None) -> bool:
     """Whether the densities dissent beyond doubt, given how strongly they did at the last refit.
 
     Two other things upset them. A fit may still be on its way from a poor start, so a first dissent
     must be gross, and a later one must have stopped falling. And two rhythms may have nearly the
     same period, which, unlike surplus sources, leaves most frequencies uncorrelated.
     """
-    strength = survey.dissent.strength
+    strength = snapshot.dissent.strength
     if strength <= 1 or (earlier_dissent is not None and strength < earlier_dissent / 2):
         return False
-    coherence = float(np.median(survey.coherence))
+    coherence = float(np.median(snapshot.coherence))
     if earlier_dissent is None:
         return strength > _GROSS_DISSENT and coherence > _GROSS_COHERENCE
     return strength > _GROSS_DISSENT or coherence > _COHERENT

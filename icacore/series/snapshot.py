@@ -34,7 +34,7 @@ class SeriesFit:
     models: Sequence[SourceModel]
     #: Of the sources, of shape (k, frequencies).
     spectra: Matrix
-    #: The arguments of `Survey.fit` with which the models were made.
+    #: The arguments of `Snapshot.fit` with which the models were made.
     filtered_densities: bool
     density_share: float
 
@@ -54,7 +54,7 @@ class SeriesFit:
         )
 
 
-class Survey:
+class Snapshot:
     """What can be learnt of the sources `unmixing @ white`. Each part is computed when first read.
 
     Args:
