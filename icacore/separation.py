@@ -229,6 +229,8 @@ def separate(
     orientation: Orientation = "samples_by_channels",
     channel_names: Sequence[str] | None = None,
     sample_rate: float | None = None,
+    channel_types: Sequence[str] | None = None,
+    channel_positions: Sequence[Sequence[float] | None] | None = None,
     missing: Missing = "reject",
     exclude_samples: Sequence[Sequence[int]] = (),
     highpass: float | Literal["auto"] | None = None,

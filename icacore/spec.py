@@ -24,6 +24,11 @@ if TYPE_CHECKING:
 
 Orientation = Literal["samples_by_channels", "channels_by_samples"]
 Missing = Literal["reject", "skip"]
+#: MNE-Python's words where it has them. "signal" is a channel of which nothing more is known.
+ChannelType = Literal[
+    "eeg", "mag", "grad", "ieeg", "eog", "ecg", "emg", "resp", "motion", "audio", "signal"
+]
+Coordinate = Annotated[float, Field(allow_inf_nan=False)]
 Highpass = Annotated[
     Annotated[float, Field(ge=0, allow_inf_nan=False), NotBoolean] | Literal["auto"],
     one_error('give a cut-off in hertz, "auto", or 0 for none'),
@@ -37,6 +42,8 @@ Segments = Annotated[
 _BEFORE_PREPARATION = {"highpass": 0.0, "segments": None, "repair": False}
 #: The same for the options of a method. One that the method does not declare is ignored.
 _BEFORE_OPTIONS: dict[str, dict[str, Any]] = {"auto": {"memory": False}}
+#: The fields that only describe the channels. They change the labels, and never the fit.
+_DESCRIPTIVE = ("channel_types", "channel_positions")
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
@@ -86,6 +93,19 @@ class Spec(BaseModel):
     )
     sample_rate: Annotated[Positive | None, Shown("HZ")] = Field(
         None, description="In hertz, in place of the file's."
+    )
+    channel_types: Annotated[tuple[ChannelType, ...] | None, Shown("eeg,eeg,eog,...")] = Field(
+        None,
+        description="What each channel measures, in place of the file's; or one type for all. It "
+        "helps to label the components.",
+    )
+    channel_positions: Annotated[
+        tuple[tuple[Coordinate, Coordinate, Coordinate] | None, ...] | None,
+        Shown(example="[[0, 0.09, 0.03], null]"),
+    ] = Field(
+        None,
+        description="Where each sensor is, in place of the file's: x to the right ear, y to the "
+        "nose and z up, or null. By default, standard names such as Fp1 say where.",
     )
     missing: Missing = Field(
         "reject",
@@ -155,6 +175,8 @@ class Spec(BaseModel):
         What came after the first release is left out while it has its default.
         """
         usual, fields = Spec.parse({"method": self.method}), self.model_dump(mode="json")
+        for name in _DESCRIPTIVE:
+            del fields[name]
         for name in _BEFORE_PREPARATION:
             if getattr(self, name) == getattr(usual, name):
                 del fields[name]

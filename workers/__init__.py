@@ -40,7 +40,7 @@ from typing import TYPE_CHECKING
 # Each name is imported on first use. The health check and the supervisor must start without
 # the numerical libraries, which take a second to load, and importing any module runs this file.
 _NAMES_BY_MODULE = {
-    "intake": ["Submission"],
+    "intake": ["Original", "Submission"],
     "jobs": ["Jobs", "Readiness"],
     "logs": ["configure_logging"],
     "metrics": ["JobCollector"],
@@ -54,6 +54,7 @@ _NAMES_BY_MODULE = {
 }
 
 if TYPE_CHECKING:
+    from workers.intake import Original as Original
     from workers.intake import Submission as Submission
     from workers.jobs import Jobs as Jobs
     from workers.jobs import Readiness as Readiness

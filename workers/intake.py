@@ -5,7 +5,7 @@ The API reaches these functions through `Jobs`, which documents their errors.
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -32,6 +32,21 @@ _OVERRUN = 10
 
 
 @dataclass(frozen=True)
+class Original:
+    """The file that a job's data was read from. It is kept, so that it can be given back cleaned.
+
+    Attributes:
+        chunks: Gives the file's bytes, from the start at each call.
+        size: How many there are.
+        reading: The fields with which it was read, in plain JSON types.
+    """
+
+    chunks: Callable[[], Iterable[bytes]]
+    size: int
+    reading: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class Submission:
     """A request for a job, already decoded.
 
@@ -43,6 +58,8 @@ class Submission:
         timeout_seconds: The client's time limit. The server's applies if it is shorter, or if this
             is None.
         idempotency: The client's key, if it sent one.
+        name: What the client calls the job.
+        original: The file, unless it holds nothing that `data` and `spec` do not.
     """
 
     data: NDArray[Any]
@@ -51,6 +68,8 @@ class Submission:
     notices: Sequence[icacore.Notice] = ()
     timeout_seconds: float | None = None
     idempotency: Idempotency | None = None
+    name: str | None = None
+    original: Original | None = None
 
 
 class _OutOfTime(Exception):
@@ -76,7 +95,7 @@ def enqueue(backend: Backend, submission: Submission) -> JobRecord:
             return earlier
         raise
     lifecycle.accept(job)
-    return _record(backend, job, submission.data, None)
+    return _record(backend, job, submission, None)
 
 
 def run(backend: Backend, submission: Submission) -> tuple[JobRecord, Outcome | None]:
@@ -100,7 +119,7 @@ def run(backend: Backend, submission: Submission) -> tuple[JobRecord, Outcome | 
         lifecycle.end(job, Status.SUCCEEDED, time.time())
     with reaching_redis():
         backend.redis.ping()  # Without Redis, write no files.
-    recorded = _record(backend, job, submission.data, outcome)
+    recorded = _record(backend, job, submission, outcome)
     return recorded, outcome if recorded.id == job.id else None
 
 
@@ -125,6 +144,8 @@ def _new_job(settings: Settings, submission: Submission) -> JobRecord:
         timeout_seconds=min(submission.timeout_seconds or limit, limit),
         estimated_seconds=_cost(settings, submission).seconds,
         idempotency=idempotency,
+        name=submission.name,
+        reading=submission.original.reading if submission.original else None,
     )
     job_id, owner = new_job_id(), keys.digest(submission.owner)
     return JobRecord(id=job_id, owner=owner, request=request, created_at=creation_time(job_id))
@@ -144,7 +165,7 @@ def _fit_within(job: JobRecord, data: NDArray[Any], seconds: float) -> Outcome |
 
 
 def _record(
-    backend: Backend, job: JobRecord, data: NDArray[Any], outcome: Outcome | None
+    backend: Backend, job: JobRecord, submission: Submission, outcome: Outcome | None
 ) -> JobRecord:
     """Store the files and then the record, so that a job that can be seen is complete.
 
@@ -152,7 +173,9 @@ def _record(
     """
     try:
         # A light job's answer goes out with the reply, so it need not wait for the disk.
-        backend.files.save_input(job.id, data, durable=not job.ended)
+        backend.files.save_input(job.id, submission.data, durable=not job.ended)
+        if original := submission.original:
+            backend.files.save_original(job.id, original.chunks(), original.size)
         if outcome is not None:
             backend.files.save_outcome(job.id, outcome, durable=False)
         _check_not_swept(backend.settings, job)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 from numpy.typing import NDArray
 
@@ -196,6 +196,16 @@ class Jobs:
             NotFound: If it is not in the store.
         """
         return self._files.input(job.id)
+
+    def original(self, job: JobRecord) -> IO[bytes]:
+        """The file that was sent, which is stored if the job's request has `reading`.
+
+        It is a real file, which can be mapped into memory. The caller closes it.
+
+        Raises:
+            NotFound: If it is not in the store.
+        """
+        return self._files.original(job.id)
 
     def source_blocks(self, job: JobRecord, model: icacore.Model) -> Iterator[Matrix]:
         """Apply `model` to the job's input in constant memory.

@@ -45,6 +45,8 @@ class JobKeywords(BatchKeywords, total=False):
     n_components: int | None
     explained_variance: float | None
     seed: int
+    channel_types: Sequence[str] | None
+    channel_positions: Sequence[Sequence[float] | None] | None
     exclude_samples: Sequence[Sequence[int]]
     highpass: float | Literal["auto"] | None
     segments: Sequence[int] | None

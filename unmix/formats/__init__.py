@@ -19,19 +19,24 @@ Inputs may come from strangers, so every step stays within `limits`, and whateve
 raises an `icacore.InputError`. The phrases that those refusals share are in `wording`.
 """
 
+from unmix.formats.details import Annotation, CarriedChannel, Origin
 from unmix.formats.detect import Upload, load_json, parse
 from unmix.formats.limits import LOCAL_LIMITS, Limits
 from unmix.formats.reading import read
 from unmix.formats.recording import Recording
-from unmix.formats.registry import WRITERS, OutputFormat, import_formats
+from unmix.formats.registry import import_formats
 from unmix.formats.selection import Selection
 from unmix.formats.writers.files import save, write
+from unmix.formats.writers.registry import WRITERS, OutputFormat
 from unmix.formats.writers.stream import SampleStream, channel_names, source_names
 
 __all__ = [
     "LOCAL_LIMITS",
     "WRITERS",
+    "Annotation",
+    "CarriedChannel",
     "Limits",
+    "Origin",
     "OutputFormat",
     "Recording",
     "SampleStream",

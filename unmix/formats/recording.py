@@ -1,8 +1,10 @@
 """A recording: the samples, and all that is known about them."""
 
+import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +13,9 @@ from numpy.typing import ArrayLike, DTypeLike
 
 import icacore
 from icacore import checks
-from icacore.arrays import RawData
+from icacore.arrays import Matrix, RawData
 from icacore.errors import InputError, Notice
+from unmix.formats.details import Annotation, CarriedChannel, Origin
 from unmix.formats.selection import checked_names, checked_rate, checked_segments
 from unmix.formats.wording import quoted
 from unmix.formats.writers.files import save
@@ -41,6 +44,17 @@ class Recording:
             Empty if there is no break.
         notices: Warnings from reading the file, such as which columns were left out. They
             reappear among the warnings of a fit.
+        channel_types: For each channel, what it measures, such as "eeg", "eog" or "audio"; or None.
+        units: For each channel, its unit as the file spells it, or a blank; or None.
+        positions: Of shape (n_channels, 3), in metres from the middle of the head, with x towards
+            the right ear, y towards the nose and z up. NaN for a channel that has none; or None.
+        annotations: The markers and the marked stretches. Those marked as bad stay out of a fit.
+        start_time: When the first sample was taken, if the file says.
+        segment_times: For each of `segments`, the seconds from the first sample to its own by the
+            recorder's clock. Empty if the file does not say how long its breaks are.
+        carried: The file's other channels, such as times and triggers. They are not fitted, and
+            `save` writes them back.
+        origin: The kind of file that it was read from, or None.
 
     Raises:
         InputError: If `data` is not a matrix of real numbers, or another argument does not fit it.
@@ -59,6 +73,14 @@ class Recording:
     sample_rate: float | None
     segments: tuple[int, ...]
     notices: tuple[Notice, ...]
+    channel_types: tuple[str, ...] | None
+    units: tuple[str, ...] | None
+    positions: Matrix | None
+    annotations: tuple[Annotation, ...]
+    start_time: datetime | None
+    segment_times: tuple[float, ...]
+    carried: tuple[CarriedChannel, ...]
+    origin: Origin | None
 
     def __init__(
         self,
@@ -67,6 +89,15 @@ class Recording:
         sample_rate: float | None = None,
         segments: Iterable[int] = (),
         notices: Iterable[Notice] = (),
+        *,
+        channel_types: Iterable[str] | None = None,
+        units: Iterable[str] | None = None,
+        positions: ArrayLike | None = None,
+        annotations: Iterable[Annotation] = (),
+        start_time: datetime | None = None,
+        segment_times: Iterable[float] = (),
+        carried: Iterable[CarriedChannel] = (),
+        origin: Origin | None = None,
     ) -> None:
         samples = checks.as_samples(data)
         names = checks.names_of(data) if channel_names is None else checked_names(channel_names)
@@ -74,13 +105,23 @@ class Recording:
         notices = tuple(notices)
         if not all(isinstance(notice, Notice) for notice in notices):
             raise InputError("invalid_parameter", "`notices` must hold `icacore.Notice` objects.")
+        breaks, times = checked_segments(segments, len(samples)), tuple(segment_times)
         # The class is frozen, so ordinary assignment is closed even here.
         vars(self).update(
             data=samples,
             channel_names=names,
             sample_rate=None if sample_rate is None else checked_rate(sample_rate),
-            segments=checked_segments(segments, len(samples)),
+            segments=breaks,
             notices=notices,
+            channel_types=_one_each("channel_types", channel_types, samples.shape[1]),
+            units=_one_each("units", units, samples.shape[1]),
+            positions=_checked_positions(positions, samples.shape[1]),
+            annotations=tuple(annotations),
+            start_time=start_time,
+            # Times that belonged to other breaks are void once a caller has replaced `segments`.
+            segment_times=times if len(times) == len(breaks) else (),
+            carried=tuple(carried),
+            origin=origin,
         )
 
     @property
@@ -97,6 +138,16 @@ class Recording:
     def duration(self) -> float | None:
         """The recorded time in seconds, without the breaks; None if the rate is unknown."""
         return None if self.sample_rate is None else self.n_samples / self.sample_rate
+
+    @property
+    def bad_stretches(self) -> tuple[tuple[int, int], ...]:
+        """The `[start, stop)` ranges of samples that an annotation marks as bad."""
+        spans = (
+            (max(0, round(each.start)), min(self.n_samples, round(each.start + each.length)))
+            for each in self.annotations
+            if each.is_bad
+        )
+        return tuple(sorted((start, stop) for start, stop in spans if start < stop))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recording in the format that the suffix of `path` names.
@@ -137,6 +188,9 @@ class Recording:
             "channel_names": self.channel_names,
             "sample_rate": self.sample_rate,
             "segments": self.segments,
+            "channel_types": self.channel_types,
+            "channel_positions": self.positions is not None
+            and [None if math.isnan(sum(row)) else row for row in self.positions.tolist()],
         }
         return {name: value for name, value in known.items() if value}
 
@@ -144,13 +198,17 @@ class Recording:
         """The settings of a fit on this recording: those `asked` for, and its own metadata.
 
         The recording has the last word. Names or a rate in a request are applied as the file is
-        read, and the names may since have been narrowed to the columns that were chosen.
+        read, and the names may since have been narrowed to the columns that were chosen. Only the
+        channels' types and positions are the request's, if it gives any. Bad stretches are added
+        to `exclude_samples`.
 
         Args:
             asked: A spec, or a request that extends one. Fields that only the request has, such
                 as `columns`, are dropped.
         """
-        fields = asked.model_dump() | self.metadata()
+        stated = asked.model_dump(include={"channel_types", "channel_positions"}, exclude_none=True)
+        fields = asked.model_dump() | self.metadata() | stated
+        fields["exclude_samples"] = (*asked.exclude_samples, *self.bad_stretches)
         return icacore.Spec.parse(
             {name: value for name, value in fields.items() if name in icacore.Spec.model_fields}
         )
@@ -184,6 +242,31 @@ class Recording:
             facts.append(_counted(len(self.segments), "break"))
         codes = ", ".join(dict.fromkeys(notice.code for notice in self.notices))
         return f"<Recording: {', '.join(facts)}{f'; notices: {codes}' if codes else ''}>"
+
+
+def _one_each(name: str, texts: Iterable[str] | None, n_channels: int) -> tuple[str, ...] | None:
+    if texts is None:
+        return None
+    items = (texts,) * n_channels if isinstance(texts, str) else tuple(texts)
+    if len(items) != n_channels or not all(isinstance(item, str) for item in items):
+        raise InputError(
+            "invalid_parameter", f"`{name}` must hold a text for each of the {n_channels} channels."
+        )
+    return items
+
+
+def _checked_positions(positions: ArrayLike | None, n_channels: int) -> Matrix | None:
+    if positions is None:
+        return None
+    points = np.array(positions, dtype=float)
+    if points.shape != (n_channels, 3):
+        raise InputError(
+            "invalid_parameter",
+            f"`positions` has the shape {points.shape}. Give x, y and z for each of the "
+            f"{n_channels} channels.",
+        )
+    points[~np.isfinite(points).all(axis=1)] = np.nan
+    return None if np.isnan(points).all() else points
 
 
 def _counted(count: int, noun: str) -> str:

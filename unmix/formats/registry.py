@@ -1,4 +1,4 @@
-"""Every format that is read, refused or written. A format is one file, and one entry here.
+"""Every format that is read or refused. A format is one file, and one entry here.
 
 An entry names its function as "module:function", so that the module and the libraries behind it
 are imported only when they are needed.
@@ -8,9 +8,10 @@ import pkgutil
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any
 
 from icacore.errors import InputError
+from unmix.formats.writers.registry import WRITERS, Writer
 
 
 @dataclass(frozen=True)
@@ -40,19 +41,6 @@ class Refused:
 
     description: str
     signature: bytes
-
-
-@dataclass(frozen=True)
-class Writer:
-    """A format that can be written.
-
-    Attributes:
-        media_type: The Content-Type of a reply in this format.
-        function: Where the function that writes it is, as "module:function".
-    """
-
-    media_type: str
-    function: str
 
 
 _ZIP = rb"PK(\x03\x04|\x05\x06)"
@@ -112,21 +100,6 @@ TEXT_READERS = [
     Reader("JSON", _JSON, "unmix.formats.readers.json_matrix:open_json"),
     Reader("a text table", rb"", "unmix.formats.tables.text.reader:open_table"),
 ]
-
-#: By the file's suffix without its dot, which is also the `format` of a request. Each function
-#: takes a `SampleStream`, and returns an iterator over the file's bytes.
-WRITERS = {
-    "json": Writer("application/json", "unmix.formats.writers.text:write_json"),
-    "npy": Writer("application/x-npy", "unmix.formats.writers.npy:write"),
-    "csv": Writer("text/csv; charset=utf-8", "unmix.formats.writers.text:write_csv"),
-    "wav": Writer("audio/wav", "unmix.formats.writers.wav:write"),
-}
-
-# A key of `WRITERS`. Pydantic validates against the literal, which a type checker cannot compute.
-if TYPE_CHECKING:
-    OutputFormat = str
-else:
-    OutputFormat = Literal[tuple(WRITERS)]
 
 
 def matches(format: Reader | Refused, head: bytes) -> bool:

@@ -63,6 +63,8 @@ class JobRequest(BaseModel, frozen=True):
         timeout_seconds: The limit on `Work.seconds`.
         estimated_seconds: How long the fit is expected to take, which decides how it is split.
         idempotency: The client's key, if it sent one.
+        name: What the client calls the job; by default, the name of its file.
+        reading: The fields with which the original file was read, if that file is stored.
     """
 
     spec: dict[str, Any]
@@ -72,6 +74,8 @@ class JobRequest(BaseModel, frozen=True):
     timeout_seconds: float
     estimated_seconds: float
     idempotency: Idempotency | None = None
+    name: str | None = None
+    reading: dict[str, Any] | None = None
 
 
 class Task(BaseModel):

@@ -1,6 +1,7 @@
 """What a job keeps in the store.
 
     jobs/<id>/input.npy                   samples by channels
+    jobs/<id>/original                    the file that was sent, if it holds more than that
     jobs/<id>/pieces/<stage>-<group>.npz  the outputs of one group, until the job succeeds
     jobs/<id>/result.json                 the result and the model
 
@@ -9,7 +10,7 @@ not stored: they are computed from the input and the model when someone asks for
 """
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -76,6 +77,17 @@ class JobFiles:
         The file is opened at once, so that a failure comes before a reply has begun.
         """
         return _blocks_of(self._store.open(f"jobs/{job_id}/input.npy"))
+
+    @reaching_store()
+    def save_original(self, job_id: str, chunks: Iterable[bytes], size: int) -> None:
+        """Store the file that was sent, which has `size` bytes, if there is room for it."""
+        self._store.check_room(size)
+        self._store.write(f"jobs/{job_id}/original", chunks)
+
+    @reaching_store()
+    def original(self, job_id: str) -> IO[bytes]:
+        """Open the file that was sent, as a real file that the caller closes."""
+        return self._store.open_local(f"jobs/{job_id}/original")
 
     @reaching_store()
     def save_outputs(self, job_id: str, stage: int, group: int, outputs: list[Output]) -> None:

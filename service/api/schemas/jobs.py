@@ -25,10 +25,11 @@ class ProgressReply(BaseModel, title="Progress"):
 
 
 class Links(BaseModel):
-    """The paths of the job and, once it has succeeded, of its sources, report and model."""
+    """The paths of the job and of what it gives once it has succeeded."""
 
     self: str
     sources: str
+    cleaned: str
     report: str
     model: str
 
@@ -37,6 +38,7 @@ class JobSummary(BaseModel):
     """A job without its result."""
 
     id: str
+    name: str | None = Field(description="As it was given; by default, the name of the file.")
     status: Status
     method: str
     options: dict[str, Any] = Field(description="With every default filled in.")
@@ -57,6 +59,7 @@ class JobSummary(BaseModel):
         path = job_path(job)
         return cls(
             id=job.id,
+            name=job.request.name,
             status=job.status,
             method=job.method,
             options=job.request.spec["options"],
@@ -72,6 +75,7 @@ class JobSummary(BaseModel):
             links=Links(
                 self=path,
                 sources=f"{path}/sources",
+                cleaned=f"{path}/cleaned",
                 report=f"{path}/report",
                 model=f"/v1/models/{job.id}",
             ),

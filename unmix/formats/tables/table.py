@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from datetime import datetime
+from typing import Any, get_args
 
-from icacore.arrays import RawData
+from icacore.arrays import Matrix, RawData
 from icacore.errors import InputError, Notice
+from icacore.spec import ChannelType
 from unmix.formats.content import take_columns
+from unmix.formats.details import Annotation, CarriedChannel, Origin
 from unmix.formats.limits import Limits
 from unmix.formats.recording import Recording
 from unmix.formats.selection import FittedChannels, Selection
@@ -32,6 +35,14 @@ class Table:
         sample_rate: In hertz, if the file states it.
         notices: The reader's warnings.
         may_hold_clocks: False for a format such as sound, in which every column is a signal.
+        types: For each column, the file's own word on what it measures, as in
+            `CarriedChannel.type`. A blank means that the file does not say.
+        units: For each column, as the file spells it, or a blank.
+        positions: Shape (n_columns, 3), as in a `Recording`.
+        marked_bad: The columns that the file marks as bad channels.
+        others: Channels that are no columns, since they have another rate.
+        segments, segment_times, annotations, start_time: As in a `Recording`.
+        origin: As in a `Recording`. `select` fills in its `indices`.
     """
 
     values: RawData
@@ -41,6 +52,16 @@ class Table:
     sample_rate: float | None = None
     notices: tuple[Notice, ...] = ()
     may_hold_clocks: bool = True
+    types: Sequence[str] | None = None
+    units: Sequence[str] | None = None
+    positions: Matrix | None = None
+    marked_bad: frozenset[int] = frozenset()
+    others: tuple[CarriedChannel, ...] = ()
+    segments: Sequence[int] = ()
+    segment_times: Sequence[float] = ()
+    annotations: Sequence[Annotation] = ()
+    start_time: datetime | None = None
+    origin: Origin | None = None
 
     @classmethod
     def of_array(cls, array: RawData, selection: Selection) -> "Table":
@@ -63,6 +84,10 @@ class Table:
                 columns.check_count(n_samples, width - len(self.ignored), limits)
             clocks = replace(self, names=names)._clocks(selection.expected)
             ignored = {**self.ignored, **dict.fromkeys(clocks, "is a time or a counter")}
+            ignored |= dict.fromkeys(self.marked_bad, "is marked as bad")
+            for index, kind in enumerate(self.types or ()):
+                if kind in ("stim", "time"):
+                    ignored[index] = "holds events" if kind == "stim" else "is a time or a counter"
             chosen = [index for index in range(width) if index not in ignored]
         else:
             ignored, chosen = {}, columns.resolve(selection.columns, names, width)
@@ -76,8 +101,31 @@ class Table:
             take_columns(self.values, chosen, limits),
             columns.chosen_names(names, chosen, selection),
             self.sample_rate,
-            notices=self.notices + columns.ignored_notices(ignored, names),
+            self.segments,
+            self.notices + columns.ignored_notices(ignored, names),
+            channel_types=self.types and [_fitted_type(self.types[index]) for index in chosen],
+            units=self.units and [self.units[index] for index in chosen],
+            positions=None if self.positions is None else self.positions[chosen],
+            annotations=self.annotations,
+            start_time=self.start_time,
+            segment_times=self.segment_times,
+            carried=(*self._carried(chosen, ignored), *self.others),
+            origin=self.origin and replace(self.origin, indices=tuple(chosen)),
         )
+
+    def _carried(self, chosen: list[int], reasons: Mapping[int, str]) -> list[CarriedChannel]:
+        return [
+            CarriedChannel(
+                self.names[index] if self.names else "",
+                self.values[:, index],
+                reasons.get(index, "was not chosen"),
+                index,
+                type=(self.types[index] if self.types else "") or "misc",
+                unit=self.units[index] if self.units else "",
+                is_marked_bad=index in self.marked_bad,
+            )
+            for index in sorted(set(range(self.values.shape[1])) - set(chosen))
+        ]
 
     def _clocks(self, model: FittedChannels | None) -> list[int]:
         """The columns to leave out as times or counters.
@@ -99,6 +147,10 @@ class Table:
         if len(numeric) == model.n_channels + 1 and starts_with_ramp(self.values, numeric):
             return numeric[:1]
         return clocks
+
+
+def _fitted_type(kind: str) -> str:
+    return kind if kind in get_args(ChannelType) else "signal"
 
 
 #: What a reader of text gives: the fields that the text carries beside its data, and a function

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import IO
 
 from icacore.errors import InputError
-from unmix.formats.registry import WRITERS, OutputFormat, function_of
+from unmix.formats.registry import function_of
+from unmix.formats.writers.registry import WRITERS, OutputFormat
 from unmix.formats.writers.stream import SampleStream
 
 

@@ -1,0 +1,78 @@
+"""What a file holds beside the samples that are fitted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Annotation:
+    """A marker, or a marked stretch, of a recording.
+
+    It is placed in samples and not in seconds, since a file need not state its rate, and since the
+    time that passes in a break has no rows.
+
+    Attributes:
+        start: The row of the data at which it begins. It may lie between two rows.
+        length: How many samples it lasts; 0 for a moment.
+        text: What the file calls it.
+        kind: Its class, in a format that has one beside the text, such as BrainVision's "Stimulus".
+    """
+
+    start: float
+    length: float
+    text: str
+    kind: str = ""
+
+    @property
+    def is_bad(self) -> bool:
+        """Whether it marks samples that should not be analysed, as "BAD_blink" does."""
+        return any(words.strip().lower().startswith("bad") for words in (self.text, self.kind))
+
+
+@dataclass(frozen=True, eq=False)
+class CarriedChannel:
+    """A channel that stays out of the fit, and is written back as it was read.
+
+    Attributes:
+        name: The file's name for it, which may be blank.
+        values: One dimension, in `unit`. Numbers, or text for a column of labels or dates.
+        reason: Why it is not fitted, worded to follow its name: "holds events".
+        index: Its place among all the channels of the file, from 0.
+        sample_rate: In hertz, if it has a rate of its own. None if it has a value for each row.
+        type: One of `icacore.spec.ChannelType`, or "stim" for triggers and markers, "time" for
+            clocks and counters, or "misc".
+        unit: As the file spells it, or blank.
+        position: As for a row of `Recording.positions`.
+        is_marked_bad: Whether the file marks it as a bad channel.
+    """
+
+    name: str
+    values: NDArray[Any] = field(repr=False)
+    reason: str
+    index: int
+    sample_rate: float | None = None
+    type: str = "misc"
+    unit: str = ""
+    position: tuple[float, float, float] | None = None
+    is_marked_bad: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The file that a recording came from, as far as it is needed to write one like it.
+
+    Attributes:
+        format: The reader's name for it, such as "EDF" or "BrainVision".
+        nearest: The key in `WRITERS` of the format that is most like it.
+        indices: For each fitted channel, its place among all the channels of the file.
+        header: Whatever the writer of the same format can put back, under keys that the two agree
+            on. It may identify a patient, so it is never shown, logged or put in a job's record.
+    """
+
+    format: str
+    nearest: str
+    indices: tuple[int, ...] = ()
+    header: Mapping[str, Any] = field(default_factory=dict, repr=False)
