@@ -4,8 +4,9 @@ Nothing here knows of files, queues or HTTP: `unmix` reads files, and `service` 
 
 A separation is described by a `spec`. `separation` then has the data checked (`checks`) and
 whitened (`prepare`), runs one of the `methods`, puts the components in a fixed order and sign
-(`canonical`), and returns a `model` with its `diagnostics`. The methods are built from `solvers`
-and `densities`, `theory` predicts their errors, and `numerics` holds what is not specific to ICA.
+(`canonical`), and returns a `model` with its `diagnostics` and `labels`. The methods are built from
+`solvers` and `densities`, `theory` predicts their errors, and `numerics` holds what is not specific
+to ICA.
 
 Each name is loaded on first use, because the methods need Numba and SciPy, which are slow to load.
 
@@ -40,6 +41,7 @@ __all__ = [
     "asymptotic_variances",
     "check_memory",
     "check_shape",
+    "choose_components",
     "estimate_cost",
     "log_concave_mle",
     "minimum_distance",
@@ -57,6 +59,7 @@ if TYPE_CHECKING:
     from icacore.errors import InputError, Notice
     from icacore.estimator import ICA as ICA
     from icacore.fields import DEFAULT_METHOD
+    from icacore.labels.choosing import choose_components
     from icacore.methods import METHODS
     from icacore.methods.base import Cost
     from icacore.metrics import amari_error, minimum_distance
@@ -90,6 +93,7 @@ else:
             "asymptotic_variances": "icacore.asymptotics",
             "check_memory": "icacore.cost",
             "check_shape": "icacore.checks",
+            "choose_components": "icacore.labels.choosing",
             "estimate_cost": "icacore.cost",
             "log_concave_mle": "icacore.densities.log_concave.estimate",
             "minimum_distance": "icacore.metrics",

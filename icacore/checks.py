@@ -1,6 +1,6 @@
 """From whatever the caller has to a matrix of real numbers, or a refusal that says where."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -79,6 +79,33 @@ def check_names(names: Sequence[str] | None, n_channels: int) -> None:
             "channel_count",
             f"There are {len(names)} channel_names for {n_channels} channels. Give one for each.",
         )
+
+
+def as_references(references: Mapping[str, Any] | None, n_samples: int) -> dict[str, RawData]:
+    """Reference traces as arrays of samples by traces. A single trace may have one dimension.
+
+    Raises:
+        InputError: If a type is neither "eog" nor "ecg", or a trace is not as long as the data.
+    """
+    if references is None:
+        return {}
+    if not (isinstance(references, Mapping) and references.keys() <= {"eog", "ecg"}):
+        raise InputError(
+            "invalid_parameter",
+            '`references` must map "eog" or "ecg" to an array, as in {"eog": traces}.',
+        )
+    checked = {}
+    for kind, given in references.items():
+        traces = np.asarray(given)
+        if traces.ndim not in (1, 2) or len(traces) != n_samples:
+            raise InputError(
+                "invalid_parameter",
+                f"The {kind} references have the shape {traces.shape}, but the data has "
+                f"{n_samples} samples. Give a row for each sample, and a column for each trace.",
+            )
+        if traces.size:
+            checked[kind] = as_samples(traces.reshape(n_samples, -1))
+    return checked
 
 
 def complete_samples(data: RawData, columns: Indices | slice = slice(None)) -> Mask:

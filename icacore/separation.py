@@ -125,6 +125,7 @@ class Separation:
         threads: How many threads to use; by default as many as BLAS may. The answer is the same.
         prepare_once: Make the preparation of the data the first stage, named `PREPARATION`. Without
             this, each call of `resume` prepares it again.
+        references: As for `separate`.
 
     Raises:
         InputError: If the data is no matrix of numbers, or its shape does not suit the spec.
@@ -146,6 +147,7 @@ class Separation:
         monitor: Monitor | None = None,
         threads: int | None = None,
         prepare_once: bool = False,
+        references: Mapping[str, Any] | None = None,
     ) -> None:
         if spec.channel_names is None and spec.orientation == "samples_by_channels":
             spec = spec.model_copy(update={"channel_names": checks.names_of(data)})
@@ -155,7 +157,8 @@ class Separation:
         n_samples, n_channels = self._data.shape
         checks.check_shape(n_samples, n_channels)
         checks.check_names(spec.channel_names, n_channels)
-        spec.check_against(n_samples)
+        spec.check_against(n_samples, n_channels)
+        self._references = checks.as_references(references, n_samples)
         self._spec = spec.with_preparation_defaults()
         self._notices = tuple(notices)
         self._runner = Runner(monitor)
@@ -212,7 +215,14 @@ class Separation:
         whiten.cache_clear()
         canonical = canonical_form(solution.unmixing, prepared, spec)
         evidence = Evidence(
-            spec, prepared, solution, canonical, self._notices, self._threads, refits
+            spec,
+            prepared,
+            solution,
+            canonical,
+            self._notices,
+            self._threads,
+            refits,
+            self._references,
         )
         diagnostics = Diagnostics(evidence, seconds=time.perf_counter() - started)
         return Result(canonical.model, diagnostics, spec, self._data)
@@ -229,7 +239,7 @@ def separate(
     orientation: Orientation = "samples_by_channels",
     channel_names: Sequence[str] | None = None,
     sample_rate: float | None = None,
-    channel_types: Sequence[str] | None = None,
+    channel_types: Sequence[str] | str | None = None,
     channel_positions: Sequence[Sequence[float] | None] | None = None,
     missing: Missing = "reject",
     exclude_samples: Sequence[Sequence[int]] = (),
@@ -238,6 +248,7 @@ def separate(
     repair: bool | None = None,
     standardize: bool = True,
     bootstrap: int = 0,
+    references: Mapping[str, Any] | None = None,
     monitor: Monitor | None = None,
     options: Mapping[str, Any] | None = None,
     **more_options: Any,
@@ -249,6 +260,9 @@ def separate(
             copied: leave it unchanged until the result's sources and diagnostics have been read.
             For a file, use `unmix.separate`.
         {fields}
+        references: Traces that are not fitted, but help to label the components: under "eog" or
+            "ecg", an array with a row for each sample and a column for each trace. Channels of the
+            data that are typed or named so serve as well.
         monitor: Called with a `Progress` about once an iteration; it may raise to stop the fit.
         **more_options: Options of the method, as keywords. `METHODS` lists each method's.
 
@@ -274,4 +288,5 @@ def separate(
             f"The data is {data!r:.80}, but icacore.separate takes numbers. To separate a file, "
             "use unmix.separate, which takes the same arguments.",
         )
-    return Separation(data, Spec.from_keywords(fields | more_options), monitor=monitor).run()
+    spec = Spec.from_keywords(fields | more_options)
+    return Separation(data, spec, monitor=monitor, references=references).run()

@@ -8,11 +8,12 @@ client's `JobKeywords` list the names again; tests/unmix/test_fields.py holds th
 The methods are imported only when they are needed, since they load Numba and SciPy.
 """
 
+import math
 import textwrap
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from icacore.errors import InputError
 from icacore.fields import DEFAULT_METHOD, Count, NotBoolean, Shown, hint, one_error, validated
@@ -185,12 +186,24 @@ class Spec(BaseModel):
                 fields["options"].pop(name, None)
         return fields
 
-    def check_against(self, n_samples: int) -> None:
+    def check_against(self, n_samples: int, n_channels: int | None = None) -> None:
         """Check the fields that can be judged only once the recording has been read.
 
         Raises:
-            InputError: If a segment starts beyond the data, or a cut-off has no sample rate.
+            InputError: If a segment starts beyond the data, a cut-off has no sample rate, or the
+                channels' types or positions are not as many as `n_channels`, if that is given.
         """
+        for name in _DESCRIPTIVE:
+            given, may_be_one = getattr(self, name), name == "channel_types"
+            if given is None or n_channels in (None, len(given)):
+                continue
+            if not (may_be_one and len(given) == 1):
+                way_out = "or one for all" if may_be_one else "with null for an unknown one"
+                raise InputError(
+                    "channel_count",
+                    f"There are {len(given)} {name} for {n_channels} channels. Give one for each "
+                    f"channel that is used, {way_out}.",
+                )
         if self.segments and self.segments[-1] >= n_samples:
             raise InputError(
                 "invalid_parameter",
@@ -253,6 +266,22 @@ class Spec(BaseModel):
         from icacore.methods import METHODS
 
         return METHODS[self.method].traits(self.method_options).restarts
+
+    @field_validator("channel_types", mode="before")
+    @classmethod
+    def _types_in_any_case(cls, given: Any) -> Any:
+        listed = [given] if isinstance(given, str) else given
+        if not isinstance(listed, list | tuple):
+            return given
+        return [each.lower() if isinstance(each, str) else each for each in listed]
+
+    @field_validator("channel_positions", mode="before")
+    @classmethod
+    def _positions_from_an_array(cls, given: Any) -> Any:
+        """An array cannot hold None, so there a row of NaN stands for an unknown position."""
+        if not hasattr(given, "dtype") or given.ndim != 2 or given.dtype.kind != "f":
+            return given
+        return [None if math.isnan(sum(row)) else row for row in given.tolist()]
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -1,13 +1,13 @@
 """What a finished fit leaves for the diagnostics to examine."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from icacore.arrays import Indices, Matrix, Signals
+from icacore.arrays import Indices, Matrix, RawData, Signals
 from icacore.canonical import Canonical
 from icacore.errors import Notice
 from icacore.methods import METHODS
@@ -35,6 +35,8 @@ class Evidence:
     threads: int | None
     #: The outputs of the bootstrap's pieces.
     refits: Sequence[Output] = ()
+    #: Traces of the eyes and the heart that were not fitted, by type, with a row for each sample.
+    references: Mapping[str, RawData] = field(default_factory=dict)
 
     @cached_property
     def details(self) -> Details:

@@ -14,6 +14,7 @@ from icacore.diagnostics.finished_fit import Evidence
 from icacore.diagnostics.measurements import measure
 from icacore.diagnostics.warnings import find_warnings
 from icacore.errors import Notice
+from icacore.labels.choosing import Label
 from icacore.prepare.mending import Preparation
 
 
@@ -37,6 +38,13 @@ class Component:
             figure to go by on a real recording. Above 0.9 is sound.
         group: A number, counting from 0, that is shared by components that are one source of
             several dimensions. None for a component that stands alone.
+        label: What it seems to be: "eye", "muscle", "heart", "line" (the mains), "channel" (one
+            bad channel), "drift" or "brain". None if the evidence is too weak.
+        label_confidence: From 0 to 1: how strong that evidence is. None without a label.
+        label_reason: The evidence, in one sentence. None without a label.
+        is_artefact: Whether `remove="artefacts"` removes it. That takes a confident label for
+            something that the recording was not made to show, so it is false for the brain, and
+            for the heart in an ECG.
     """
 
     explained_variance: float
@@ -46,6 +54,10 @@ class Component:
     stability: float | None
     reproducibility: float | None = None
     group: int | None = None
+    label: Label | None = None
+    label_confidence: float | None = None
+    label_reason: str | None = None
+    is_artefact: bool = False
 
 
 class Diagnostics:

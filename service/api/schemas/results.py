@@ -8,6 +8,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from icacore.labels.choosing import Label
+
 Rows = list[list[float]]
 RowsWithGaps = list[list[float | None]]
 
@@ -30,6 +32,16 @@ class ComponentReply(BaseModel, title="Component"):
     group: int | None = Field(
         None, description="Shared by components that are one source of several dimensions."
     )
+    label: Label | None = Field(
+        None,
+        description="What it seems to be, or null if the evidence is too weak. Absent, like the "
+        "next three, from a result that the first release stored.",
+    )
+    label_confidence: float | None = Field(None, description="From 0 to 1; null without a label.")
+    label_reason: str | None = Field(
+        None, description="The evidence, in one sentence.", examples=["Beats 72 times a minute."]
+    )
+    is_artefact: bool = Field(False, description="Whether `remove=artefacts` removes it.")
 
 
 class NoticeReply(BaseModel, title="Notice"):
