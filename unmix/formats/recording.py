@@ -149,6 +149,11 @@ class Recording:
         )
         return tuple(sorted((start, stop) for start, stop in spans if start < stop))
 
+    @property
+    def nearest_format(self) -> str:
+        """The format that can be written and is most like the file's own; "npy" without a file."""
+        return "npy" if self.origin is None else self.origin.nearest
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recording in the format that the suffix of `path` names.
 

@@ -30,7 +30,9 @@ def _toy(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     reader = registry.Reader("toy", rb"TOY", "toy_format:read")
     monkeypatch.setattr(registry, "READERS", [*registry.READERS, reader])
-    monkeypatch.setitem(registry.WRITERS, "toy", registry.Writer("x/toy", "toy_format:write"))
+    monkeypatch.setitem(
+        registry.WRITERS, "toy", registry.Writer("x/toy", "toy_format:write", ".toy")
+    )
     yield
     sys.modules.pop("toy_format", None)
 

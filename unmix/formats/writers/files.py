@@ -4,7 +4,7 @@ import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
@@ -32,17 +32,45 @@ def save(stream: SampleStream, path: Path) -> None:
         OSError: If the file cannot be written.
     """
     chunks = write(stream, format_of(path))
-    with replacing(path) as file:
+    with saving(path) as file:
         file.writelines(chunks)
 
 
 def format_of(path: Path) -> OutputFormat:
     """The format that a file's suffix names, in any case; an `InputError` if it names none."""
-    format = path.suffix.lower().removeprefix(".")
-    if format in WRITERS:
-        return format
-    endings = ", ".join(f".{format}" for format in WRITERS)
+    formats: dict[str, OutputFormat] = {}
+    for format, writer in WRITERS.items():
+        for suffix in filter(None, (writer.header_suffix, writer.suffix)):
+            formats.setdefault(suffix, format)
+    for suffix, format in formats.items():
+        if path.name.lower().endswith(suffix):
+            return format
+    endings = ", ".join(formats)
     raise InputError("unknown_format", f"The name {str(path)!r} must end in one of {endings}.")
+
+
+@contextmanager
+def saving(path: Path) -> Iterator[IO[bytes]]:
+    """As `replacing`, for the bytes that `write` gives.
+
+    If `path` names the header of a format of several files, those bytes are a zip. Its members are
+    then put side by side under the header's name, and none appears until all are whole.
+    """
+    if not any(path.suffix.lower() == each.header_suffix != "" for each in WRITERS.values()):
+        with replacing(path) as file:
+            yield file
+        return
+    from unmix.formats.writers.brainvision import unpacked
+
+    with ExitStack() as stack:
+        # The first to be opened is the last to appear, so a header never names a missing file.
+        header = stack.enter_context(replacing(path))
+        archive = stack.enter_context(tempfile.TemporaryFile(dir=path.parent))
+        yield archive
+        for member, chunks in unpacked(archive, path):
+            (header if member == path else stack.enter_context(replacing(member))).writelines(
+                chunks
+            )
 
 
 @contextmanager

@@ -11,19 +11,37 @@ class Writer:
     Attributes:
         media_type: The Content-Type of a reply in this format.
         function: Where the function that writes it is, as "module:function".
+        suffix: How the name of what that function streams ends, such as ".edf".
+        header_suffix: For a format of several files, which streams as a zip, the suffix of the
+            file that names the others.
     """
 
     media_type: str
     function: str
+    suffix: str
+    header_suffix: str = ""
 
 
-#: By the file's suffix without its dot, which is also the `format` of a request. Each function
-#: takes a `SampleStream`, and returns an iterator over the file's bytes.
+_HERE = "unmix.formats.writers"
+_BINARY = "application/octet-stream"
+_BRAINVISION = Writer("application/zip", f"{_HERE}.brainvision:write", ".zip", ".vhdr")
+_EEGLAB = Writer(_BINARY, f"{_HERE}.eeglab:write", ".set")
+
+#: By the `format` of a request, which is the suffix of a file without its dot, or else the name of
+#: its program. Each function takes a `SampleStream`, and returns an iterator over the file's bytes.
 WRITERS = {
-    "json": Writer("application/json", "unmix.formats.writers.text:write_json"),
-    "npy": Writer("application/x-npy", "unmix.formats.writers.npy:write"),
-    "csv": Writer("text/csv; charset=utf-8", "unmix.formats.writers.text:write_csv"),
-    "wav": Writer("audio/wav", "unmix.formats.writers.wav:write"),
+    "json": Writer("application/json", f"{_HERE}.text:write_json", ".json"),
+    "npy": Writer("application/x-npy", f"{_HERE}.npy:write", ".npy"),
+    "csv": Writer("text/csv; charset=utf-8", f"{_HERE}.text:write_csv", ".csv"),
+    "wav": Writer("audio/wav", f"{_HERE}.wav:write", ".wav"),
+    "edf": Writer(_BINARY, f"{_HERE}.edf:write_edf", ".edf"),
+    "bdf": Writer(_BINARY, f"{_HERE}.edf:write_bdf", ".bdf"),
+    "vhdr": _BRAINVISION,
+    "brainvision": _BRAINVISION,
+    "set": _EEGLAB,
+    "eeglab": _EEGLAB,
+    "fif": Writer(_BINARY, f"{_HERE}.fif:write", ".fif"),
+    "fif.gz": Writer("application/gzip", f"{_HERE}.fif:write_gzipped", ".fif.gz"),
 }
 
 # A key of `WRITERS`. Pydantic validates against the literal, which a type checker cannot compute.

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from icacore.arrays import Matrix, RawData
+from icacore.errors import InputError
 from icacore.numerics.large_arrays import row_blocks
 
 if TYPE_CHECKING:
@@ -47,6 +48,16 @@ class SampleStream:
             key="data",
             recording=recording,
         )
+
+    def required_rate(self, format: str) -> float:
+        """The sample rate, or the refusal of a `format`, such as "EDF", that must state one."""
+        if self.sample_rate is None:
+            raise InputError(
+                "invalid_parameter",
+                f"A file in the format {format} must state a sample rate, and none is known. Give "
+                "`sample_rate` when the recording is read, or choose CSV, JSON or .npy.",
+            )
+        return self.sample_rate
 
     def doubles(self) -> Iterator[Matrix]:
         """One pass over the samples, in contiguous, non-empty blocks of little-endian doubles.
