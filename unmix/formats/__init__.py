@@ -19,16 +19,27 @@ Inputs may come from strangers, so every step stays within `limits`, and whateve
 raises an `icacore.InputError`. The phrases that those refusals share are in `wording`.
 """
 
+from typing import Any
+
 from unmix.formats.details import Annotation, CarriedChannel, Origin
 from unmix.formats.detect import Upload, load_json, parse
 from unmix.formats.limits import LOCAL_LIMITS, Limits
-from unmix.formats.reading import read
+from unmix.formats.reading import companions, named_files, parse_paths, read
 from unmix.formats.recording import Recording
 from unmix.formats.registry import import_formats
 from unmix.formats.selection import Selection
 from unmix.formats.writers.files import save, write
 from unmix.formats.writers.registry import WRITERS, OutputFormat
 from unmix.formats.writers.stream import SampleStream, channel_names, source_names
+from unmix.formats.zips import pack
+
+
+def recording_of_mne(raw_or_epochs: Any, selection: Selection | None = None) -> Recording:
+    """The recording in an `mne.io.Raw` or `mne.Epochs`. See `mne_objects`, which imports MNE."""
+    from unmix.formats import mne_objects
+
+    return mne_objects.recording_of_mne(raw_or_epochs, selection)
+
 
 __all__ = [
     "LOCAL_LIMITS",
@@ -43,10 +54,15 @@ __all__ = [
     "Selection",
     "Upload",
     "channel_names",
+    "companions",
     "import_formats",
     "load_json",
+    "named_files",
+    "pack",
     "parse",
+    "parse_paths",
     "read",
+    "recording_of_mne",
     "save",
     "source_names",
     "write",

@@ -9,12 +9,14 @@ import io
 import mmap
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from icacore.arrays import RawData
 from icacore.numerics.large_arrays import row_blocks
@@ -28,6 +30,8 @@ Content = bytes | mmap.mmap
 
 CHUNK_BYTES = 2**20
 _IN_MEMORY_BYTES = 16 * 2**20
+_GZIP, _GZIP_HEADER_BYTES = b"\x1f\x8b\x08", 2**12
+_BLOCK_VALUES = 2**20
 
 
 def content_of(body: FileOrBytes, limits: Limits) -> Content:
@@ -39,11 +43,24 @@ def content_of(body: FileOrBytes, limits: Limits) -> Content:
     if isinstance(body, Path):
         with body.open("rb") as file:
             return content_of(file, limits)
-    content = body if isinstance(body, bytes) else _mapped(body)
-    if content[:3] != b"\x1f\x8b\x08":
+    return gunzipped(body if isinstance(body, bytes) else _mapped(body), limits)
+
+
+def gunzipped(content: Content, limits: Limits) -> Content:
+    """The content itself, or what it expands to if it is gzipped."""
+    if content[:3] != _GZIP:
         return content
     with refusing_damage("gzip stream"):
         return expand(_gunzipped(as_file(content), limits), limits, "The decompressed input")
+
+
+def head_of(stream: IO[bytes], size: int) -> bytes:
+    """The first bytes of a stream, with gzip undone."""
+    head = stream.read(size + _GZIP_HEADER_BYTES)
+    if head[:3] != _GZIP:
+        return head[:size]
+    with refusing_damage("gzip stream"):
+        return zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(head, size)
 
 
 def as_file(content: Content) -> IO[bytes]:
@@ -115,6 +132,30 @@ def expand(parts: Iterable[bytes], limits: Limits, what: str) -> Content:
             return _mapped(file)
         file.seek(0)
         return file.read()
+
+
+def block_ranges(count: int, values_each: int) -> Iterator[tuple[int, int]]:
+    """`[start, stop)` ranges that cut `count` rows, or epochs, into blocks of a few megabytes."""
+    step = max(1, _BLOCK_VALUES // max(1, values_each))
+    return ((start, min(start + step, count)) for start in range(0, count, step))
+
+
+def stacked(blocks: Iterable[RawData], width: int, dtype: DTypeLike, limits: Limits) -> RawData:
+    """Blocks of rows as one read-only matrix, which is on disk if it is large."""
+    parts = (np.asarray(block, dtype).tobytes() for block in blocks)
+    content = expand(parts, limits, "The decoded recording")
+    n_rows = len(content) // max(1, width * np.dtype(dtype).itemsize)
+    return np.ndarray((n_rows, width), dtype, content)
+
+
+def side_by_side(matrices: Sequence[RawData], limits: Limits) -> RawData:
+    """Matrices of one length as the columns of one, which is on disk if it is large."""
+    width = sum(matrix.shape[1] for matrix in matrices)
+    blocks = (
+        np.hstack([matrix[start:stop] for matrix in matrices])
+        for start, stop in block_ranges(len(matrices[0]), width)
+    )
+    return stacked(blocks, width, np.result_type(*{matrix.dtype for matrix in matrices}), limits)
 
 
 def _mapped(file: IO[bytes]) -> Content:

@@ -2,18 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
-from unmix.formats import registry
+from unmix.formats import bundle, registry, zips
 from unmix.formats.content import Content, FileOrBytes, content_of
+from unmix.formats.folder import File, Folder
 from unmix.formats.limits import Limits
 from unmix.formats.readers import json_text
 from unmix.formats.recording import Recording
 from unmix.formats.selection import Selection
 from unmix.formats.tables.text.encoding import as_utf8
+from unmix.formats.wording import refusing_damage
 
-#: How much of an input a signature sees. Text may open with long comments or many blanks.
-_HEAD_BYTES, _TEXT_HEAD_BYTES = 2**10, 2**16
+#: How much of a text a signature sees, since it may open with long comments or many blanks.
+_TEXT_HEAD_BYTES = 2**16
+#: A zip may hold a workbook or a .npz file, which are zips too.
+_DEEPEST_ZIP = 2
 
 
 @dataclass(frozen=True)
@@ -38,16 +43,22 @@ class Upload:
                 not fit it.
         """
         selection = selection or Selection()
-        found = self._read(selection)
-        return replace(
-            found,
-            sample_rate=selection.sample_rate or found.sample_rate,
-            segments=found.segments if selection.segments is None else tuple(selection.segments),
-        )
+        return as_stated(self._read(selection), selection)
+
+
+def as_stated(recording: Recording, selection: Selection) -> Recording:
+    """The recording with the rate and the breaks that the selection states, if it states any."""
+    return replace(
+        recording,
+        sample_rate=selection.sample_rate or recording.sample_rate,
+        segments=recording.segments if selection.segments is None else tuple(selection.segments),
+    )
 
 
 def parse(body: FileOrBytes, limits: Limits | None = None) -> Upload:
-    """Recognise an input, in any format and perhaps gzipped.
+    """Recognise an input, in any format, and perhaps gzipped or zipped.
+
+    No other file is opened, whatever the input names. For files of one's own, see `parse_paths`.
 
     Args:
         body: The bytes themselves, a path, or an open file on disk.
@@ -57,20 +68,59 @@ def parse(body: FileOrBytes, limits: Limits | None = None) -> Upload:
         InputError: If the format cannot be read, or the input is too large or invalid JSON.
     """
     limits = limits or Limits()
-    content = content_of(body, limits)
-    head = content[:_HEAD_BYTES]
-    for reader in registry.READERS:
-        if registry.matches(reader, head):
-            return _open_binary(reader, content, limits)
-    for refused in registry.REFUSED:
-        if registry.matches(refused, head):
+    return open_file(Folder.of_one(content_of(body, limits), limits), limits)
+
+
+def open_file(file: File, limits: Limits, depth: int = 0) -> Upload:
+    """As `parse`, for a file that may have companions. `depth` counts the zips that it is in."""
+    content = file.content
+    head = content[: registry.HEAD_BYTES]
+    reader = registry.reader_for(head)
+    if reader is None:
+        if refused := registry.refused_for(head):
             raise registry.unknown_format(f"The input is {refused.description}")
-    return _open_text(content, limits)
+        return _open_text(content, limits)
+    if reader.signature == registry.ZIP:
+        return _open_zip(content, limits, depth)
+    read, source = registry.function_of(reader), file if reader.companions else content
+    return Upload(lambda selection: read(source, selection, limits))
 
 
-def _open_binary(reader: registry.Reader, content: Content, limits: Limits) -> Upload:
-    read = registry.function_of(reader)
-    return Upload(lambda selection: read(content, selection, limits))
+def _open_zip(content: Content, limits: Limits, depth: int) -> Upload:
+    if depth >= _DEEPEST_ZIP:
+        raise registry.unknown_format("The input is a zip within a zip within a zip")
+    archive = zips.opened(content, limits)
+    if "xl/workbook.xml" not in archive.namelist():
+        return open_folder(zips.folder_of(archive, limits), limits, depth + 1)
+
+    def read(selection: Selection) -> Recording:
+        from unmix.formats.readers import xlsx
+
+        with refusing_damage("workbook (.xlsx)"):
+            table = xlsx.read_table(content, archive, selection, limits)
+        return table.select(selection, limits)
+
+    return Upload(read)
+
+
+def open_folder(folder: Folder, limits: Limits, depth: int = 0) -> Upload:
+    """As `parse`, for several files among which is one recording, or a choice of them."""
+    with refusing_damage(zips.KIND):
+        found = bundle.candidates(folder, limits)
+
+    @cache
+    def opened(candidate: bundle.Candidate) -> Upload:
+        if candidate.function is None:
+            return open_file(candidate.files[0], limits, depth)
+        join = registry.resolve(candidate.function)
+        return Upload(lambda selection: join(candidate.files, selection, limits))
+
+    def read(selection: Selection) -> Recording:
+        chosen, variable = bundle.choose(found, selection.variable)
+        recording = opened(chosen).recording(replace(selection, variable=variable))
+        return replace(recording, notices=recording.notices + bundle.unused_notices(chosen, folder))
+
+    return Upload(read, opened(found[0]).fields if len(found) == 1 else {})
 
 
 def _open_text(content: Content, limits: Limits) -> Upload:

@@ -2,25 +2,33 @@
 
 import errno
 import os
+from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 
-from icacore.errors import Notice
-from unmix.formats.content import FileOrBytes
-from unmix.formats.detect import parse
-from unmix.formats.limits import LOCAL_LIMITS
+from icacore.errors import InputError, Notice
+from unmix.formats.bundle import companions_of
+from unmix.formats.detect import Upload, open_file, open_folder, parse
+from unmix.formats.folder import Folder, Stored
+from unmix.formats.limits import LOCAL_LIMITS, Limits
 from unmix.formats.recording import Recording
+from unmix.formats.registry import HEAD_BYTES, reader_for
 from unmix.formats.selection import Selection
 from unmix.formats.wording import listed, quoted
+from unmix.formats.zips import unused_name
 
 #: Up to this size the samples are copied, so that they can be edited and outlive their file.
 _LARGEST_COPIED_BYTES = 64 * 2**20
+_HEADER_SUFFIXES = (".vhdr", ".set", ".hea")
+
+AnyPath = str | os.PathLike[str]
+Paths = AnyPath | Iterable[AnyPath]
 
 
-def read(path: str | os.PathLike[str], **fields: Any) -> Recording:
+def read(path: Paths, **fields: Any) -> Recording:
     """Read a recording from a file, exactly as the service would.
 
     The format is recognised from the content, not from the name. It may be a text table such as
@@ -29,7 +37,8 @@ def read(path: str | os.PathLike[str], **fields: Any) -> Recording:
     `notices` say which.
 
     Args:
-        path: The file to read.
+        path: The file to read; or several that make one recording, such as a sound file for each
+            microphone. The files that a header needs are found in its folder.
         **fields: Any of those below. A JSON file may hold them beside its `data`, and a keyword
             overrides what the file says.
 
@@ -66,7 +75,7 @@ def read(path: str | os.PathLike[str], **fields: Any) -> Recording:
         >>> folder.cleanup()
     """
     Selection.parse(fields)  # A misspelt keyword should not wait for a long file to be parsed.
-    upload = parse(_file(path), LOCAL_LIMITS)
+    upload = parse_paths(path)
     known = Selection.field_names()
     in_file = {name: value for name, value in upload.fields.items() if name in known}
     given = {name: value for name, value in fields.items() if value is not None}
@@ -79,7 +88,69 @@ def read(path: str | os.PathLike[str], **fields: Any) -> Recording:
     )
 
 
-def _file(path: str | os.PathLike[str]) -> FileOrBytes:
+def parse_paths(path: Paths, limits: Limits = LOCAL_LIMITS) -> Upload:
+    """As `parse`, for one or several files of this machine, with their `companions`."""
+    files = named_files(path)
+    if len(files) > 1:
+        return open_folder(Folder({n: Stored.at(p, limits) for n, p in files}, limits), limits)
+    ((name, only),) = files
+    if not only.is_file():  # A pipe cannot be mapped. A missing file raises FileNotFoundError.
+        return parse(only.read_bytes(), limits)
+    return open_file(Folder({name: Stored.at(only, limits)}, limits).files[0], limits)
+
+
+def named_files(path: Paths) -> list[tuple[str, Path]]:
+    """The paths and their `companions`, each once, under the names to `pack` them with."""
+    is_one = isinstance(path, bytes | np.ndarray) or not isinstance(path, Iterable)
+    paths: Iterable[Any] = [path] if isinstance(path, str | os.PathLike) or is_one else path
+    files: dict[str, Path] = {}
+    for given in paths:
+        for file in companions(given):
+            if file.absolute() not in map(Path.absolute, files.values()):
+                files[unused_name(file.name, files)] = file
+    if not files:
+        raise InputError("empty_data", "The list of files is empty. Name at least one.")
+    return list(files.items())
+
+
+def companions(path: AnyPath) -> list[Path]:
+    """All the files of the recording that `path` belongs to, with its header first.
+
+    For most formats that is the file alone. For BrainVision, EEGLAB, WFDB and split FIF it is the
+    header and those files of the same folder that it names, whichever of them `path` is.
+
+    Raises:
+        IsADirectoryError: If `path` is a folder.
+    """
+    file = _checked_path(path)
+    if not file.is_file():
+        return [file]
+    head = (
+        Folder({file.name: Stored.at(file, LOCAL_LIMITS)}, LOCAL_LIMITS).files[0].head(HEAD_BYTES)
+    )
+    reader = reader_for(head)
+    headers = [file.with_suffix(suffix).name for suffix in _HEADER_SUFFIXES]
+    if reader and reader.companions:
+        headers.insert(0, file.name)
+    folder = _folder_of(file)
+    for header in filter(None, (folder.named(PurePosixPath(name)) for name in headers)):
+        names = [each.name for each in (header, *companions_of(header, LOCAL_LIMITS))]
+        if file.name in names and len(names) > 1:
+            return [file.with_name(name) for name in names]
+    return [file]
+
+
+def _folder_of(file: Path) -> Folder:
+    """The files beside one. A folder that may not be listed is taken to hold no other."""
+    try:
+        with os.scandir(file.parent) as entries:
+            paths = [Path(entry.path) for entry in entries if entry.is_file()]
+    except PermissionError:
+        paths = [file]
+    return Folder({path.name: Stored.at(path, LOCAL_LIMITS) for path in paths}, LOCAL_LIMITS)
+
+
+def _checked_path(path: AnyPath) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(
             f"`read` takes the path of a file, not {type(path).__name__}. For samples that are "
@@ -88,8 +159,7 @@ def _file(path: str | os.PathLike[str]) -> FileOrBytes:
     file = Path(path)
     if file.is_dir():
         raise IsADirectoryError(errno.EISDIR, "This is a folder. Name one file in it", str(file))
-    # A pipe cannot be mapped into memory. A missing file raises FileNotFoundError here.
-    return file if file.is_file() else file.read_bytes()
+    return file
 
 
 def _ignored(names: list[str]) -> tuple[Notice, ...]:

@@ -23,11 +23,15 @@ class Reader:
         signature: A regular expression that matches the start of every such file. A dot in it
             matches any byte.
         function: Where the function that reads it is, as "module:function".
+        companions: For a header that names other files, the function that takes its `File` and the
+            `Limits`, and gives those files, or None for one that is missing. The reader of such a
+            format takes a `File` in place of the `Content`.
     """
 
     name: str
     signature: bytes
     function: str
+    companions: str | None = None
 
 
 @dataclass(frozen=True)
@@ -37,24 +41,30 @@ class Refused:
     Attributes:
         description: Completes the sentence "The input is ...", and may go on to give advice.
         signature: As for a `Reader`.
+        names: A regular expression that matches the name of such a file, for a format that is a
+            folder or has no signature. It is tried on the files of a zip that has no recording.
     """
 
     description: str
-    signature: bytes
+    signature: bytes = rb"(?!)"
+    names: str = r"(?!)"
 
 
-_ZIP = rb"PK(\x03\x04|\x05\x06)"
+#: How much of a file a signature sees.
+HEAD_BYTES = 2**12
+#: A zip is a folder of files, unless it is a workbook. `detect` opens it and tells which.
+ZIP = rb"PK(\x03\x04|\x05\x06)"
+SOUND = "unmix.formats.readers.audio:read"
 
 #: Tried in this order on a file's first bytes. Each function takes the file's `Content`, a
 #: `Selection` and the `Limits`, and returns a `Recording`.
 READERS = [
     Reader(".npy", rb"\x93NUMPY", "unmix.formats.readers.npy:read"),
-    Reader(".npz", _ZIP, "unmix.formats.readers.archive:read"),
+    Reader(".npz", ZIP, "unmix.formats.readers.npy:read_all"),
     Reader(".mat", rb"MATLAB \d\.\d MAT-file", "unmix.formats.readers.mat:read"),
-    # Only its list of members tells a workbook from a .npz file, so the two share a reader.
-    Reader(".xlsx", _ZIP, "unmix.formats.readers.archive:read"),
-    Reader("WAV", rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91", "unmix.formats.readers.audio:read"),
-    Reader("FLAC", rb"fLaC", "unmix.formats.readers.audio:read"),
+    Reader(".xlsx", ZIP, "unmix.formats.readers.xlsx:read_table"),
+    Reader("WAV", rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91", SOUND),
+    Reader("FLAC", rb"fLaC", SOUND),
     # The version "0", the patient and the recording as text, then a date and a time.
     Reader(
         "EDF", rb"0 {7}[^\n]{160}([ \d]\d\D[ \d]\d\D[ \dy]{2}){2}", "unmix.formats.readers.edf:read"
@@ -107,10 +117,26 @@ def matches(format: Reader | Refused, head: bytes) -> bool:
     return re.match(format.signature, head, re.DOTALL) is not None
 
 
-def function_of(format: Reader | Writer) -> Callable[..., Any]:
-    """The function that reads or writes a format. Its module is imported on the first call."""
-    function: Callable[..., Any] = pkgutil.resolve_name(format.function)
+def reader_for(head: bytes) -> Reader | None:
+    """The first of `READERS` that takes a file that starts with `head`."""
+    return next((reader for reader in READERS if matches(reader, head)), None)
+
+
+def refused_for(head: bytes, name: str = "") -> Refused | None:
+    """The first of `REFUSED` that fits the start of a file, or its name."""
+    fitting = (each for each in REFUSED if matches(each, head) or re.search(each.names, name))
+    return next(fitting, None)
+
+
+def resolve(name: str) -> Callable[..., Any]:
+    """The function at "module:function". Its module is imported on the first call."""
+    function: Callable[..., Any] = pkgutil.resolve_name(name)
     return function
+
+
+def function_of(format: Reader | Writer) -> Callable[..., Any]:
+    """The function that reads or writes a format."""
+    return resolve(format.function)
 
 
 def import_formats() -> None:

@@ -2,13 +2,15 @@
 
 import io
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from icacore.arrays import RawData
 from unmix.formats.content import Content
+from unmix.formats.folder import File
 from unmix.formats.limits import Limits
-from unmix.formats.readers.variables import UNREAD, table_of
+from unmix.formats.readers.variables import UNREAD, find_table, table_of
 from unmix.formats.recording import Recording
 from unmix.formats.selection import Selection
 from unmix.formats.wording import corrupt, refusing_damage
@@ -24,6 +26,16 @@ def read(content: Content, selection: Selection, limits: Limits) -> Recording:
         InputError: If the file is damaged, or holds no matrix of real numbers.
     """
     return table_of(load(content), "The array", selection).select(selection, limits)
+
+
+def read_all(files: Sequence[File], selection: Selection, limits: Limits) -> Recording:
+    """Read the .npy members of a .npz file, as variables with the names that `savez` was given.
+
+    Raises:
+        InputError: If a member is damaged, or the choice among them is unclear.
+    """
+    arrays = {file.name.removesuffix(".npy"): load(file.content) for file in files}
+    return find_table(arrays, selection).select(selection, limits)
 
 
 def load(content: Content) -> RawData:
