@@ -1,7 +1,7 @@
 """The `columns` and `channel_names` of a request, applied to the columns of a file."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 from icacore.checks import check_shape
@@ -12,6 +12,8 @@ from unmix.formats.wording import column_title, listed, quoted
 
 Names = Sequence[str] | None
 
+#: More than any device has; it only bounds the message for a table that is absurdly wide.
+_MOST_EXPLAINED = 500
 _INDEX_OR_RANGE = re.compile(r"([0-9]{1,9})(?:\s*[-–]\s*([0-9]{1,9}))?")
 
 
@@ -128,7 +130,16 @@ def check_count(n_samples: int, n_channels: int, limits: Limits) -> None:
 
 
 def _explained(reasons: Mapping[int, str], names: Names) -> list[str]:
-    return [f"{column_title(index, names)} {reasons[index]}" for index in sorted(reasons)]
+    """A phrase for each reason, with all the columns that it applies to."""
+    titles = defaultdict(list)
+    for index in sorted(reasons)[:_MOST_EXPLAINED]:
+        titles[reasons[index]].append(column_title(index, names))
+    phrases = [
+        f"{'each of ' * (len(group) > 1)}{', '.join(group)} {reason}"
+        for reason, group in titles.items()
+    ]
+    more = len(reasons) - _MOST_EXPLAINED
+    return phrases + [f"and {more:,} more"] * (more > 0)
 
 
 def ignored_notices(
@@ -137,7 +148,7 @@ def ignored_notices(
     """The warning that lists the columns left out, and `others` that are no columns; or nothing."""
     if not reasons and not others:
         return ()
-    ignored = listed([*others, *_explained(reasons, names)])
+    ignored = "; ".join([*others, *_explained(reasons, names)])
     message = f"Not treated as signals: {ignored}. Set `columns` to choose the channels yourself."
     return (Notice("ignored_columns", message),)
 
@@ -146,6 +157,6 @@ def no_signals(reasons: Mapping[int, str], names: Names) -> InputError:
     """The refusal of a table whose every column was left out, with the reason for each."""
     return InputError(
         "no_signals",
-        f"The data has no signal: {listed(_explained(reasons, names))}. "
+        f"The data has no signal: {'; '.join(_explained(reasons, names))}. "
         "Send a recording with a column of numbers for each channel.",
     )

@@ -3,22 +3,31 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any, get_args
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from icacore.arrays import Matrix, RawData
 from icacore.errors import InputError, Notice
-from icacore.spec import ChannelType
 from unmix.formats.content import take_columns
 from unmix.formats.details import Annotation, CarriedChannel, Origin
 from unmix.formats.limits import Limits
 from unmix.formats.recording import Recording
 from unmix.formats.selection import FittedChannels, Selection
 from unmix.formats.tables import columns
-from unmix.formats.tables.clocks import find_clocks, is_clock_name, starts_with_ramp
+from unmix.formats.tables.signals.behaviour import behaviours_of, feels_gravity
+from unmix.formats.tables.signals.choice import CLOCK, Judge, Sorting, described, doubted, for_model
+from unmix.formats.tables.signals.clocks import (
+    find_clocks,
+    is_clock_name,
+    is_from_a_device,
+    starts_with_ramp,
+)
 from unmix.formats.wording import empty
 
 _SHORT_BATCH_ROWS = 32
-_MOST_CLOCKS = 8
+_MOST_OTHER_COLUMNS = 256
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,7 @@ class Table:
         others: Channels that are no columns, since they have another rate.
         segments, segment_times, annotations, start_time: As in a `Recording`.
         origin: As in a `Recording`. `select` fills in its `indices`.
+        texts: For each column of labels or dates, its cells as an array of strings.
     """
 
     values: RawData
@@ -62,6 +72,7 @@ class Table:
     annotations: Sequence[Annotation] = ()
     start_time: datetime | None = None
     origin: Origin | None = None
+    texts: Mapping[int, NDArray[Any]] = field(default_factory=dict)
 
     @classmethod
     def of_array(cls, array: RawData, selection: Selection) -> "Table":
@@ -80,52 +91,87 @@ class Table:
             raise empty(f"The data is empty, with {n_samples} rows and {width} columns")
         names = columns.column_names(self.names, width, selection)
         if selection.columns is None:
-            if width - len(self.ignored) > limits.max_channels + _MOST_CLOCKS:
+            if width - len(self.ignored) > limits.max_channels + _MOST_OTHER_COLUMNS:
                 columns.check_count(n_samples, width - len(self.ignored), limits)
-            clocks = replace(self, names=names)._clocks(selection.expected)
-            ignored = {**self.ignored, **dict.fromkeys(clocks, "is a time or a counter")}
-            ignored |= dict.fromkeys(self.marked_bad, "is marked as bad")
-            for index, kind in enumerate(self.types or ()):
-                if kind in ("stim", "time"):
-                    ignored[index] = "holds events" if kind == "stim" else "is a time or a counter"
-            chosen = [index for index in range(width) if index not in ignored]
+            sorting = replace(self, names=names)._sorted(selection)
+            chosen = [index for index in range(width) if index not in sorting.reasons]
         else:
-            ignored, chosen = {}, columns.resolve(selection.columns, names, width)
+            chosen = columns.resolve(selection.columns, names, width)
+            sorting = Sorting(*described(names or [""] * width, self.types, self.units), {})
         if not chosen:
-            raise columns.no_signals(ignored, names)
+            raise columns.no_signals(sorting.reasons, names)
         columns.check_count(n_samples, len(chosen), limits)
         for index, fault in self.faults.items():
             if index in chosen:
                 raise fault
+        units = [sorting.units[index] for index in chosen]
         return Recording(
             take_columns(self.values, chosen, limits),
             columns.chosen_names(names, chosen, selection),
             self.sample_rate,
             self.segments,
-            self.notices + columns.ignored_notices(ignored, names),
-            channel_types=self.types and [_fitted_type(self.types[index]) for index in chosen],
-            units=self.units and [self.units[index] for index in chosen],
+            self.notices + columns.ignored_notices(sorting.reasons, names),
+            channel_types=sorting.fitted_types(chosen),
+            units=units if any(units) else None,
             positions=None if self.positions is None else self.positions[chosen],
             annotations=self.annotations,
             start_time=self.start_time,
             segment_times=self.segment_times,
-            carried=(*self._carried(chosen, ignored), *self.others),
+            carried=(*self._carried(chosen, names, sorting), *self.others),
             origin=self.origin and replace(self.origin, indices=tuple(chosen)),
         )
 
-    def _carried(self, chosen: list[int], reasons: Mapping[int, str]) -> list[CarriedChannel]:
+    def _carried(
+        self, chosen: list[int], names: columns.Names, sorting: Sorting
+    ) -> list[CarriedChannel]:
         return [
             CarriedChannel(
-                self.names[index] if self.names else "",
-                self.values[:, index],
-                reasons.get(index, "was not chosen"),
+                names[index] if names else "",
+                self.texts.get(index, self.values[:, index]),
+                sorting.reasons.get(index, "was not chosen"),
                 index,
-                type=(self.types[index] if self.types else "") or "misc",
-                unit=self.units[index] if self.units else "",
+                type=sorting.carried_type(index),
+                unit=sorting.units[index],
+                position=self._position(index),
                 is_marked_bad=index in self.marked_bad,
             )
             for index in sorted(set(range(self.values.shape[1])) - set(chosen))
         ]
+
+    def _position(self, index: int) -> tuple[float, float, float] | None:
+        if self.positions is None or not np.isfinite(self.positions[index]).all():
+            return None
+        x, y, z = self.positions[index].tolist()
+        return x, y, z
+
+    def _sorted(self, selection: Selection) -> Sorting:
+        """What each column is, and why those that are no signals are left out."""
+        names = self.names or [""] * self.values.shape[1]
+        kinds, units = described(names, self.types, self.units)
+        clocks = self._clocks(selection.expected)
+        known = {**self.ignored, **dict.fromkeys(clocks, CLOCK)}
+        bad = dict.fromkeys(self.marked_bad - known.keys(), "is marked as bad")
+        suspects = doubted(kinds)
+        # A column with unreadable cells only seems to be sparse. It is refused, not passed over.
+        judged = [
+            index
+            for index in range(len(names))
+            if index not in known
+            and (index in suspects or (self.may_hold_clocks and index not in self.faults))
+        ]
+        behaviours = behaviours_of(self.values, judged, suspects)
+        is_log = len(clocks) + len(self.texts) > 1 or any(
+            is_from_a_device(self.values[:, index]) for index in clocks
+        )
+        judge = Judge(names, kinds, self.types, behaviours, {*known, *bad}, is_log)
+        found = bad | judge.reasons(
+            lambda index: feels_gravity(
+                self.values[:, index : index + 3], self.values[:, index - 1]
+            )
+        )
+        return Sorting(
+            kinds, units, {**known, **for_model(found, names, len(known), selection.expected)}
+        )
 
     def _clocks(self, model: FittedChannels | None) -> list[int]:
         """The columns to leave out as times or counters.
@@ -147,10 +193,6 @@ class Table:
         if len(numeric) == model.n_channels + 1 and starts_with_ramp(self.values, numeric):
             return numeric[:1]
         return clocks
-
-
-def _fitted_type(kind: str) -> str:
-    return kind if kind in get_args(ChannelType) else "signal"
 
 
 #: What a reader of text gives: the fields that the text carries beside its data, and a function

@@ -9,7 +9,7 @@ from icacore.arrays import Matrix
 from icacore.errors import InputError, Notice
 from unmix.formats.limits import Limits
 from unmix.formats.selection import Selection
-from unmix.formats.tables.clocks import is_clock_name
+from unmix.formats.tables.signals.clocks import is_clock_name
 from unmix.formats.tables.table import Table
 from unmix.formats.tables.text.cells import Cell, is_blank, tidy
 from unmix.formats.tables.text.decimal import find_notation

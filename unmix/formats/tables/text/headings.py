@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from icacore.errors import InputError, Notice
-from unmix.formats.tables.clocks import is_clock_name
+from unmix.formats.tables.signals.clocks import is_clock_name
 from unmix.formats.tables.text import cells
 from unmix.formats.tables.text.cells import is_blank, is_number, tidy
 from unmix.formats.tables.text.layout import COMMENT, Layout, Row

@@ -58,6 +58,12 @@ def find_clocks(values: RawData, columns: list[int], names: Sequence[str] | None
     return clocks
 
 
+def is_from_a_device(clock: RawData) -> bool:
+    """Whether a clock starts like a computer's stamps, or wraps round like a packet counter."""
+    head = _finite(clock[: 16 * _SCREENED_ROWS])
+    return len(head) > 0 and bool(head[0] >= _UNIX_TIME or np.any(np.diff(head) < 0))
+
+
 def starts_with_ramp(values: RawData, columns: list[int]) -> bool:
     """The most that a few rows can show: the first of `columns`, alone, rises evenly."""
     if len(values) < 3:
@@ -127,14 +133,19 @@ def _advances(column: Vector) -> bool:
 
 def _is_counter(column: Vector) -> bool:
     """Whole numbers that go up by one, but for wrapping round and lost rows."""
-    by_one = np.mean(np.diff(column) == 1)
+    steps = np.diff(column)
+    by_one = np.mean(steps == 1)
+    # A packet that holds two samples gives both its number.
+    if np.mean(steps[1:] + steps[:-1] == 1) >= 0.9 and np.ptp(column) >= _FEWEST_UNNAMED_ROWS:
+        by_one *= 2
     is_count = column.min() >= 0 or column.min() in (-(2**7), -(2**15), -(2**31))
     return bool(_is_whole(column) and is_count and by_one >= 0.7 and _advances(column))
 
 
 def _is_unix_time(column: Vector) -> bool:
-    """Seconds or a finer unit since 1970, at any date after 2001."""
-    return bool(column[-1] > column[0] >= _UNIX_TIME and np.all(np.diff(column) >= 0))
+    """Seconds or a finer unit since 1970, at any date after 2001. Stamps may be a little late."""
+    lateness = (np.maximum.accumulate(column) - column).max()
+    return bool(column[-1] > column[0] >= _UNIX_TIME and lateness <= (column[-1] - column[0]) / 20)
 
 
 def _is_ramp(column: Vector) -> bool:
