@@ -44,6 +44,7 @@ def test_fields_choose_and_describe_the_channels(timed_csv, columns):
         "channel_names": ("Oz", "Fp1"),
         "sample_rate": 250,
         "segments": (7,),
+        "channel_types": ("eeg", "eeg"),
     }
 
 

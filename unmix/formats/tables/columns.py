@@ -148,7 +148,7 @@ def ignored_notices(
     """The warning that lists the columns left out, and `others` that are no columns; or nothing."""
     if not reasons and not others:
         return ()
-    ignored = "; ".join([*others, *_explained(reasons, names)])
+    ignored = ", ".join([*others, *_explained(reasons, names)])
     message = f"Not treated as signals: {ignored}. Set `columns` to choose the channels yourself."
     return (Notice("ignored_columns", message),)
 

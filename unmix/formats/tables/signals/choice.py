@@ -269,7 +269,7 @@ class Judge:
         return self._kinds[index] in {*BIOSIGNALS, "resp", "audio"}
 
     def _completing(self, lively: list[int], dead: Collection[int]) -> list[int]:
-        """Nameless flat columns at the ends of the signals, if they make up 4, 8, 16... channels."""
+        """Nameless flat columns next to the signals, if they make up 4, 8, 16... channels."""
         span = range(lively[0], lively[-1] + 1)
         lacking = 2 ** (len(span) - 1).bit_length() - len(span)
         if any(self._names):

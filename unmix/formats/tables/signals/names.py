@@ -98,7 +98,7 @@ def unit_in(name: str) -> str:
 
 
 def kinds_of(names: Sequence[str], units: Sequence[str]) -> list[str]:
-    """The kind of each channel. The names are judged together, since "C1" or "V1" alone says little.
+    """The kind of each channel. The names are judged together: "C1" alone says little.
 
     Example:
         >>> kinds_of(["EEG Fp1-REF", "O1", "VEOG", "AccX", "x"], [""] * 5)
