@@ -15,6 +15,9 @@ from icacore.diagnostics.measurements import measure
 from icacore.diagnostics.warnings import find_warnings
 from icacore.errors import Notice
 from icacore.labels.choosing import Label
+from icacore.labels.labeller import Labels, label_components
+from icacore.labels.layout import Layout
+from icacore.numerics.blocks import using_threads
 from icacore.prepare.mending import Preparation
 
 
@@ -109,9 +112,30 @@ class Diagnostics:
             unknown if self._bootstrap is None else self._bootstrap.stability,
             found.reproducibility,
         )
-        groups = {j: number for number, members in enumerate(found.groups) for j in members}
+        labels = self._labels
+        joined = labels.regrouped(members.tolist() for members in found.groups)
+        groups = {j: number for number, members in enumerate(joined) for j in members}
         rows = enumerate(plain(np.column_stack(columns)))
-        return tuple(replace(Component(*figures), group=groups.get(j)) for j, figures in rows)
+        return tuple(
+            replace(Component(*figures), group=groups.get(j), **labels.fields_of(j))
+            for j, figures in rows
+        )
+
+    @cached_property
+    def map_positions(self) -> Matrix | None:
+        """Where to draw each channel on a map of the head, as channels by (x, y).
+
+        The head is seen from above, with x to the right ear and y to the nose. The circle of radius
+        1 runs through Fpz, T7, Oz and T8, and lower sensors lie outside it. A channel whose place
+        is not known has NaN. None if that is so for all.
+        """
+        flat = self._layout.flattened().round(4)
+        return None if np.isnan(flat).all() else flat
+
+    @property
+    def channel_types(self) -> tuple[str, ...]:
+        """What each channel was taken to measure: by the field of that name, or by its own name."""
+        return tuple(self._layout.types)
 
     @cached_property
     def standard_errors(self) -> Matrix | None:
@@ -183,6 +207,8 @@ class Diagnostics:
             "rank": self.rank,
             "preparation": self.preparation.to_dict(),
             "components": [dict(vars(component)) for component in self.components],
+            "channel_types": list(self.channel_types),
+            "map_positions": _points(self.map_positions),
             "standard_errors": plain(self.standard_errors),
             "bootstrap_standard_errors": plain(self.bootstrap_standard_errors),
             "bootstrap": self.bootstrap,
@@ -199,6 +225,23 @@ class Diagnostics:
         return Assessment(self._evidence, measure(self._evidence))
 
     @cached_property
+    def _layout(self) -> Layout:
+        return Layout.of(self._evidence.spec, self._evidence.canonical.model.n_channels)
+
+    @cached_property
+    def _labels(self) -> Labels:
+        evidence, fit = self._evidence, self._evidence.canonical
+        with using_threads(evidence.threads):
+            return label_components(
+                evidence.prepared,
+                fit.unmixing,
+                fit.model.mixing,
+                self._layout,
+                evidence.spec.sample_rate,
+                evidence.references,
+            )
+
+    @cached_property
     def _bootstrap(self) -> MatchedRefits | None:
         return MatchedRefits.match(self._evidence.refits, self._evidence.canonical.unmixing)
 
@@ -212,6 +255,10 @@ def _isr_db(gain_variances: Matrix) -> Vector:
     with np.errstate(divide="ignore"):
         decibels: Vector = 10 * np.log10(interference(gain_variances))
     return decibels
+
+
+def _points(rows: Matrix | None) -> list[list[float] | None] | None:
+    return None if rows is None else [None if None in row else row for row in plain(rows)]
 
 
 def plain(value: Any) -> Any:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from icacore.labels.choosing import Label
+from icacore.spec import ChannelType
 
 Rows = list[list[float]]
 RowsWithGaps = list[list[float | None]]
@@ -102,6 +103,17 @@ class DiagnosticsReply(BaseModel, title="Diagnostics"):
         None, description="Absent from a result that was stored by the first release."
     )
     components: list[ComponentReply]
+    channel_types: list[ChannelType] | None = Field(
+        None,
+        description="What each channel was taken to measure. Absent from a result that was stored "
+        "by the first release.",
+    )
+    map_positions: list[tuple[float, float] | None] | None = Field(
+        None,
+        description="For each channel, `[x, y]` on a map of the head from above, with x to the "
+        "right ear and y to the nose; or null. The circle of radius 1 runs through Fpz, T7, Oz and "
+        "T8, and lower sensors lie outside it. Null if no channel has a place.",
+    )
     standard_errors: RowsWithGaps | None = Field(description="Of each entry of `unmixing`.")
     bootstrap_standard_errors: RowsWithGaps | None = Field(description="The same, by refitting.")
     bootstrap: BootstrapReply | None
