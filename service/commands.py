@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 import workers
 from unmix.cli.failure import fail
-from workers.errors import StartupError
+from workers.errors import JobsError
 from workers.settings import Settings
 
 
@@ -24,10 +24,11 @@ def worker(flags: dict[str, Any]) -> None:
 
 
 def _run(process: Callable[[Settings], None], flags: dict[str, Any]) -> None:
+    settings = _settings(flags)
     try:
-        process(_settings(flags))
-    except StartupError as error:
-        fail(str(error))
+        process(settings)
+    except JobsError as error:
+        fail(settings.redact(str(error)))
 
 
 def _settings(flags: dict[str, Any]) -> Settings:

@@ -1,20 +1,28 @@
 """Every setting of the service. Each is also read from the variable `UNMIX_<NAME>`."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any
-from urllib.parse import urlsplit
 
 from pydantic import ByteSize, Field, SecretStr, field_validator
+from pydantic_core import PydanticUseDefault
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from workers import urls
+from workers.urls import canonical_origin as canonical_origin
+from workers.urls import host_of as host_of
 
 GIB = 2**30
 YEAR = 365 * 24 * 3600
-_REDIS_SCHEMES = ("redis", "rediss", "unix", "redis+sentinel", "rediss+sentinel")
+#: Hiding a shorter text wherever it occurs would garble the log, and so reveal it.
+_SHORTEST_SECRET = 4
+_SECRET_VARIABLES = ("AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 
 Count = Annotated[int, Field(ge=1)]
 Seconds = Annotated[float, Field(gt=0, le=100 * YEAR)]
 Size = Annotated[ByteSize, Field(gt=0)]
+Names = Annotated[tuple[str, ...], NoDecode]
 
 
 def usable_cores() -> int:
@@ -54,6 +62,10 @@ class Settings(BaseSettings):
     port: int = Field(default=8000, ge=0, le=65535)
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode] = ()
     allow_anonymous: bool = False
+    allowed_hosts: Names = ()
+    cors_origins: Names = ()
+    root_path: str = ""
+    shutdown_seconds: float = Field(default=2, ge=0, le=24 * 3600)
     log_level: str = Field(default="info", pattern="(?i)^(debug|info|warning|error)$")
 
     data_dir: Path = Field(default_factory=_default_data_dir)
@@ -79,6 +91,59 @@ class Settings(BaseSettings):
     lease_seconds: float = Field(default=10, ge=2, le=3600)
     orphan_seconds: Seconds = Field(default_factory=_default_orphan_seconds)
 
+    def redact(self, text: str) -> str:
+        """The text with `***` for each API key, and for each password or token of a service.
+
+        Example:
+            >>> Settings(redis_url="redis://:hunter2@localhost").redact("hunter2 was refused")
+            '*** was refused'
+        """
+        secrets = {key.get_secret_value() for key in self.api_keys}
+        secrets |= {os.environ.get(variable, "") for variable in _SECRET_VARIABLES}
+        for url in filter(None, (self.redis_url, self.store_url)):
+            secrets |= urls.secrets_in(url)
+        for secret in sorted(secrets, key=len, reverse=True):
+            if len(secret) >= _SHORTEST_SECRET:
+                text = text.replace(secret, "***")
+        return text
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _ignore_service_link(cls, port: Any) -> Any:
+        """Kubernetes sets UNMIX_PORT=tcp://ADDRESS in every pod beside a Service named unmix."""
+        if isinstance(port, str) and port.startswith(("tcp://", "udp://", "sctp://")):
+            raise PydanticUseDefault
+        return port
+
+    @field_validator("allowed_hosts", "cors_origins", mode="before")
+    @classmethod
+    def _split_names(cls, names: Any) -> Any:
+        return names.replace(",", " ").split() if isinstance(names, str) else names
+
+    @field_validator("allowed_hosts")
+    @classmethod
+    def _check_hosts(cls, patterns: tuple[str, ...]) -> tuple[str, ...]:
+        found = list(map(urls.host_pattern, patterns))
+        if None in found:
+            raise ValueError("must list names such as example.org, *.example.org or 192.0.2.1")
+        return tuple(filter(None, found))
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _check_origins(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        found = [origin if origin == "*" else urls.canonical_origin(origin) for origin in origins]
+        if None in found:
+            raise ValueError("must list origins such as https://example.org:8443, with no path")
+        return tuple(filter(None, found))
+
+    @field_validator("root_path")
+    @classmethod
+    def _check_root_path(cls, path: str) -> str:
+        steps = [step for step in path.split("/") if step]
+        if not all(re.fullmatch(r"(?!\.+$)[\w.~@+-]+", step, re.ASCII) for step in steps):
+            raise ValueError("must be a path such as /unmix, of letters, digits and . _ ~ @ + -")
+        return "".join(f"/{step}" for step in steps)
+
     @field_validator("api_keys", mode="before")
     @classmethod
     def _split_at_commas(cls, keys: Any) -> Any:
@@ -92,11 +157,22 @@ class Settings(BaseSettings):
     @field_validator("data_dir")
     @classmethod
     def _make_absolute(cls, folder: Path) -> Path:
-        return folder.expanduser().resolve()
+        try:
+            return folder.expanduser().resolve()
+        except RuntimeError:
+            raise ValueError("lies in a home folder that is unknown; give a full path") from None
 
     @field_validator("redis_url")
     @classmethod
-    def _check_scheme(cls, url: str | None) -> str | None:
-        if url is not None and urlsplit(url).scheme not in _REDIS_SCHEMES:
-            raise ValueError(f"must start with one of {'://, '.join(_REDIS_SCHEMES)}://")
+    def _check_redis_url(cls, url: str | None) -> str | None:
+        if url is not None:
+            url = url.strip()  # A secret that was made from a file often ends in a line break.
+            urls.check_redis_url(url)
+        return url
+
+    @field_validator("store_url")
+    @classmethod
+    def _check_store_url(cls, url: str | None) -> str | None:
+        if url is not None:
+            urls.check_store_url(url)
         return url

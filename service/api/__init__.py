@@ -3,11 +3,12 @@
 A request passes through the modules in this order:
 
     observability  Times it, counts it and logs it.
-    shutdown       Answers it if the server stops under it.
+    middleware/    Applies what holds for every route: the prefix, who may ask, start and stop.
     auth           Turns its API key into an owner.
     routes/        Does what it asks, with the shared objects in `resources`.
     incoming/      Receives and decodes its body, when the route asks for that.
-    replies        Encodes a success. `problems` encodes every error.
+    replies        Encodes a success, as a `resumable` stream if it is a download.
+    problems       Encodes every error.
 
 `schemas/` holds the shapes of requests and replies.
 

@@ -5,17 +5,21 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import Depends, FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry, ProcessCollector
 
 from service.api.auth import KeyRing, authenticate
+from service.api.middleware.head import AnswerHead
+from service.api.middleware.phases import FollowPhases, Phases
+from service.api.middleware.prefix import UnderPrefix
+from service.api.middleware.strangers import RefuseStrangers
 from service.api.observability import JobMetrics, ObserveRequests
 from service.api.problems import answer_errors_as_problems
 from service.api.resources import open_resources
 from service.api.routes import apply, evaluate, health, jobs, methods, models, outputs, submit
 from service.api.schemas import describe
 from service.api.schemas.document import complete_document
-from service.api.shutdown import AnswerWhenCutOff
 from workers.settings import Settings
 
 _DESCRIPTION = """\
@@ -29,6 +33,18 @@ _SWAGGER_UI = {
     "syntaxHighlight": False,  # Colouring a large matrix freezes the page.
     "defaultModelsExpandDepth": 0,
 }
+#: The headers of a reply that a page from another origin may read, beyond the standard few.
+_EXPOSED_HEADERS = (
+    "Accept-Ranges",
+    "Allow",
+    "Content-Disposition",
+    "Content-Range",
+    "ETag",
+    "Location",
+    "Preference-Applied",
+    "Retry-After",
+    "WWW-Authenticate",
+)
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -62,12 +78,30 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.keys = KeyRing(settings.api_keys)
     app.state.metrics = metrics
-    app.add_middleware(AnswerWhenCutOff)
-    app.add_middleware(ObserveRequests, registry=metrics)
+    app.state.phases = Phases()
+    _add_middleware(app, settings)
     answer_errors_as_problems(app)
     _add_routes(app)
     complete_document(app)
     return app
+
+
+def _add_middleware(app: FastAPI, settings: Settings) -> None:
+    """A request meets these in the reverse order, the last one first."""
+    app.add_middleware(AnswerHead)
+    app.add_middleware(FollowPhases, phases=app.state.phases, can_queue=settings.workers > 0)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            allow_private_network=True,
+            expose_headers=_EXPOSED_HEADERS,
+        )
+    app.add_middleware(RefuseStrangers, settings=settings)
+    app.add_middleware(UnderPrefix, prefix=settings.root_path)
+    app.add_middleware(ObserveRequests, registry=app.state.metrics)
 
 
 def _add_routes(app: FastAPI) -> None:

@@ -1,14 +1,15 @@
 """Successful replies that are too large, or too frequent, for FastAPI's own encoding."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import orjson
 from fastapi import Response
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import StreamingResponse
 
 from service.api.resources import Resources
+from service.api.resumable import ResumableResponse
 from service.api.schemas.jobs import JobSummary
 from unmix import formats
 from workers import JobRecord, Jobs, Outcome, Status
@@ -51,7 +52,7 @@ def _succeeded(jobs: Jobs, job: JobRecord, sources: bool, outcome: Outcome | Non
 
 
 def download(signals: formats.SampleStream, form: formats.OutputFormat) -> Response:
-    """Reply with signals in the format `form`, as a stream.
+    """Reply with signals in the format `form`, as a stream that a GET can resume.
 
     Call it in a thread: it blocks while the signals are checked. They are then computed as the
     client reads them.
@@ -62,5 +63,5 @@ def download(signals: formats.SampleStream, form: formats.OutputFormat) -> Respo
     headers = {}
     if form != "json":
         headers["Content-Disposition"] = f'attachment; filename="{signals.key}.{form}"'
-    chunks = formats.write(signals, form)
-    return StreamingResponse(chunks, headers=headers, media_type=formats.WRITERS[form].media_type)
+    write = partial(formats.write, signals, form)
+    return ResumableResponse(write, headers, formats.WRITERS[form].media_type)

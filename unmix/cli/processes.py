@@ -5,6 +5,7 @@ both names are common, and a user's own `service.py` would be found in their pla
 are therefore looked up by name, only when one of the commands runs, and checked before they load.
 """
 
+import sys
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -46,6 +47,8 @@ def worker(workers: Workers = None, data_dir: DataDir = None) -> None:
 
 
 def _hand_over(command: str, **flags: Any) -> None:
+    if sys.stderr.isatty():  # Loading the libraries takes a few seconds, so this comes first.
+        typer.echo(f"Starting unmix {command} ...", err=True)
     for package in ("service", "workers"):
         _check_not_shadowed(package, command)
     run = getattr(import_module("service.commands"), command)

@@ -7,6 +7,7 @@
           └─ one process for each task
 
 Two rules hold at every level: a process that dies is replaced by its parent (`child`, `pool`), and
-no process outlives its parent (`die_with_parent`). What the processes do with jobs does not belong
+no process outlives its parent (`die_with_parent`). `redis_programs` finds what can be the embedded
+Redis, and `scratch` serves a read-only machine. What the processes do with jobs does not belong
 here.
 """

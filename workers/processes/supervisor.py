@@ -16,6 +16,7 @@ from workers.logs import configure_logging
 from workers.processes.child import Child, Process
 from workers.processes.die_with_parent import tethered
 from workers.processes.embedded_redis import embedded_redis
+from workers.processes.scratch import lend_folders
 from workers.settings import Settings
 
 # A fit shares its blocks among threads itself. BLAS would start a pool on every core for each job.
@@ -49,6 +50,7 @@ class Supervisor:
             parts.enter_context(_exiting_on_sigterm())
             try:
                 settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+                lend_folders(settings.data_dir)
                 if self._embed_redis:
                     parts.enter_context(embedded_redis(settings))
             except OSError as error:

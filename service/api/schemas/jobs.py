@@ -5,6 +5,8 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field
 
+from service.api.middleware.phases import queue_reason
+from service.api.middleware.prefix import public_path
 from service.api.problems import ProblemDetails
 from service.api.schemas.results import ResultReply
 from workers import JobRecord, Status
@@ -56,7 +58,8 @@ class JobSummary(BaseModel):
     @classmethod
     def of(cls, job: JobRecord, queue_position: int | None = None) -> Self:
         """Show a record to its owner, leaving out what concerns only the workers."""
-        path = job_path(job)
+        path = public_path(job_path(job))
+        stage = (job.status is Status.QUEUED and queue_reason.get()) or job.stage
         return cls(
             id=job.id,
             name=job.request.name,
@@ -65,7 +68,7 @@ class JobSummary(BaseModel):
             options=job.request.spec["options"],
             seed=job.request.spec["seed"],
             shape=ShapeReply(samples=job.request.samples, channels=job.request.channels),
-            progress=ProgressReply(fraction=min(job.fraction, 1.0), stage=job.stage),
+            progress=ProgressReply(fraction=min(job.fraction, 1.0), stage=stage),
             queue_position=queue_position,
             created_at=datetime.fromtimestamp(job.created_at, UTC),
             started_at=_moment(job.started_at),
@@ -77,7 +80,7 @@ class JobSummary(BaseModel):
                 sources=f"{path}/sources",
                 cleaned=f"{path}/cleaned",
                 report=f"{path}/report",
-                model=f"/v1/models/{job.id}",
+                model=public_path(f"/v1/models/{job.id}"),
             ),
         )
 
@@ -96,7 +99,7 @@ class JobPage(BaseModel):
 
 
 def job_path(job: JobRecord) -> str:
-    """The path at which a client finds the job."""
+    """The job's path within the application. A `Location` gains any prefix on its way out."""
     return f"/v1/jobs/{job.id}"
 
 

@@ -1,0 +1,106 @@
+"""Requests that come while the server is starting or stopping."""
+
+import asyncio
+import math
+import time
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from service.api.incoming.prefer import Preferences
+from service.api.middleware.prefix import route_path
+from service.api.middleware.refusing import refuse
+from service.api.problems import Refusal
+
+#: Why queued jobs do not start, if that is not the queue's doing. A job shows it as its stage.
+queue_reason: ContextVar[str | None] = ContextVar("queue_reason", default=None)
+
+#: Long enough for compiled code to load from disk, so that only a first start queues a light job.
+_PATIENCE_SECONDS = 4
+_LOADING = "The server is compiling or loading its numerical code. Jobs are accepted meanwhile."
+_STOPPING = "The server is stopping. Send the request again when it is back."
+
+
+@dataclass
+class Phases:
+    """Where the server is in its life. `service.server` moves it on.
+
+    Attributes:
+        is_loading: Whether a fit in this process would still have to wait for the compiler.
+        is_stopping: Whether the server has been told to stop.
+        requests: How many requests are under way.
+    """
+
+    is_loading: bool = False
+    is_stopping: bool = False
+    requests: int = 0
+
+
+class FollowPhases:
+    """Middleware that keeps the answers true while the server starts and stops.
+
+    At both times the server is alive but not ready. While it loads, a new job waits a moment and is
+    then queued, however light. While it stops, new requests get 503, as do those that it cuts off:
+    uvicorn's bare 500 would not tell a client that the request can be sent again.
+
+    Args:
+        app: The application to wrap.
+        phases: The server's state.
+        can_queue: Whether the server has workers of its own. If not, there may be none at all, so
+            a job waits for the loading to end.
+    """
+
+    def __init__(self, app: ASGIApp, phases: Phases, can_queue: bool) -> None:
+        self._app = app
+        self._phases = phases
+        self._patience = _PATIENCE_SECONDS if can_queue else math.inf
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        if refusal := self._refusal(route_path(scope)):
+            return await refuse(refusal, scope, receive, send)
+        reply_has_begun = was_diverted = False
+
+        async def send_noting(message: Message) -> None:
+            nonlocal reply_has_begun
+            if was_diverted and not reply_has_begun:
+                del MutableHeaders(scope=message)["Preference-Applied"]  # The client had none.
+            reply_has_begun = True
+            await send(message)
+
+        self._phases.requests += 1
+        try:
+            was_diverted = self._phases.is_loading and await self._divert_to_queue(scope)
+            queue_reason.set("waiting for the compiler" if self._phases.is_loading else None)
+            await self._app(scope, receive, send_noting)
+        except asyncio.CancelledError:
+            if reply_has_begun:
+                raise
+            refusal = Refusal(503, "shutting_down", _STOPPING)
+            await refuse(refusal, scope, receive, send)
+        finally:
+            self._phases.requests -= 1
+
+    def _refusal(self, path: str) -> Refusal | None:
+        if self._phases.is_stopping and path not in ("/healthz", "/metrics"):
+            return Refusal(503, "not_ready" if path == "/readyz" else "shutting_down", _STOPPING)
+        if self._phases.is_loading and path == "/readyz":
+            return Refusal(503, "not_ready", _LOADING)
+        return None
+
+    async def _divert_to_queue(self, scope: Scope) -> bool:
+        """Hold a new job while the code loads, or ask on its behalf for it to be queued."""
+        if (scope["method"], route_path(scope)) != ("POST", "/v1/jobs"):
+            return False
+        if Preferences.parse(Headers(scope=scope).getlist("prefer")).respond_async:
+            return False
+        deadline = time.monotonic() + self._patience
+        while self._phases.is_loading:
+            if time.monotonic() > deadline or self._phases.is_stopping:
+                MutableHeaders(scope=scope).append("Prefer", "respond-async")
+                return True
+            await asyncio.sleep(0.05)
+        return False
