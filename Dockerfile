@@ -9,6 +9,9 @@ COPY service service
 RUN /opt/unmix/bin/pip install --no-cache-dir -c constraints.txt ".[s3]"
 
 FROM python:3.11-slim
+# Debian's Redis is the embedded one, for a container that is given no UNMIX_REDIS_URL.
+RUN apt-get update && apt-get install -y --no-install-recommends redis-server \
+    && rm -rf /var/lib/apt/lists/*
 RUN useradd --create-home --uid 1000 unmix && install -d -o unmix -g unmix /data
 COPY --from=build /opt/unmix /opt/unmix
 # With numba's cache on the volume, only the first container to start compiles.

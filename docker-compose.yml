@@ -17,15 +17,22 @@ services:
     command: ["unmix", "serve", "--host", "0.0.0.0", "--port", "8000", "--workers", "0"]
     environment:
       UNMIX_REDIS_URL: redis://redis:6379/0
-      # Safe while the port is published on loopback only. Otherwise set UNMIX_API_KEYS instead.
+      UNMIX_API_KEYS: ${UNMIX_API_KEYS:-}
+      # A container cannot listen on loopback alone. This has no effect once there are keys.
       UNMIX_ALLOW_ANONYMOUS: "true"
+      # So that publishing the port does not by itself open the server: set the keys, then this.
+      UNMIX_ALLOWED_HOSTS: ${UNMIX_ALLOWED_HOSTS:-localhost,api}
+      UNMIX_CORS_ORIGINS: ${UNMIX_CORS_ORIGINS:-}
+      UNMIX_ROOT_PATH: ${UNMIX_ROOT_PATH:-}
+      UNMIX_SHUTDOWN_SECONDS: "25"
+    stop_grace_period: 30s
     ports:
       - "127.0.0.1:8000:8000"
     healthcheck:
       test: ["CMD", "python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz')"]
       interval: 10s
       timeout: 5s
-      start_period: 60s
+      start_period: 120s
 
   worker:
     <<: *unmix
@@ -40,7 +47,7 @@ services:
       test: ["CMD", "python", "-m", "workers.health"]
       interval: 30s
       timeout: 10s
-      start_period: 60s
+      start_period: 120s
 
   redis:
     image: redis:7

@@ -63,6 +63,7 @@ def test_a_server_needs_only_its_data_folder(run, tmp_path):
         NO_TEMPORARY_FOLDER,
         "from pathlib import Path; from workers.processes.scratch import lend_folders",
         f"lend_folders(Path({str(tmp_path / 'data')!r}))",
-        "import matplotlib, mne; matplotlib.get_cachedir(); mne.get_config(); mne.create_info(1, 1)",
+        "import matplotlib; matplotlib.get_cachedir(), matplotlib.get_configdir()",
+        "import mne; mne.get_config(), mne.create_info(1, 1)",
         "tempfile.TemporaryFile().close()",
     ) == ["data"]

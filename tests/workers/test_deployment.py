@@ -1,6 +1,7 @@
 """Deployments as separate processes, with the system's redis-server and moto's S3 server."""
 
 import io
+import re
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -10,14 +11,17 @@ import httpx2
 import numpy as np
 import pytest
 import yaml
+from fastapi.testclient import TestClient
 
 import icacore
+from service.api.app import create_app
 from tests.support.jobs import is_same_answer, mixture, npy_bytes
 from tests.support.processes import (
     UNMIX,
     clean_environment,
     free_port,
     kill,
+    local_settings,
     running,
     running_server,
     wait_until,
@@ -44,6 +48,43 @@ def assert_succeeds(url, job_id):
     job = httpx2.get(f"{url}/v1/jobs/{job_id}?wait=60", timeout=90).json()
     assert job["status"] == "succeeded", job
     assert is_same_answer(job["result"]["unmixing"], icacore.separate(DATA, "jade").unmixing)
+
+
+def interpolated(environment, shell):
+    """A service's variables as Compose fills them in from the shell's."""
+    return {
+        name: re.sub(r"\$\{(\w+):-(.*?)\}", lambda found: shell.get(found[1], found[2]), value)
+        for name, value in environment.items()
+    }
+
+
+@pytest.mark.parametrize(
+    ("shell", "host", "status"),
+    [
+        ({}, "localhost:8000", 200),
+        ({}, "192.0.2.1:8000", 403),
+        ({"UNMIX_API_KEYS": "a-key"}, "localhost:8000", 401),
+        ({"UNMIX_API_KEYS": "a-key", "UNMIX_ALLOWED_HOSTS": "*"}, "192.0.2.1:8000", 401),
+    ],
+)
+def test_compose_is_keyless_only_at_localhost(tmp_path, monkeypatch, shell, host, status):
+    for name, value in interpolated(SERVICES["api"]["environment"], shell).items():
+        monkeypatch.setenv(name, value)
+    client = TestClient(create_app(local_settings(tmp_path)))
+    assert client.get("/v1/methods", headers={"Host": host}).status_code == status
+
+
+@pytest.mark.parametrize("name", ["api", "worker"])
+def test_the_kubernetes_pods_use_real_settings_and_outlast_their_grace_period(name):
+    deployment, *_ = yaml.safe_load_all((ROOT / f"deploy/kubernetes/{name}.yaml").read_text())
+    pod = deployment["spec"]["template"]["spec"]
+    [container] = pod["containers"]
+    stated = {
+        each["name"].removeprefix("UNMIX_").lower(): each["value"] for each in container["env"]
+    }
+    pause = container.get("lifecycle", {}).get("preStop", {}).get("sleep", {}).get("seconds", 0)
+    assert pause + Settings(**stated).shutdown_seconds < pod["terminationGracePeriodSeconds"]
+    assert container["securityContext"]["readOnlyRootFilesystem"]
 
 
 def test_compose_publishes_only_the_api_and_only_on_loopback():
@@ -83,7 +124,7 @@ def test_the_commands_of_the_compose_file_work_together(tmp_path):
         return [*programs[words[0]], *map(local, words[1:])]
 
     def environment(service):
-        stated = service.get("environment", {})
+        stated = interpolated(service.get("environment", {}), {})
         return {name: local(value) for name, value in stated.items()} | {"UNMIX_DATA_DIR": tmp_path}
 
     def is_healthy(name):

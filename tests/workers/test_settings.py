@@ -27,8 +27,20 @@ def test_secrets_are_not_shown():
 @pytest.mark.parametrize("scheme", ["redis://", "rediss://user", "redis+sentinel://", "unix://"])
 @pytest.mark.parametrize(
     "password",
-    ["s3cret/x", "s3cret#x", "s3cret?x", "123/s3cret", "123#s3cret", "123?s3cret", "/s3cret"]
-    + ["x@y/s3cret", "[s3cret]", "s3cret[", "s3cret\N{ACCOUNT OF}", "s3cret?a=b"],
+    [
+        "s3cret/x",
+        "s3cret#x",
+        "s3cret?x",
+        "123/s3cret",
+        "123#s3cret",
+        "123?s3cret",
+        "/s3cret",
+        "x@y/s3cret",
+        "[s3cret]",
+        "s3cret[",
+        "s3cret\N{ACCOUNT OF}",
+        "s3cret?a=b",
+    ],
 )
 def test_a_password_that_breaks_its_url_is_refused_unseen(scheme, password):
     place = "/run/redis.sock" if scheme == "unix://" else "localhost:6379/0"

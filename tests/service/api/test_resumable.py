@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 from service.api import resumable
 from service.api.resumable import ResumableResponse
 from tests.support.api import assert_problem, submit, succeeded
-from unmix import formats
 
 
 @pytest.fixture(params=[64, 2**20], ids=["long", "short"])
@@ -41,8 +40,8 @@ def test_head_gives_the_headers_of_every_get(remote):
     assert remote.head(f"/v1/jobs/{job['id']}/cancel").status_code == 405
 
 
-@pytest.mark.parametrize("form", formats.WRITERS)
-def test_every_format_resumes(client, fitted, opening, form):
+@pytest.mark.parametrize("form", ["json", "csv", "npy", "wav", "edf"])
+def test_a_download_resumes(client, fitted, opening, form):
     path = f"{fitted['links']['sources']}?format={form}"
     whole, head = client.get(path), client.head(path)
     size, tag = len(whole.content), whole.headers["etag"]

@@ -34,8 +34,18 @@ def test_a_loopback_name_is_answered_at_any_port(client, host):
 
 @pytest.mark.parametrize(
     "host",
-    ["page.example", "localhost.page.example", "127.0.0.1.page.example:8000", "page", "192.0.2.1"]
-    + ["localhost@page.example", "localhost:80:80", "notlocalhost", "[::1", ""],
+    [
+        "page.example",
+        "localhost.page.example",
+        "127.0.0.1.page.example:8000",
+        "page",
+        "192.0.2.1",
+        "localhost@page.example",
+        "localhost:80:80",
+        "notlocalhost",
+        "[::1",
+        "",
+    ],
 )
 def test_a_foreign_host_is_refused(client, host):
     assert_problem(ask(client, host), 403, "host_not_allowed", "UNMIX_ALLOWED_HOSTS")
