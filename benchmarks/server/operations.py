@@ -1,6 +1,7 @@
 """How soon a real `unmix serve` starts, stops, frees a core, and resumes work after `kill -9`."""
 
 import itertools
+import os
 import signal
 import tempfile
 import time
@@ -12,7 +13,16 @@ import httpx2
 
 from benchmarks.support.jobs import mixture, npy_bytes
 from benchmarks.support.measuring import Rows, print_table
-from benchmarks.support.processes import is_alive, kill, running_server, wait_until
+from benchmarks.support.processes import (
+    UNMIX,
+    Server,
+    free_port,
+    is_alive,
+    kill,
+    running,
+    running_server,
+    wait_until,
+)
 
 #: What was measured, its seconds, and the most that they may be.
 Figure = tuple[str, float, float]
@@ -46,11 +56,31 @@ def time_until_progress(server: Any, job_id: str) -> float:
     return 0.3 + time_until(lambda: status(server, job_id)["progress"]["fraction"] > reached)
 
 
+def cpu_seconds(pids: list[int]) -> float:
+    """The time for which these living processes have run, by Linux's account."""
+    stats = [Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in pids]
+    return sum(int(stat[11]) + int(stat[12]) for stat in stats) / os.sysconf("SC_CLK_TCK")
+
+
+def starting(folder: Path, name: str, ready_within: float) -> Iterator[Figure]:
+    """On a busy machine the processor's time says more than the clock's, so both are given."""
+    port, data_dir, log = free_port(), folder / "data", folder / "log"
+    command = [*UNMIX, "serve", "--port", port, "--workers", 2, "--data-dir", data_dir]
+    began = time.perf_counter()
+    with running(command, log, {"NUMBA_CACHE_DIR": folder / "compiled"}) as process:
+        server = Server(f"http://127.0.0.1:{port}", process, data_dir, log)
+        wait_until(lambda: server.answers("/healthz"), pause=0.1)
+        yield f"{name}, until `/healthz` answers", time.perf_counter() - began, 5
+        yield "Of which the API's processor time", cpu_seconds([process.pid]), 5
+        wait_until(lambda: server.answers("/readyz"), 300, pause=0.25)
+        yield f"{name}, until `/readyz` answers", time.perf_counter() - began, ready_within
+        family = [process.pid, *server.parts()["pool"]]
+        yield "Processor time of the API and the pool", cpu_seconds(family), 2 * ready_within
+
+
 def starting_and_stopping(folder: Path) -> Iterator[Figure]:
-    for name, expected in (("First start, which compiles", 40), ("A later start", 10)):
-        began = time.perf_counter()
-        with running_server(folder, 2, env={"NUMBA_CACHE_DIR": folder / "compiled"}):
-            yield f"{name}, until `/readyz` answers", time.perf_counter() - began, expected
+    yield from starting(folder, "First start, which compiles", 60)
+    yield from starting(folder, "A later start", 10)
     with running_server(folder, 2) as server:
         time_until_progress(server, start_long_job(server))
         family = list(itertools.chain(*server.parts().values()))

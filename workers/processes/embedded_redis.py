@@ -20,6 +20,8 @@ from functools import partial
 from pathlib import Path
 
 from redis import Redis, RedisError
+from redis.backoff import NoBackoff
+from redis.retry import Retry
 
 from workers.errors import StartupError
 from workers.processes.child import Child, Process
@@ -209,7 +211,8 @@ def _launch(program: RedisProgram, folder: Path, socket: Path, lock: int) -> Pro
 
 
 def _client(socket: Path) -> Redis:
-    return Redis(unix_socket_path=str(socket), socket_timeout=5, retry=None, protocol=2)
+    once = Retry(NoBackoff(), 0)
+    return Redis(unix_socket_path=str(socket), socket_timeout=5, retry=once, protocol=2)
 
 
 def _answers(socket: Path) -> bool:
