@@ -10,12 +10,14 @@ from enum import Enum, auto
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, StrictInt
+from pydantic import BaseModel, ConfigDict, Field, StrictInt, field_validator
 from pydantic.fields import FieldInfo
 
 from icacore.errors import InputError
-from icacore.fields import Positive, Shown, one_error
-from icacore.spec import Spec
+from icacore.fields import NotBoolean, Positive, Shown, one_error
+from icacore.spec import Missing, Orientation, Spec
+
+LONGEST_NAME = 255
 
 DecimalMark = Literal[".", ","]
 Columns = Annotated[
@@ -42,8 +44,29 @@ class ReadingFields(BaseModel):
     )
 
 
+def _as_in_a_job(name: str) -> Any:
+    """The default and the description of one of a job's fields."""
+    field = Spec.model_fields[name]
+    return Field(field.default, description=field.description)
+
+
+class BatchFields(ReadingFields):
+    """How to read data that is not to be fitted, such as that to which a model is applied."""
+
+    orientation: Orientation = _as_in_a_job("orientation")
+    channel_names: tuple[str, ...] | None = _as_in_a_job("channel_names")
+    sample_rate: Positive | None = _as_in_a_job("sample_rate")
+    missing: Missing = _as_in_a_job("missing")
+
+
 class FileFields(ReadingFields, Spec):
     """How to read a file, and how to separate it."""
+
+    name: Annotated[str, Field(max_length=LONGEST_NAME)] | None = Field(
+        None,
+        description="What to call the job, as in the title of its report. By default, the name of "
+        "its file.",
+    )
 
 
 class JobFields(FileFields):
@@ -68,18 +91,48 @@ class JobFields(FileFields):
         return super().parse(fields)
 
 
-def check_recording_orientation(orientation: str | None) -> None:
-    """Refuse to transpose a `Recording`, whose rows are samples whatever its file held.
+class RemovalFields(BaseModel):
+    """Which components to take out of a recording. `icacore.choose_components` is the rule."""
 
-    Raises:
-        InputError: If `orientation` says that the rows are channels.
-    """
-    if orientation == "channels_by_samples":
-        raise InputError(
-            "invalid_parameter",
-            "A Recording always has a row for each sample, so its `orientation` cannot be "
-            "channels_by_samples. Give `orientation` to `unmix.read`, or leave it out.",
-        )
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    remove: Annotated[tuple[str, ...] | None, Shown("LABELS")] = Field(
+        None,
+        description="The labels of the components to remove, such as `eye,line`; or `artefacts` "
+        "for all that are labelled as one with confidence.",
+    )
+    exclude: tuple[Annotated[int, NotBoolean], ...] = Field(
+        (), description="The components to remove, counting from 0."
+    )
+    keep: tuple[Annotated[int, NotBoolean], ...] = Field(
+        (), description="Instead of `remove` and `exclude`: remove all components but these."
+    )
+
+    @field_validator("remove", mode="before")
+    @classmethod
+    def _one_word_or_several(cls, given: Any) -> Any:
+        return split_items(given) if isinstance(given, str) else given
+
+    @field_validator("exclude", "keep", mode="before")
+    @classmethod
+    def _no_ranges(cls, given: Any) -> Any:
+        """Pydantic would read the text 0-2 as a single number."""
+        if isinstance(given, list) and any(isinstance(x, str) and "-" in x[1:] for x in given):
+            raise ValueError("it takes no range. List the components, as in 0,1,2")
+        return given
+
+    def choice(self) -> dict[str, Any]:
+        """Those of the three fields that were given. An empty `exclude` still counts as given."""
+        given = RemovalFields.model_fields.keys() & self.model_fields_set
+        return {name: value for name in given if (value := getattr(self, name)) is not None}
+
+
+class CleanFields(FileFields, RemovalFields):
+    """The flags of `unmix clean`."""
+
+
+class ApplyFields(BatchFields, RemovalFields):
+    """The flags of `unmix apply`."""
 
 
 class Syntax(Enum):

@@ -1,41 +1,50 @@
-"""`separate`: one call from an array, a `Recording` or a file to a result, in this process."""
+"""`separate`: one call from an array, a recording or a file to a result, in this process."""
 
-import dataclasses
-import os
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from numpy.typing import ArrayLike
+import numpy as np
 
 import icacore
-from icacore.errors import InputError
+from icacore.arrays import RawData
 from icacore.fields import DEFAULT_METHOD
 from icacore.spec import Spec, documents_fields
 from icacore.stages import Monitor
-from unmix.fields import FileFields, ReadingFields, check_recording_orientation
-from unmix.formats import Recording, Selection, read
+from unmix.fields import FileFields
+from unmix.formats import Recording, Selection
+from unmix.inputs import recording_of
 
 
 @documents_fields(FileFields)
 def separate(
-    data: ArrayLike | Recording | str | os.PathLike[str],
+    data: Any,
     method: str = DEFAULT_METHOD,
     n_components: int | None = None,
     seed: int = 0,
     *,
+    references: Mapping[str, Any] | None = None,
     monitor: Monitor | None = None,
     **fields: Any,
 ) -> icacore.Result:
     """Find the independent sources in a recording. This is `icacore.separate`, for files as well.
 
     Args:
-        data: Samples by channels, as an array, a data frame or a list of rows; or a `Recording`;
-            or the path of a file that `read` can read. What a recording or a file says of itself,
-            such as its channel names and sample rate, counts unless a keyword replaces it. Leave
-            an array above 4 MiB unchanged until the sources and diagnostics have been read.
+        data: One of those below. What it says of itself, such as its channel names and sample
+            rate, counts unless a keyword replaces it.
+            - Samples by channels, as an array or a list of rows. Leave an array above 4 MiB
+              unchanged until the sources and diagnostics have been read.
+            - An array of epochs by channels by samples.
+            - A data frame. Columns that are no signals, such as times and labels, are left out.
+            - A `Recording`, or the path or paths of one that `read` can read.
+            - MNE's `Raw` or `Epochs`. Its good data channels are fitted, without the stretches
+              that are annotated as bad, and its EOG and ECG help to label the components.
+        references: As for `icacore.separate`. By default, the EOG and ECG that are not fitted.
         monitor: Called with an `icacore.Progress` about once an iteration; it may raise to stop
             the fit.
-        **fields: Any of those below, and the method's own options as keywords. `columns`,
-            `variable` and `decimal` apply only to a path.
+        **fields: Any of those below, and the method's own options as keywords. `variable` and
+            `decimal` apply only to a path, and `columns` to no array. `name` has no effect here.
 
     Keyword Args:
         {fields}
@@ -57,47 +66,42 @@ def separate(
         ((2000, 3), 250.0)
     """
     fields |= {"method": method, "n_components": n_components, "seed": seed}
-    if isinstance(data, str | os.PathLike):
-        reading = {name: fields.pop(name) for name in Selection.field_names() if name in fields}
-        spec = Spec.from_keywords(fields)  # First, so that a mistake does not wait for a long file.
-        return read(data, **reading).separation(spec, monitor).run()
-    _refuse_several(data)
-    fields = _without_reading_fields(fields)
-    if not isinstance(data, Recording):
-        return icacore.separate(data, monitor=monitor, **fields)
-    spec = Spec.from_keywords(fields)
-    check_recording_orientation(spec.orientation)
-    return _with_replacements(data, spec).separation(spec, monitor).run()
+    spec, reading = split_fields(fields)  # First, so that a mistake does not wait for a long file.
+    return fit(recording_of(data, reading), spec, monitor, references)
 
 
-def _refuse_several(data: object) -> None:
-    if (
-        isinstance(data, list | tuple)
-        and data
-        and isinstance(data[0], str | os.PathLike | Recording)
-    ):
-        raise InputError(
-            "wrong_dimensions",
-            f"The data is a list that begins with {data[0]!r:.80}, but `separate` takes one file "
-            "or recording at a time. To fit several together, read each with `unmix.read` and "
-            "join their `data` with `numpy.concatenate`.",
-        )
+def split_fields(keywords: Mapping[str, Any]) -> tuple[Spec, dict[str, Any]]:
+    """The spec that some keywords make, and those among them that `recording_of` takes."""
+    reading = {name: keywords[name] for name in Selection.field_names() if name in keywords}
+    not_of_the_fit = FileFields.model_fields.keys() - Spec.model_fields.keys()
+    spec = Spec.from_keywords({k: v for k, v in keywords.items() if k not in not_of_the_fit})
+    return spec, reading
 
 
-def _without_reading_fields(fields: dict[str, Any]) -> dict[str, Any]:
-    """Left in, they would be taken for options of the method, and refused with the wrong advice."""
-    for name in ReadingFields.model_fields:
-        if fields.get(name) is not None:
-            raise InputError(
-                "invalid_parameter",
-                f"The field {name!r} says how to read a file, but the data is already in memory. "
-                "Pass the file's path, or only the part of the data that you want.",
-            )
-    return {name: fields[name] for name in fields if name not in ReadingFields.model_fields}
+def fit(
+    recording: Recording,
+    asked: Spec,
+    monitor: Monitor | None = None,
+    references: Mapping[str, Any] | None = None,
+) -> icacore.Result:
+    """Fit a recording. Its model keeps the units, and its unfitted EOG and ECG help the labels."""
+    spec = recording.spec(asked).model_copy(update={"orientation": "samples_by_channels"})
+    result = icacore.Separation(
+        recording.data,
+        spec,
+        notices=recording.notices,
+        monitor=monitor,
+        references=_references(recording) if references is None else references,
+    ).run()
+    if not any(recording.units or ()):
+        return result
+    return replace(result, model=replace(result.model, units=recording.units))
 
 
-def _with_replacements(recording: Recording, spec: Spec) -> Recording:
-    """The recording, with the attributes that `spec` also sets taken from `spec`."""
-    shared = {each.name for each in dataclasses.fields(recording)} & spec.model_fields_set
-    given = {name: value for name in shared if (value := getattr(spec, name)) is not None}
-    return dataclasses.replace(recording, **given)
+def _references(recording: Recording) -> dict[str, RawData]:
+    traces = defaultdict(list)
+    for channel in recording.carried:
+        is_usable = channel.sample_rate is None and not channel.is_marked_bad
+        if is_usable and channel.type in ("eog", "ecg"):
+            traces[channel.type].append(channel.values)
+    return {kind: np.column_stack(columns) for kind, columns in traces.items()}

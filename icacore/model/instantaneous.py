@@ -1,13 +1,13 @@
 """The model of instantaneous mixing: no source reaches any channel with a delay or an echo."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
 from icacore.arrays import Matrix, RawData, Vector
-from icacore.model.export import FORMAT_VERSION, Export
+from icacore.model.export import FORMAT_VERSION, Export, labels_of
 from icacore.model.streaming import ChannelPlaces, StreamingModel, gather
 from icacore.numerics.blocks import blocks as cache_runs
 
@@ -30,6 +30,10 @@ class Model(StreamingModel):
         mean: Shape (n_channels,). The mean of the data that was fitted.
         channel_names: The names by which the channels of later data are matched, or None.
         sample_rate: That of the data that was fitted, in hertz, or None.
+        units: Each channel's unit as its file spelt it, or None if the data did not say.
+        labels: For each component, its `label`, `label_confidence`, `label_reason`, `is_artefact`
+            and `group`, as `choose_components` takes them. None until `with_labels` adds them,
+            since a fit labels its components only when its diagnostics are read.
 
     Example:
         >>> import icacore
@@ -47,6 +51,8 @@ class Model(StreamingModel):
     mean: Vector
     channel_names: tuple[str, ...] | None = None
     sample_rate: float | None = None
+    units: tuple[str, ...] | None = None
+    labels: tuple[dict[str, Any], ...] | None = field(default=None, repr=False)
 
     @property
     def n_components(self) -> int:
@@ -58,6 +64,22 @@ class Model(StreamingModel):
         """How many channels the model was fitted on."""
         return len(self.mean)
 
+    def with_labels(self, components: Sequence[Any]) -> Self:
+        """This model with its components' labels, which then travel with it in `to_dict`.
+
+        Args:
+            components: `Diagnostics.components`, or the dictionaries that `to_dict` makes of them.
+
+        Example:
+            >>> import icacore
+            >>> result = icacore.separate(icacore.simulate(2000).data, method="fobi")
+            >>> model = result.model.with_labels(result.diagnostics.components)
+            >>> len(Model.from_dict(model.to_dict()).labels)
+            4
+        """
+        labels = labels_of([each if isinstance(each, dict) else vars(each) for each in components])
+        return replace(self, labels=None if labels is None else tuple(labels))
+
     def to_dict(self) -> dict[str, Any]:
         """The model in plain JSON types, which `from_dict` of this and every later release reads.
 
@@ -67,6 +89,7 @@ class Model(StreamingModel):
             >>> Model.from_dict(json.loads(text)).channel_names
             ('a', 'b')
         """
+        optional = {"units": self.units, "labels": self.labels}
         return {
             "format_version": FORMAT_VERSION,
             "unmixing": self.unmixing.tolist(),
@@ -74,11 +97,13 @@ class Model(StreamingModel):
             "mean": self.mean.tolist(),
             "channel_names": None if self.channel_names is None else list(self.channel_names),
             "sample_rate": self.sample_rate,
-        }
+        } | {name: list(values) for name, values in optional.items() if values}
 
     @classmethod
     def from_dict(cls, stored: Any) -> "Model":
         """The model that `to_dict`, or the service, exported.
+
+        It may also be taken, with its labels, from what `Result.to_dict` gives, or from a job.
 
         Raises:
             InputError: `invalid_model` if it is no export, or its shapes disagree; `newer_format`
@@ -86,7 +111,8 @@ class Model(StreamingModel):
         """
         export = Export.read(stored)
         unmixing, mixing, mean = map(np.array, (export.unmixing, export.mixing, export.mean))
-        return cls(unmixing, mixing, mean, export.channel_names, export.sample_rate)
+        model = cls(unmixing, mixing, mean, export.channel_names, export.sample_rate, export.units)
+        return model if export.labels is None else model.with_labels(export.labels)
 
     def _sources(self, blocks: Iterable[RawData], places: ChannelPlaces) -> Iterator[Matrix]:
         return _sample_by_sample(lambda rows: self._unmix(rows[:, places]), blocks, places)

@@ -109,8 +109,7 @@ def test_a_file_is_read_with_its_fields_and_its_warnings_are_kept(tmp_path):
 @pytest.mark.parametrize(
     ("data", "fields", "cause"),
     [
-        (["a.edf", "b.edf"], {}, "one file or recording at a time"),
-        ([Path("a.edf")], {}, "one file or recording at a time"),
+        ([unmix.Recording(DATA)] * 2, {}, "one recording is needed"),
         (DATA, {"columns": "0-2"}, "'columns' says how to read a file"),
         (unmix.Recording(DATA), {"orientation": "channels_by_samples"}, "a row for each sample"),
         (unmix.Recording(DATA), {"channel_names": ["a"]}, "1 channel_names for 4 channels"),
@@ -162,13 +161,15 @@ METHODS = {"numba", "scipy"}
     ("command", "unwanted"),
     [
         (["import unmix"], {"numpy", "pydantic", *METHODS}),
-        (["import unmix; unmix.Client"], {"pydantic", *METHODS}),
+        (["import unmix; unmix.Client"], {"pydantic", "mne", *METHODS}),
         (["import unmix; unmix.Client().close(); unmix.Recording, unmix.read"], METHODS),
         (["import icacore; icacore.errors.Notice, icacore.Model, icacore.Spec"], METHODS),
         ([COMMAND, "--version"], {"numpy", *METHODS}),
         ([COMMAND, "--help"], {"numpy", "pydantic", *METHODS}),
         ([COMMAND, "serve", "--help"], {"numpy", *METHODS}),
         ([COMMAND, "separate", "--help"], {"numpy", *METHODS}),
+        ([COMMAND, "clean", "--help"], {"numpy", *METHODS}),
+        ([COMMAND, "inspect", "in.npy"], {"mne", *METHODS}),
         ([COMMAND, "separate", "in.npy", "--method=fobi", "--report=report.html"], set()),
     ],
     ids=lambda value: " ".join(value).replace(COMMAND, "unmix") if type(value) is list else "",
@@ -199,5 +200,4 @@ def test_a_mono_sound_file_is_read_but_not_separated(tmp_path):
         unmix.separate(paths[0])
     assert refusal.value.code == "mono_sound"
 
-    joined = np.hstack([unmix.read(path).data for path in paths])
-    assert unmix.separate(joined, "jade").model.n_components == len(paths)
+    assert unmix.separate(paths, "jade").model.n_components == len(paths)

@@ -3,17 +3,18 @@
 A command's module holds only its flags, and imports what it needs when it runs, so that `--help`
 answers at once.
 
-`separate` declares that command, and `flags` derives most of its flags from the fields of a job.
-`running` checks the `outputs`, has the fit made by `local` or `remote` with a `progress` bar, and
-prints a `summary`. `processes` declares `serve` and `worker`. Every error leaves through `failure`.
+`commands` declares those that take a recording, and `flags` derives most of their flags from the
+fields of a job. `running` opens the `inputs`, checks the `outputs`, has the work done by `local` or
+`remote` with a `progress` bar, and prints a `summary`; for many recordings it does so in a `batch`.
+`processes` declares `serve` and `worker`. The foreseen `errors` leave through `failure`.
 """
 
 from typing import Annotated
 
 import typer
 
+from unmix.cli.commands import apply, clean, inspect, separate, with_fields
 from unmix.cli.processes import serve, worker
-from unmix.cli.separate import CommandWithFields, separate
 
 app = typer.Typer(
     help="Blind source separation: independent component analysis as a service or a command.",
@@ -23,7 +24,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command(cls=CommandWithFields)(separate)
+app.command(cls=with_fields("CleanFields"))(clean)
+app.command(cls=with_fields("FileFields"))(separate)
+app.command(cls=with_fields("BatchFields"))(inspect)
+app.command(cls=with_fields("ApplyFields"))(apply)
 app.command()(serve)
 app.command()(worker)
 

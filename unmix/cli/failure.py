@@ -6,9 +6,14 @@ import typer
 
 
 def fail(message: str) -> NoReturn:
-    """Print `message` on standard error as one line, and end the command with status 1."""
-    typer.echo(f"unmix: {one_line(message)}", err=True)
+    """As `complain`, and end the command with status 1."""
+    complain(message)
     raise typer.Exit(1)
+
+
+def complain(message: str) -> None:
+    """Print `message` on standard error as one line."""
+    typer.echo(f"unmix: {one_line(message)}", err=True)
 
 
 def one_line(text: str) -> str:

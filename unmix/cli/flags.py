@@ -18,6 +18,7 @@ _PLACEHOLDER_BY_SYNTAX = {
     Syntax.UNSPLIT: "LIST",
     Syntax.JSON: "JSON",
 }
+_LISTS = (Syntax.NAMES, Syntax.SCALARS)
 _PLACEHOLDER_BY_TYPE = {int: "N", float: "X"}
 
 
@@ -45,7 +46,7 @@ def fields_from(model: type[BaseModel], flags: dict[str, Any]) -> dict[str, Any]
     return {
         name: _value(name, text_form(field), flags[name])
         for name, field in model.model_fields.items()
-        if flags[name] is not None
+        if flags[name] not in (None, (), [])
     }
 
 
@@ -63,15 +64,17 @@ def _annotation(field: FieldInfo) -> Any:
     if field.default is not None and form.syntax in (Syntax.NAME, Syntax.SCALAR):
         shown = {True: "on", False: "off"}[field.default] if parsed is bool else field.default
         help += f" By default, {shown}."
-    return Annotated[
-        parsed | None, typer.Option(help=help, metavar=placeholder, show_default=False)
-    ]
+    # A list may be spread over several flags. Typer would otherwise keep the last, in silence.
+    taken: Any = list[str] if form.syntax in _LISTS else parsed
+    return Annotated[taken | None, typer.Option(help=help, metavar=placeholder, show_default=False)]
 
 
 def _value(name: str, form: TextForm, given: Any) -> Any:
+    if form.syntax in _LISTS:
+        given = ",".join(given)
     if form.syntax is Syntax.JSON or (form.syntax is Syntax.SCALARS and given.startswith("[")):
         try:
             return json.loads(given)
         except (ValueError, RecursionError) as error:
             fail(f"--{name.replace('_', '-')} takes JSON, in single quotes for the shell: {error}.")
-    return split_items(given) if form.syntax in (Syntax.NAMES, Syntax.SCALARS) else given
+    return split_items(given) if form.syntax in _LISTS else given

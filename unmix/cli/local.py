@@ -1,47 +1,101 @@
-"""`unmix separate` in this process, with a request's fields and the server's readers."""
+"""The commands' work in this process, with a request's fields and the server's readers."""
 
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import icacore
-from unmix import formats
+from icacore.fields import validated
+from unmix import formats, inspection, removal, saving
+from unmix.cli.batch import Done, Task
 from unmix.cli.outputs import Outputs
 from unmix.cli.progress import Show
-from unmix.fields import JobFields
-from unmix.formats.writers.files import replacing
-from unmix.report import render_report
+from unmix.fields import BatchFields, JobFields
+from unmix.naming import base_name
+from unmix.removal import Removed
+
+Fields = dict[str, Any]
+
+#: Makes a model of fields from flags, or raises `InputError`.
+checked = partial(validated, code="invalid_parameter", noun="field")
 
 
-def separate(file: Path, flags: dict[str, Any], outputs: Outputs, show: Show) -> dict[str, Any]:
+def inspect(files: list[Path], flags: Fields) -> dict[str, Any]:
+    """How a recording is read, as `POST /v1/inspect` says it."""
+    recording, _ = _read(files, flags)
+    return {"name": base_name(files[0].name)} | inspection.describe(recording)
+
+
+def separate(files: list[Path], flags: Fields, outputs: Outputs, show: Show) -> dict[str, Any]:
     """The part of a server's job that does not concern the queue."""
-    upload = formats.parse(file, formats.LOCAL_LIMITS)
-    fields = JobFields.parse(upload.fields | flags)
-    recording = upload.recording(formats.Selection.of(fields))
-    result = recording.separation(fields, lambda now: show(now.fraction, now.stage)).run()
-    show(1, "writing")
+    recording, fields = _read(files, flags)
+    result = _fit(recording, fields, files, outputs.report, show)
     if outputs.sources:
-        _write_sources(result, outputs.sources)
-    if outputs.report:
-        _write_report(result, outputs.report, file.name)
-    n_samples, n_channels = recording.data.shape
+        formats.save(removal.sources_stream(result.model, recording), outputs.sources)
+    if outputs.model:
+        saving.save_model(result, outputs.model)
     return {
         **result.spec.model_dump(mode="json", include={"method", "options", "seed"}),
-        "shape": {"samples": n_samples, "channels": n_channels},
+        "shape": {"samples": recording.n_samples, "channels": recording.n_channels},
         "result": result.to_dict(),
     }
 
 
-def _write_sources(result: icacore.Result, path: Path) -> None:
-    signals = formats.SampleStream(
-        blocks=lambda: result.model.transform_blocks(result.data, missing="skip"),
-        n_samples=len(result.data),
-        names=formats.source_names(result.model.n_components),
-        sample_rate=result.model.sample_rate,
-    )
-    formats.save(signals, path)
+def clean(flags: Fields, choice: Fields, task: Task) -> Done:
+    """Fit a recording, and write it without the components that `choice` stands for."""
+    recording, fields = _read(task.files, flags)
+    target = task.target(recording.nearest_format)
+    result = _fit(recording, fields, task.files, task.report, task.show)
+    model = removal.model_of(result)
+    removed = removal.choose(model, choice)
+    formats.save(removal.cleaned_stream(model, recording, removed), target)
+    warnings = [each.to_dict() for each in result.diagnostics.warnings]
+    return Done(target, model.n_components, removed, warnings)
 
 
-def _write_report(result: icacore.Result, path: Path, title: str) -> None:
-    page = render_report(result.to_dict(), result.spec, result.model, result.data, title=title)
-    with replacing(path) as file:
-        file.write(page.encode(errors="replace"))
+def apply(
+    model: icacore.Model, removed: Sequence[Removed] | None, flags: Fields, task: Task
+) -> Done:
+    """Write what `applied` gives."""
+    recording, signals = applied(model, removed, flags, task.files)
+    target = task.target("csv" if removed is None else recording.nearest_format)
+    task.show(1, "writing")
+    formats.save(signals, target)
+    return Done(target, model.n_components, removed, [each.to_dict() for each in recording.notices])
+
+
+def applied(
+    model: icacore.Model, removed: Sequence[Removed] | None, flags: Fields, files: list[Path]
+) -> tuple[formats.Recording, formats.SampleStream]:
+    """A recording; and the same less the `removed` components or, if that is None, its sources."""
+    upload = formats.parse_paths(files)
+    in_file = {k: v for k, v in upload.fields.items() if k in BatchFields.model_fields}
+    fields = checked(BatchFields, in_file | flags)
+    recording = upload.recording(formats.Selection.of(fields, expected=model))
+    if removed is None:
+        return recording, removal.sources_stream(model, recording, fields.missing)
+    return recording, removal.cleaned_stream(model, recording, removed, fields.missing)
+
+
+def _read(files: list[Path], flags: Fields) -> tuple[formats.Recording, JobFields]:
+    upload = formats.parse_paths(files)
+    fields = JobFields.parse(upload.fields | flags)
+    return upload.recording(formats.Selection.of(fields)), fields
+
+
+def _fit(
+    recording: formats.Recording,
+    fields: JobFields,
+    files: list[Path],
+    report: Path | None,
+    show: Show,
+) -> "icacore.Result":
+    """Fit, and write the report if one is wanted."""
+    from unmix.separation import fit
+
+    result = fit(recording, fields, lambda now: show(now.fraction, now.stage))
+    show(1, "writing")
+    if report:
+        saving.save_report(result, report, fields.name or base_name(files[0].name))
+    return result

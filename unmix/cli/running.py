@@ -1,66 +1,96 @@
-"""`unmix separate`: from the flags to the summary, with every failure as one line."""
+"""Each command, from its flags to what it prints, with every failure as one line."""
 
-import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import orjson
 import typer
 
-from icacore import InputError
-from unmix.cli import local, remote
+from unmix import formats, removal
+from unmix.cli import local, remote, summary
+from unmix.cli.batch import Batch
+from unmix.cli.errors import FORESEEN, cause_of
 from unmix.cli.failure import fail
+from unmix.cli.inputs import regular_files
 from unmix.cli.outputs import Outputs
 from unmix.cli.progress import progress_bar
-from unmix.cli.summary import summarize
-from unmix.client import ClientError
+from unmix.fields import FileFields, RemovalFields
 
-
-def run(file: Path, fields: dict[str, Any], outputs: Outputs, url: str | None) -> None:
-    """Separate a file, write the outputs and print the summary.
-
-    Args:
-        file: The recording; `-` means standard input.
-        fields: The fields of the job that were given as flags.
-        outputs: What to write and to print.
-        url: The server to use, or None to fit in this process.
-    """
-    with _failing_in_one_line():
-        outputs.check(file)
-        with _as_regular_file(file) as path, progress_bar() as show:
-            if url is None:
-                job = local.separate(path, fields, outputs, show)
-            else:
-                job = remote.separate(url, path, fields, outputs, show)
-    typer.echo(orjson.dumps(job) if outputs.as_json else summarize(job, outputs))
+Fields = dict[str, Any]
 
 
 @contextmanager
 def _failing_in_one_line() -> Iterator[None]:
     try:
         yield
-    except (InputError, ClientError) as error:
-        fail(str(error))
-    except OSError as error:
-        fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.")
-    except MemoryError:
-        fail("There is not enough memory. Choose fewer --columns, or fewer --n-components.")
+    except BrokenPipeError:
+        raise  # Typer ends quietly when a reader such as `head` has had enough.
+    except FORESEEN as error:
+        fail(cause_of(error))
 
 
-@contextmanager
-def _as_regular_file(file: Path) -> Iterator[Path]:
-    """A pipe can be neither mapped nor sent twice, so it is copied first."""
-    if str(file) != "-" and file.is_file():
-        yield file
+@_failing_in_one_line()
+def inspect(files: list[Path], fields: Fields, url: str | None, as_json: bool) -> None:
+    """Print how a recording is read here, or by the server at `url`."""
+    with regular_files(files) as paths:
+        found = local.inspect(paths, fields) if url is None else remote.inspect(url, paths, fields)
+    typer.echo(orjson.dumps(found) if as_json else summary.of_reading(found))
+
+
+@_failing_in_one_line()
+def separate(files: list[Path], fields: Fields, outputs: Outputs, url: str | None) -> None:
+    """Separate a recording, write the outputs and print the summary.
+
+    Args:
+        files: The recording; `-` means standard input.
+        fields: The fields of the job that were given as flags.
+        outputs: What to write and to print.
+        url: The server to use, or None to fit in this process.
+    """
+    outputs.check(files)
+    with regular_files(files) as paths, progress_bar() as show:
+        if url is None:
+            job = local.separate(paths, fields, outputs, show)
+        else:
+            job = remote.separate(url, paths, fields, outputs, show)
+    typer.echo(orjson.dumps(job) if outputs.as_json else summary.of_job(job, outputs))
+
+
+@_failing_in_one_line()
+def clean(batch: Batch, flags: Fields, url: str | None) -> None:
+    """Fit and clean each recording, in this process or on the server at `url`."""
+    choice, fields = _choice_and_rest(flags)
+    if len(batch.files) > 1:  # Say once what would otherwise be said of every file.
+        FileFields.parse(fields)
+    work = local.clean if url is None else partial(remote.clean, url)
+    batch.run(partial(work, fields, choice or removal.DEFAULT_CHOICE), "cleaned")
+
+
+@_failing_in_one_line()
+def apply(name: str, batch: Batch, flags: Fields, url: str | None) -> None:
+    """Apply a model to each recording. It is in the file `name`, or on the server at `url`."""
+    choice, fields = _choice_and_rest(flags)
+    model = removal.model_of(name) if url is None else remote.model(url, name)
+    removed = removal.choose(model, choice) if choice else None
+    if batch.out:
+        word = "sources" if removed is None else "cleaned"
+        batch.run(partial(local.apply, model, removed, fields), word, Path(name))
         return
-    with (
-        sys.stdin.buffer if str(file) == "-" else file.open("rb") as stream,
-        tempfile.NamedTemporaryFile() as copy,
-    ):
-        shutil.copyfileobj(stream, copy)
-        copy.flush()
-        yield Path(copy.name)
+    files, *others = batch.recordings()
+    if others or batch.format not in (None, "csv"):
+        fail("Only one recording, as CSV, can go to standard output. Give --out.")
+    with regular_files(files) as paths:
+        _, signals = local.applied(model, removed, fields, paths)
+        sys.stdout.buffer.writelines(formats.write(signals, "csv"))
+
+
+def _choice_and_rest(flags: Fields) -> tuple[Fields, Fields]:
+    """The checked flags that choose components, and the other flags."""
+    rest = {name: flag for name, flag in flags.items() if name not in RemovalFields.model_fields}
+    choice = local.checked(RemovalFields, {k: flags[k] for k in flags.keys() - rest}).choice()
+    removal.check_choice(choice)
+    return choice, rest

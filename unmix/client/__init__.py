@@ -1,8 +1,8 @@
 """A client for an unmix server: arrays or files in, arrays out. Start with `Client`.
 
 The public names are those below, which `unmix` exports too. `_client` has a method for each route.
-It builds its requests with `_requests`, sends them through `_transport`, which tries again where
-that can help, and returns the types of `_jobs` or raises those of `_errors`.
+It builds its requests with `_requests` and `_uploads`, sends them through `_transport`, which tries
+again where that can help, and returns the types of `_jobs` or raises those of `_errors`.
 
 Nothing here fits a model, so the client never needs Numba or SciPy. To keep its import short, it
 loads pydantic, the HTTP library and the file formats only when they are first used.

@@ -7,7 +7,7 @@ import math
 import os
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, Unpack
 from urllib.parse import quote
@@ -21,13 +21,13 @@ from unmix.client._jobs import Fit, Job, Result, Status
 from unmix.client._requests import (
     BatchKeywords,
     Call,
+    ChoiceKeywords,
     Data,
     JobKeywords,
     as_query,
     to_json,
-    upload,
-    with_metadata,
 )
+from unmix.client._uploads import upload
 
 OnProgress = Callable[[Job], None]
 
@@ -89,8 +89,8 @@ class Client:
         """Submit a job, wait for it and fetch its sources.
 
         Args:
-            data: Samples by channels, as an array, a data frame, a list of rows or a `Recording`;
-                or a file in any format that the server reads, as its path or its bytes.
+            data: Anything that `unmix.separate` takes, or the bytes of a file. A file is sent as
+                it is, with any that its header names.
             **fields: The fields of the job: those of `unmix.separate`, and `timeout_seconds`. The
                 method's own options go in `options`.
 
@@ -130,9 +130,15 @@ class Client:
         headers = {"Idempotency-Key": idempotency_key or str(uuid.uuid4())}
         if queue:
             headers["Prefer"] = "respond-async"
-        query = with_metadata(data, fields, JobKeywords) | {"sources": False}
-        request = upload("/v1/jobs", data, query, **headers)
+        request = upload("/v1/jobs", data, fields, JobKeywords, {"sources": False}, headers)
         return Job.of(self._transport.json(request))
+
+    def inspect(self, data: Data, **fields: Unpack[JobKeywords]) -> dict[str, Any]:
+        """How the server would read `data`, as `POST /v1/inspect` says it. No job is made."""
+        reading: dict[str, Any] = self._transport.json(
+            upload("/v1/inspect", data, fields, JobKeywords)
+        )
+        return reading
 
     def wait(
         self, job: Job | str, timeout: float | None = None, on_progress: OnProgress | None = None
@@ -208,12 +214,12 @@ class Client:
 
         Args:
             job_id: A job that has succeeded.
-            path: Its suffix chooses the format: .csv, .json, .npy or .wav.
+            path: Its suffix chooses the format, such as .csv, .npy or .wav.
             component: Only this source, counting from 0.
             filtered: As for `sources`.
 
         Raises:
-            InputError: If the suffix is none of those.
+            InputError: If the suffix names no format.
         """
         from unmix.formats.writers.files import format_of
 
@@ -222,16 +228,56 @@ class Client:
         )
         self._download(Call("GET", f"{_job(job_id)}/sources", query), Path(path))
 
+    def cleaned(
+        self, job_id: str, path: str | os.PathLike[str], **choice: Unpack[ChoiceKeywords]
+    ) -> list[int]:
+        """Stream a job's own recording to a file, less some components: by default, its artefacts.
+
+        Args:
+            job_id: A job that has succeeded.
+            path: Its suffix chooses the format. The file appears only once it is complete.
+            **choice: `remove`, `exclude` or `keep`, as for `unmix.clean`.
+
+        Returns:
+            The components that were removed. The job's diagnostics have the evidence on each.
+
+        Example:
+            >>> import icacore
+            >>> job = client.submit(icacore.simulate(1000).data, method="jade")
+            >>> client.cleaned(job.id, "cleaned.csv", keep=[0, 2])
+            [1, 3]
+        """
+        from unmix.formats.writers.files import format_of
+
+        query = as_query({"format": format_of(Path(path)), **choice})
+        headers = self._download(Call("GET", f"{_job(job_id)}/cleaned", query), Path(path))
+        return [int(number) for number in headers["Unmix-Removed"].split(",") if number]
+
+    def preview(
+        self,
+        job_id: str,
+        start: int = 0,
+        stop: int | None = None,
+        points: int | None = None,
+        *,
+        filtered: bool = False,
+        **choice: Unpack[ChoiceKeywords],
+    ) -> dict[str, Any]:
+        """A window of a job's signals to draw, as `GET /v1/jobs/{id}/preview` gives it."""
+        window = {"start": start, "stop": stop, "points": points, "filtered": filtered}
+        outlines: dict[str, Any] = self._get(f"{_job(job_id)}/preview", **window, **choice)
+        return outlines
+
     def download_report(self, job_id: str, path: str | os.PathLike[str]) -> None:
         """Write the report on a job that has succeeded, as one self-contained HTML page."""
         self._download(Call("GET", f"{_job(job_id)}/report"), Path(path))
 
-    def save_model(self, name: str, model: str | icacore.Model | Fit) -> None:
+    def save_model(self, name: str, model: str | icacore.Model | icacore.Result | Fit) -> None:
         """Keep a model on the server. Unlike a job, it never expires.
 
         Args:
             name: What to call it. A model that already has this name is replaced.
-            model: An `icacore.Model`, a `Fit`, or the id of a job that has succeeded.
+            model: An `icacore.Model`, a result, or the id of a job that has succeeded.
 
         Example:
             >>> import icacore
@@ -241,8 +287,9 @@ class Client:
             (10, 4)
             >>> client.delete_model("baseline")
         """
-        model = model.model if isinstance(model, Fit) else model
-        body = to_json({"job_id": model} if isinstance(model, str) else model.to_dict())
+        from unmix.removal import model_of
+
+        body = to_json({"job_id": model} if isinstance(model, str) else model_of(model).to_dict())
         headers = {"Content-Type": "application/json"}
         self._transport.json(Call("PUT", _model(name), {}, lambda: body, headers))
 
@@ -267,11 +314,18 @@ class Client:
                 matched by name, and otherwise by position.
             **fields: How to read the data, such as `columns` or `missing`.
         """
-        query = with_metadata(data, fields, BatchKeywords) | {"format": "npy"}
-        return self._array(upload(f"{_model(model)}/transform", data, query))
+        path = f"{_model(model)}/transform"
+        return self._array(upload(path, data, fields, BatchKeywords, {"format": "npy"}))
 
     def reconstruct(
-        self, model: str, data: Data, exclude: Sequence[int] = (), **fields: Unpack[BatchKeywords]
+        self,
+        model: str,
+        data: Data,
+        exclude: Sequence[int] = (),
+        *,
+        remove: str | Sequence[str] | None = None,
+        keep: Sequence[int] | None = None,
+        **fields: Unpack[BatchKeywords],
     ) -> Matrix:
         """Data from a model's channels with some components removed, as samples by channels.
 
@@ -279,10 +333,13 @@ class Client:
             model: A saved name, or a job's id.
             data: As for `transform`.
             exclude: The components to remove, counting from 0.
+            remove: Labels, such as "eye,line", or "artefacts": these are removed as well.
+            keep: Instead of those two: remove all components but these.
             **fields: As for `transform`.
         """
-        query = with_metadata(data, fields, BatchKeywords) | {"format": "npy", "exclude": exclude}
-        return self._array(upload(f"{_model(model)}/reconstruct", data, query))
+        query = {"format": "npy", "exclude": exclude, "remove": remove, "keep": keep}
+        path = f"{_model(model)}/reconstruct"
+        return self._array(upload(path, data, fields, BatchKeywords, query))
 
     def _get(self, path: str, **query: Any) -> Any:
         return self._transport.json(Call("GET", path, as_query(query)))
@@ -294,11 +351,11 @@ class Client:
         array: Matrix = np.load(reply, allow_pickle=False)
         return array
 
-    def _download(self, request: Call, path: Path) -> None:
-        from unmix.formats.writers.files import replacing
+    def _download(self, request: Call, path: Path) -> Mapping[str, str]:
+        from unmix.formats.writers.files import saving
 
-        with replacing(path) as file:
-            self._transport.send(request, file)
+        with saving(path) as file:
+            return self._transport.send(request, file)
 
 
 def _job(job_id: str) -> str:

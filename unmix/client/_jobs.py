@@ -20,7 +20,7 @@ class Fit:
 
     Attributes:
         job_id: The job, for fetching its sources or its report.
-        model: The fitted model, which can be applied to more data in this process.
+        model: The fitted model with its labels, which can be applied to more data in this process.
         diagnostics: The `diagnostics` of the job's result, in plain JSON types.
     """
 
@@ -99,4 +99,5 @@ class Job:
         unmixing, mixing, mean = (np.array(result[key]) for key in ("unmixing", "mixing", "mean"))
         names = tuple(result["channel_names"] or ()) or None
         model = icacore.Model(unmixing, mixing, mean, names, result["sample_rate"])
-        return Fit(self.id, model, result["diagnostics"])
+        diagnostics = result["diagnostics"]
+        return Fit(self.id, model.with_labels(diagnostics["components"]), diagnostics)

@@ -7,6 +7,7 @@ idempotency key, and the other requests have the same effect however often they 
 import io
 import random
 import time
+from collections.abc import Mapping
 from typing import IO, Any
 
 import httpx2
@@ -46,11 +47,14 @@ class Transport:
         except orjson.JSONDecodeError:
             raise self._not_unmix(200) from None
 
-    def send(self, request: Call, sink: IO[bytes]) -> None:
+    def send(self, request: Call, sink: IO[bytes]) -> Mapping[str, str]:
         """Send the request, and write the reply's body to `sink`, which each try empties first.
 
         The pause between tries doubles each time. It is partly random, so that clients which
         failed together do not all return together.
+
+        Returns:
+            The headers of the reply.
 
         Raises:
             ServiceError: If the server answers with an error.
@@ -67,11 +71,11 @@ class Transport:
             except ServiceError as error:
                 # The try whose answer was lost has done the work.
                 if attempt and request.method == "DELETE" and error.status == 404:
-                    return None
+                    break
                 raise
-        return None
+        return {}
 
-    def _try(self, request: Call, sink: IO[bytes]) -> None:
+    def _try(self, request: Call, sink: IO[bytes]) -> Mapping[str, str]:
         sink.seek(0)
         sink.truncate()
         try:
@@ -84,6 +88,7 @@ class Transport:
             ) as response:
                 self._check(response)
                 sink.writelines(response.iter_bytes())
+                return response.headers
         except httpx2.RequestError as error:
             cause = str(error).rstrip(".") or type(error).__name__
             detail = f"No answer from {self._shown_url}: {cause}. Is `unmix serve` running there?"

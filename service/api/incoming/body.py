@@ -4,7 +4,7 @@ import asyncio
 import gzip
 import zlib
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, closing
+from contextlib import ExitStack, asynccontextmanager, closing
 from dataclasses import dataclass, field
 from typing import IO
 
@@ -12,7 +12,7 @@ from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
-from service.api.incoming.multipart import is_form, split_form
+from service.api.incoming.multipart import filename_in, is_form, pack_parts, split_form
 from service.api.incoming.spool import IN_MEMORY_BYTES, Spool, check_size
 from service.api.problems import Refusal, quoted
 from service.api.resources import Resources, ThreadPool
@@ -28,17 +28,19 @@ class Body:
     """A body that has arrived whole. It can be read only inside the block of `receive`.
 
     Attributes:
-        data: The body or, of a form, its file. It may still be compressed: `unmix.formats` sees
-            that from the content.
+        data: The body or, of a form, its file; several files are packed as a zip. It may still be
+            compressed: `unmix.formats` sees that from the content.
         limits: The limits under which to decode it.
         pool: The threads in which to decode it, chosen by its size.
         form_fields: The names and values of a form's other parts.
+        filename: What the sender calls the file, or the first of several; or a blank.
     """
 
     data: Spool
     limits: formats.Limits
     pool: ThreadPool
     form_fields: list[tuple[str, str]] = field(default_factory=list)
+    filename: str = ""
 
 
 def declared_size(request: Request) -> int:
@@ -66,16 +68,25 @@ async def receive(
     check_size(declared_size(request), limit)
     gzipped = _is_gzipped(request)
     content_type = request.headers.get("content-type", "")
-    with closing(Spool(folder, limit)) as whole, closing(Spool(folder, limit)) as part:
+    with ExitStack() as stack:
+        whole, files, packed = (
+            stack.enter_context(closing(Spool(folder, limit))) for _ in range(3)
+        )
         await _fill(whole, request, limit)
         pool = shared.bulky if whole.is_large or gzipped else shared.quick
         if is_form(content_type):
             chunks = _gunzip(whole.rewound(), limit) if gzipped else _chunks(whole.rewound())
-            fields = await pool.run(split_form, content_type, chunks, part)
+            fields, parts = await pool.run(split_form, content_type, chunks, files)
             whole.close()
-            yield Body(part, limits, pool, fields)
+            if len(parts) > 1:
+                await pool.run(pack_parts, parts, files, packed)
+                files.close()
+            yield Body(packed if len(parts) > 1 else files, limits, pool, fields, parts[0].filename)
         else:
-            yield Body(whole, limits, pool)
+            disposition = request.headers.get("content-disposition", "").encode("latin-1")
+            yield Body(
+                whole, limits, pool, filename=filename_in(disposition) if disposition else ""
+            )
 
 
 def _is_gzipped(request: Request) -> bool:

@@ -10,8 +10,11 @@ import icacore
 from icacore.numerics.large_arrays import npy_chunks
 from service.api.incoming.body import Body
 from service.api.incoming.fields import decode_fields, merge_fields
+from service.api.originals import original_of
 from service.api.schemas.fields import JobFields, TransformFields
 from unmix import formats
+from unmix.fields import LONGEST_NAME
+from unmix.naming import base_name
 from workers import Idempotency, Submission
 
 Pairs = Iterable[tuple[str, str]]
@@ -34,19 +37,33 @@ def read_submission(body: Body, query: Pairs, owner: str, key: str | None) -> Su
         InputError: If the data or a field cannot be used.
         Refusal: If a field is malformed, or is given twice with different values.
     """
-    upload, given = _open(body, query)
-    fields = JobFields.parse(given)
-    recording = upload.recording(formats.Selection.of(fields))
+    recording, fields = read_recording(body, query)
     spec = recording.spec(fields)
     idempotency = None
     if key is not None:
-        # The breaks that a file marks are left out, since not every release has read them.
-        asked = spec.model_copy(update={"segments": fields.segments})
-        fingerprint = _fingerprint(recording, asked, fields.timeout_seconds)
-        idempotency = Idempotency(key=key, fingerprint=fingerprint)
+        idempotency = Idempotency(key=key, fingerprint=_fingerprint(recording, spec, fields))
     return Submission(
-        recording.data, spec, owner, recording.notices, fields.timeout_seconds, idempotency
+        recording.data,
+        spec,
+        owner,
+        recording.notices,
+        fields.timeout_seconds,
+        idempotency,
+        name=fields.name,
+        original=original_of(body.data, recording, fields),
     )
+
+
+def read_recording(body: Body, query: Pairs) -> tuple[formats.Recording, JobFields]:
+    """The recording and the fields of a job, whose `name` is by default that of its file.
+
+    Raises as `read_submission` does.
+    """
+    upload, given = _open(body, query)
+    if given.get("name") is None:
+        given["name"] = base_name(body.filename)[:LONGEST_NAME] or None
+    fields = JobFields.parse(given)
+    return upload.recording(formats.Selection.of(fields)), fields
 
 
 def read_batch(
@@ -68,14 +85,20 @@ def _open(body: Body, query: Pairs) -> tuple[formats.Upload, dict[str, Any]]:
     return upload, merge_fields(from_text, upload.fields)
 
 
-def _fingerprint(recording: formats.Recording, spec: icacore.Spec, timeout: float | None) -> str:
+def _fingerprint(recording: formats.Recording, spec: icacore.Spec, fields: JobFields) -> str:
     """What tells a retry from another request under the same idempotency key.
 
     It is a hash of the decoded samples and fields, not of the bytes that were sent, because a retry
-    has a new multipart boundary and a new gzip timestamp.
+    has a new multipart boundary and a new gzip timestamp. A retry may also reach a later release,
+    so what the first one did not take from a file is left out: its breaks, its bad stretches, and
+    a rate that comes from a table's preamble or from a column of times.
     """
-    asked = orjson.dumps([spec.to_identity(), timeout], option=orjson.OPT_SORT_KEYS)
-    digest = hashlib.sha256(asked)
+    as_asked = {"segments", "exclude_samples"}
+    if recording.nearest_format == "csv" or any(each.type == "time" for each in recording.carried):
+        as_asked.add("sample_rate")
+    identity = spec.model_copy(update={name: getattr(fields, name) for name in as_asked})
+    asked = [identity.to_identity(), fields.timeout_seconds]
+    digest = hashlib.sha256(orjson.dumps(asked, option=orjson.OPT_SORT_KEYS))
     for chunk in npy_chunks(recording.data):
         digest.update(chunk)
     return digest.hexdigest()

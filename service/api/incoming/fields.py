@@ -7,14 +7,14 @@ from typing import Any
 
 from icacore import InputError
 from service.api.problems import Refusal, quoted
-from service.api.schemas.fields import JobFields, ReconstructFields, SourcesFields
+from service.api.schemas.fields import JobFields, PreviewFields, ReconstructFields, SourcesFields
 from unmix import formats
 from unmix.fields import Syntax, split_items, text_form
 
 #: A name means the same on every route that has it.
 _FORMS = {
     name: text_form(field)
-    for schema in (SourcesFields, ReconstructFields, JobFields)
+    for schema in (PreviewFields, SourcesFields, ReconstructFields, JobFields)
     for name, field in schema.model_fields.items()
 }
 _LISTS = (Syntax.NAMES, Syntax.SCALARS, Syntax.UNSPLIT)
@@ -84,8 +84,8 @@ def _decode_list(name: str, syntax: Syntax, texts: list[str], limits: formats.Li
     if syntax is Syntax.UNSPLIT:
         return joined
     items = split_items(joined)
-    if name == "exclude" and (ranges := [item for item in items if "-" in item[1:]]):
-        detail = f"`exclude` takes no range such as {quoted(ranges[0])}. List them, as in 0,1,2."
+    if name in ("exclude", "keep") and (ranges := [item for item in items if "-" in item[1:]]):
+        detail = f"`{name}` takes no range such as {quoted(ranges[0])}. List them, as in 0,1,2."
         raise Refusal(422, "invalid_exclude", detail)
     return items
 

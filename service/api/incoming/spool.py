@@ -1,11 +1,16 @@
 """A place for a body of unknown size."""
 
 import io
+import mmap
 import tempfile
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from icacore import InputError
+from icacore.numerics.large_arrays import row_blocks
 from workers import check_disk_room
 
 IN_MEMORY_BYTES = 2 * 2**20
@@ -35,8 +40,8 @@ class Spool:
         """Whether the bytes have outgrown memory, so that using them may block."""
         return self.size > IN_MEMORY_BYTES
 
-    def write(self, chunk: bytes | bytearray) -> None:
-        """Append bytes.
+    def write(self, chunk: bytes | bytearray) -> int:
+        """Append bytes, and say how many they were.
 
         Raises:
             InputError: If they pass the limit.
@@ -46,7 +51,11 @@ class Spool:
         check_size(self.size, self._limit)
         if self.is_large:
             self._make_room_on_disk(len(chunk))
-        self._file.write(chunk)
+        return self._file.write(chunk)
+
+    def flush(self) -> None:
+        """Pass what has been written to the system. With `write`, this is all that a zip needs."""
+        self._file.flush()
 
     def rewound(self) -> BinaryIO:
         """All that was written, as a file to read from its start."""
@@ -56,6 +65,14 @@ class Spool:
     def content(self) -> bytes | BinaryIO:
         """All that was written: as bytes if it is in memory, and otherwise as a rewound file."""
         return self._file.getvalue() if isinstance(self._file, io.BytesIO) else self.rewound()
+
+    def lasting_chunks(self) -> Callable[[], Iterable[bytes]]:
+        """A function that gives all that was written, and still does once the spool is closed."""
+        content = self.content()
+        if isinstance(content, bytes):
+            return lambda: [content]
+        mapped = np.frombuffer(mmap.mmap(content.fileno(), 0, access=mmap.ACCESS_READ), np.uint8)
+        return lambda: (block.tobytes() for block in row_blocks(mapped))
 
     def close(self) -> None:
         """Discard the bytes. Closing twice does no harm."""

@@ -2,7 +2,9 @@
 
     submit    Making a job.
     jobs      Following, listing, cancelling and deleting jobs.
-    outputs   What a job that has succeeded can give.
+    inspect   Saying how a file would be read, without making a job.
+    outputs   A job's sources and its report.
+    cleaning  A job's own recording, less some components.
     models    Exporting and saving models.
     apply     Applying a model to new data.
     methods   The list of methods.

@@ -1,25 +1,31 @@
 """Applying a model to new data."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 import icacore
+from service.api.attachments import attachment
 from service.api.auth import Owner
 from service.api.incoming.body import receive
 from service.api.incoming.decoding import Fields, read_batch
-from service.api.replies import download
+from service.api.originals import model_named
 from service.api.resources import Resources, Shared
 from service.api.routes.parameters import ModelId
 from service.api.schemas import describe, examples
 from service.api.schemas.fields import ReconstructFields, TransformFields
 from service.api.schemas.results import Reconstruction, Sources
-from unmix import formats
+from unmix import formats, removal
+from unmix.units import in_units
 
 router = APIRouter(
     prefix="/v1", tags=["models"], responses=describe.errors(*describe.BODY_ERRORS, 404, 409, 503)
 )
+
+#: In these formats `reconstruct` gives the signals alone, unless it is asked for the `whole` file.
+_PLAIN_FORMATS = ("json", "npy", "csv", "wav")
 
 
 @router.post(
@@ -30,19 +36,19 @@ router = APIRouter(
 )
 async def transform(request: Request, shared: Shared, owner: Owner, id: ModelId) -> Response:
     """Takes data as a job does. Named channels are matched by name, others by position."""
-    model = await run_in_threadpool(shared.jobs.model, owner, id)
+    model = await run_in_threadpool(model_named, shared.jobs, owner, id)
     return await _apply(request, shared, model, TransformFields, _sources)
 
 
 @router.post(
     "/models/{id}/reconstruct",
     summary="Remove components from data",
-    responses=describe.signals(Reconstruction),
+    responses=describe.cleaned_signals(Reconstruction),
     openapi_extra=describe.data_request(ReconstructFields, examples.RECONSTRUCT),
 )
 async def reconstruct(request: Request, shared: Shared, owner: Owner, id: ModelId) -> Response:
-    """Subtracts the components in `exclude`. The channels keep their order and their units."""
-    model = await run_in_threadpool(shared.jobs.model, owner, id)
+    """Subtracts the chosen components, by default none. The channels keep their order and units."""
+    model = await run_in_threadpool(model_named, shared.jobs, owner, id)
     return await _apply(request, shared, model, ReconstructFields, _cleaned)
 
 
@@ -51,7 +57,7 @@ async def _apply(
     shared: Resources,
     model: icacore.Model,
     schema: type[Fields],
-    compute: Callable[[icacore.Model, formats.Recording, Fields], formats.SampleStream],
+    compute: Callable[[icacore.Model, formats.Recording, Fields], Response],
 ) -> Response:
     """Receive a batch, and reply with what `compute` makes of it.
 
@@ -61,33 +67,23 @@ async def _apply(
 
     def reply() -> Response:
         batch, fields = read_batch(body, request.query_params.multi_items(), schema, model)
-        return download(compute(model, batch, fields), fields.format)
+        return compute(model, batch, fields)
 
     async with receive(request, shared, shared.limits) as body:
         return await body.pool.run(reply)
 
 
-def _sources(
-    model: icacore.Model, batch: formats.Recording, fields: TransformFields
-) -> formats.SampleStream:
-    return formats.SampleStream(
-        blocks=lambda: model.transform_blocks(batch.data, batch.channel_names, fields.missing),
-        n_samples=batch.n_samples,
-        names=formats.source_names(model.n_components),
-        sample_rate=batch.sample_rate or model.sample_rate,
-        key="sources",
-    )
+def _sources(model: icacore.Model, batch: formats.Recording, fields: TransformFields) -> Response:
+    return attachment(removal.sources_stream(model, batch, fields.missing), fields.format)
 
 
-def _cleaned(
-    model: icacore.Model, batch: formats.Recording, fields: ReconstructFields
-) -> formats.SampleStream:
-    return formats.SampleStream(
-        blocks=lambda: model.reconstruct_blocks(
-            batch.data, fields.exclude, batch.channel_names, fields.missing
-        ),
-        n_samples=batch.n_samples,
-        names=batch.channel_names or model.channel_names or formats.channel_names(model.n_channels),
-        sample_rate=batch.sample_rate or model.sample_rate,
-        key="data",
-    )
+def _cleaned(model: icacore.Model, batch: formats.Recording, fields: ReconstructFields) -> Response:
+    removed = removal.choose(model, fields.choice())
+    signals = removal.cleaned_stream(model, batch, removed, fields.missing)
+    if not (fields.format not in _PLAIN_FORMATS if fields.whole is None else fields.whole):
+        model, exclude = in_units(model, batch), [each.component for each in removed]
+        arguments = (batch.data, exclude, batch.channel_names, fields.missing)
+        signals = replace(
+            signals, blocks=lambda: model.reconstruct_blocks(*arguments), recording=None
+        )
+    return attachment(signals, fields.format, removed=removed)

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Path, Request, Response
 
 import icacore
 from icacore.model.export import Export
+from service.api import originals
 from service.api.auth import Owner
 from service.api.incoming.documents import check_channels, with_document
 from service.api.replies import json_reply
@@ -40,7 +41,7 @@ def list_models(shared: Shared, owner: Owner) -> ModelList:
 )
 def get_model(shared: Shared, owner: Owner, id: ModelId) -> Response:
     """Any server takes the export back, and so does `icacore.Model.from_dict`."""
-    return json_reply(shared.jobs.model(owner, id).to_dict())
+    return json_reply(originals.model_named(shared.jobs, owner, id).to_dict())
 
 
 @router.put(
@@ -56,12 +57,12 @@ def get_model(shared: Shared, owner: Owner, id: ModelId) -> Response:
 async def save_model(
     request: Request, response: Response, shared: Shared, owner: Owner, id: Name
 ) -> SavedModelReply:
-    """From a job or from an export. A saved model never expires."""
+    """From a job's id, from an export, or from a whole result. A saved model never expires."""
 
     def save(document: dict[str, Any]) -> tuple[ModelSummary, bool]:
         if "job_id" in document:
             job = shared.jobs.get(owner, FromJob.parse(document).job_id)
-            model = shared.jobs.outcome(job).model
+            model = originals.job_model(job, shared.jobs.outcome(job))
         else:
             model = icacore.Model.from_dict(document)
             check_channels(model.n_channels, shared)

@@ -9,11 +9,12 @@ from fastapi.responses import HTMLResponse
 
 import icacore
 from icacore.arrays import Matrix
+from service.api.attachments import attachment
 from service.api.auth import Owner
 from service.api.incoming.fields import decode_fields
 from service.api.problems import Refusal
-from service.api.replies import download
 from service.api.resources import Shared
+from service.api.routes import cleaning, inspect
 from service.api.routes.parameters import JobId
 from service.api.schemas import describe
 from service.api.schemas.fields import SourcesFields
@@ -23,6 +24,8 @@ from unmix.report import render_report
 from workers import JobRecord, Jobs
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=describe.errors(404, 409, 422, 503))
+router.include_router(inspect.router)
+router.include_router(cleaning.router)
 
 _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
@@ -50,7 +53,7 @@ def get_sources(request: Request, shared: Shared, owner: Owner, id: JobId) -> Re
         sample_rate=fields.sample_rate or model.sample_rate,
         key="sources",
     )
-    return download(signals, fields.format)
+    return attachment(signals, fields.format)
 
 
 @router.get("/jobs/{id}/report", summary="Get the report", response_class=HTMLResponse)
@@ -64,9 +67,8 @@ async def get_report(shared: Shared, owner: Owner, id: JobId) -> Response:
 def _report(jobs: Jobs, job: JobRecord) -> str:
     outcome = jobs.outcome(job)
     spec = icacore.Spec.from_stored(job.request.spec)
-    return render_report(
-        outcome.result, spec, outcome.model, jobs.input(job), title=f"Job {job.id}"
-    )
+    title = job.request.name or f"Job {job.id}"
+    return render_report(outcome.result, spec, outcome.model, jobs.input(job), title=title)
 
 
 def _chosen_components(component: int | None, count: int) -> slice:

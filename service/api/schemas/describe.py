@@ -11,6 +11,8 @@ Responses = dict[int | str, dict[str, Any]]
 
 #: What precedes the name of a schema in a reference to it.
 SCHEMA_PATH = "#/components/schemas/"
+#: The header that lists the components which were taken out of a recording.
+REMOVED_HEADER = "Unmix-Removed"
 #: What receiving and decoding any body can end in.
 BODY_ERRORS = (400, 408, 413, 415, 422)
 
@@ -48,6 +50,15 @@ def signals(as_json: type[BaseModel]) -> Responses:
     return {200: {"description": "In the chosen `format`.", "model": as_json, "content": content}}
 
 
+def cleaned_signals(as_json: type[BaseModel]) -> Responses:
+    """As `signals`, with the header that says which components were removed."""
+    header = {
+        "description": "The components that were removed, as `exclude` lists them.",
+        "schema": {"type": "string"},
+    }
+    return {200: signals(as_json)[200] | {"headers": {REMOVED_HEADER: header}}}
+
+
 def json_request(*models: type[BaseModel], examples: dict[str, Any]) -> dict[str, Any]:
     """For a route's `openapi_extra`: a JSON body that is any one of `models`."""
     choices = [reference(model) for model in models]
@@ -61,7 +72,8 @@ def data_request(fields: type[BaseModel], examples: dict[str, Any]) -> dict[str,
 
     It is either JSON with `data` and the `fields` in it, or a file with the fields in the query.
     """
-    form = {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
+    part = _FILE | {"description": f"{_FILE['description']} Repeat it for one of several files."}
+    form = {"type": "object", "properties": {"file": part}, "required": ["file"]}
     request = json_request(fields, examples=examples)
     request["requestBody"]["content"] |= {
         "multipart/form-data": {"schema": form},

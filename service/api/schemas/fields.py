@@ -9,18 +9,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from icacore.fields import Index, NotBoolean, Positive
-from icacore.spec import Missing, Orientation
+from icacore.fields import Count, Index, Positive
 from service.api.problems import invalid_fields
+from unmix.fields import BatchFields, RemovalFields
 from unmix.fields import JobFields as JobFields
-from unmix.fields import ReadingFields
 from unmix.formats import OutputFormat
-
-
-def _as_in_a_job(name: str) -> Any:
-    """The default and the description of one of a job's fields."""
-    field = JobFields.model_fields[name]
-    return Field(field.default, description=field.description)
 
 
 class Checked(BaseModel):
@@ -47,21 +40,40 @@ class SignalsFields(Checked):
     format: OutputFormat = Field("json", description="The format of the reply.")
 
 
-class TransformFields(ReadingFields, SignalsFields):
+class TransformFields(BatchFields, SignalsFields):
     """New data from the channels that the model was fitted on."""
 
-    orientation: Orientation = _as_in_a_job("orientation")
-    channel_names: tuple[str, ...] | None = _as_in_a_job("channel_names")
-    sample_rate: Positive | None = _as_in_a_job("sample_rate")
-    missing: Missing = _as_in_a_job("missing")
 
-
-class ReconstructFields(TransformFields):
+class ReconstructFields(RemovalFields, TransformFields):
     """Data from the model's channels, and the components to take out of it."""
 
-    exclude: tuple[Annotated[int, NotBoolean], ...] = Field(
-        (), description="The components to remove, counting from 0."
+    whole: bool | None = Field(
+        None,
+        description="Give back all that the file held, such as times and markers, and leave the "
+        "values unscaled. By default off for json, npy, csv and wav, and on for the other formats.",
     )
+
+
+class CleanedFields(RemovalFields, Checked):
+    """What to take out of a job's recording, and how to send it."""
+
+    format: OutputFormat | None = Field(
+        None, description="The format of the reply. By default, the nearest to the input's."
+    )
+    sample_rate: Positive | None = Field(
+        None, description="In place of the job's, for a format that must state one."
+    )
+
+
+class PreviewFields(RemovalFields, Checked):
+    """Which stretch of a job's signals to draw, how finely, and less which components."""
+
+    start: Index = Field(0, description="The first sample of the window.")
+    stop: Index | None = Field(None, description="The first sample after it. By default, the end.")
+    points: Annotated[Count, Field(le=4000)] = Field(
+        500, description="The most spans to cut the window into, such as one for each pixel."
+    )
+    filtered: bool = Field(False, description="Give the sources as the fit saw them.")
 
 
 class SourcesFields(SignalsFields):

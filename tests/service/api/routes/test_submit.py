@@ -207,7 +207,7 @@ def test_a_form_that_was_cut_short_is_not_read_as_a_shorter_recording(client):
     ("way", "status", "code"),
     [
         ({"files": {"upload": b"1,2"}}, 422, "missing_data"),
-        ({"files": [("file", b"1,2"), ("file", b"3,4")]}, 400, "invalid_multipart"),
+        ({"files": [("file", b"1,2"), ("file", b"3,4")]}, 422, "unknown_format"),
         ({"files": {"file": b"1,2", "method": b"\xff"}}, 400, "invalid_multipart"),
         ({"files": {"file": b"1,2", "other": b"1" * 2**21}}, 400, "invalid_multipart"),
         ({"headers": {"Content-Type": "multipart/form-data"}}, 400, "invalid_multipart"),

@@ -1,0 +1,133 @@
+"""The file that a job came from: what is kept of it, and how it is read again to be given back.
+
+A job's record holds under `reading` what this module needs later, and nothing from a file's header
+that could identify a patient:
+
+    format   The format that can be written and is most like the file's.
+    units    Of the fitted channels, if the file states them.
+    fields   The fields with which the file was read. Absent if its bytes were not worth keeping.
+    columns  The columns that those fields chose.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import icacore
+from service.api.incoming.spool import Spool
+from service.api.problems import Refusal
+from unmix import formats
+from unmix.fields import JobFields
+from workers import JobRecord, Jobs, Original, Outcome
+from workers.errors import NotFound
+
+#: The format of a job whose record does not say.
+_USUAL_FORMAT = "json"
+#: The parts of a recording that come from what the job stored, however its file is read now.
+_FITTED = ("data", "channel_names", "sample_rate", "segments", "channel_types", "positions")
+
+
+def original_of(file: Spool, recording: formats.Recording, fields: JobFields) -> Original | None:
+    """What to store of the `file` from which `recording` was read. It outlives the spool."""
+    reading: dict[str, Any] = {"format": recording.nearest_format}
+    if not _holds_more_than_a_fit_needs(recording):
+        return None if reading["format"] == _USUAL_FORMAT else Original(tuple, 0, reading)
+    reading |= {
+        "units": recording.units,
+        "fields": fields.model_dump(mode="json", include={*formats.Selection.field_names()}),
+        "columns": _chosen_columns(recording),
+    }
+    return Original(file.lasting_chunks(), file.size, reading)
+
+
+def nearest_format(job: JobRecord) -> formats.OutputFormat:
+    """The format in which a job's recording goes back unless another is asked for."""
+    return str(_reading(job).get("format", _USUAL_FORMAT))
+
+
+def job_model(job: JobRecord, outcome: Outcome) -> icacore.Model:
+    """A job's model, with the labels of its components and the units of its channels."""
+    model = outcome.model.with_labels(outcome.result["diagnostics"]["components"])
+    return replace(model, units=tuple(_reading(job).get("units") or ()) or None)
+
+
+def model_named(jobs: Jobs, owner: str, id_or_name: str) -> icacore.Model:
+    """As `Jobs.model`, but a job's model is as `job_model` gives it."""
+    try:
+        job = jobs.get(owner, id_or_name)
+    except NotFound:
+        return jobs.model(owner, id_or_name)
+    return job_model(job, jobs.outcome(job))
+
+
+def recording_of(jobs: Jobs, job: JobRecord, limits: formats.Limits) -> formats.Recording:
+    """A job's recording: the samples that were fitted, and all else that its file held.
+
+    Raises:
+        Refusal: 409, if this release cannot read the file as it was read for the fit.
+    """
+    spec, data = icacore.Spec.from_stored(job.request.spec), jobs.input(job)
+    types, positions = spec.channel_types, spec.channel_positions
+    fitted = formats.Recording(
+        data,
+        spec.channel_names,
+        spec.sample_rate,
+        spec.segments or (),
+        channel_types=types[0] if types and len(types) == 1 else types,
+        positions=[each or (math.nan,) * 3 for each in positions] if positions else None,
+    )
+    if "fields" not in _reading(job):
+        return fitted
+    return replace(_read_again(jobs, job, limits), **{name: vars(fitted)[name] for name in _FITTED})
+
+
+def _reading(job: JobRecord) -> dict[str, Any]:
+    return job.request.reading or {}
+
+
+def _holds_more_than_a_fit_needs(recording: formats.Recording) -> bool:
+    return any(
+        [
+            recording.carried,
+            recording.annotations,
+            recording.segment_times,
+            recording.start_time,
+            *(recording.units or ()),
+            recording.origin and recording.origin.header,
+        ]
+    )
+
+
+def _chosen_columns(recording: formats.Recording) -> list[int]:
+    if recording.origin and recording.origin.indices:
+        return list(recording.origin.indices)
+    left_out = {channel.index for channel in recording.carried}
+    return [index for index in range(recording.n_channels + len(left_out)) if index not in left_out]
+
+
+def _read_again(jobs: Jobs, job: JobRecord, limits: formats.Limits) -> formats.Recording:
+    """Read as the request said; and by the stored columns if this release would choose others.
+
+    The columns are not simply named at once, since a reader that is given them need not work out
+    what the other columns are, and a writer may want to know.
+    """
+    reading, cause = _reading(job), "its size has changed"
+    with jobs.original(job) as file:
+        for columns in (reading["fields"].get("columns"), reading["columns"]):
+            try:
+                selection = formats.Selection.parse(reading["fields"] | {"columns": columns})
+                found = formats.parse(file, limits).recording(selection)
+            except icacore.InputError as error:
+                cause = error.message.rstrip(".")
+                continue
+            if (
+                _chosen_columns(found) == reading["columns"]
+                and found.n_samples == job.request.samples
+            ):
+                return found
+    raise Refusal(
+        409,
+        "original_unreadable",
+        f"The job's file can no longer be read as it was for the fit ({cause}). Submit it again, "
+        "or send it to `reconstruct` with this job's model.",
+    )

@@ -1,0 +1,115 @@
+"""Data of any kind, as the body of a request. Nothing is held in memory that was not already."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from icacore import checks
+from icacore.numerics.large_arrays import npy_chunks
+from unmix.client._requests import Call, as_query
+
+#: The name of a file, and a function that gives its bytes from the start.
+Part = tuple[str, Callable[[], Iterable[bytes]]]
+
+_CHUNK_BYTES = 2**20
+
+
+def upload(
+    path: str,
+    data: Any,
+    fields: Mapping[str, Any],
+    keywords: type,
+    query: Mapping[str, Any] | None = None,
+    headers: Mapping[str, str] | None = None,
+) -> Call:
+    """A POST of `data`. Samples travel as .npy, so that no digit is lost.
+
+    Args:
+        path: The route.
+        data: As for `Client.separate`.
+        fields: The caller's, which override what the data says of itself.
+        keywords: The typed dictionary of the fields that the route takes.
+        query: Further parameters, for the query.
+        headers: Those of the request, apart from the ones that describe the body.
+    """
+    from unmix import formats, inputs
+
+    query, headers = as_query(query or {}), dict(headers or {})
+
+    def plain(chunks: Callable[[], Any], more: Mapping[str, str]) -> Call:
+        described = {**headers, "Content-Type": "application/octet-stream", **more}
+        return Call("POST", path, as_query(fields) | query, chunks, described)
+
+    def form(parts: Sequence[Part]) -> Call:
+        boundary = secrets.token_hex(16)
+        described = {**headers, "Content-Type": f"multipart/form-data; boundary={boundary}"}
+        body = partial(_form_chunks, boundary, as_query(fields), parts)
+        return Call("POST", path, query, body, described)
+
+    if isinstance(data, bytes):
+        return plain(lambda: data, {})
+    if inputs.is_paths(data):
+        files = formats.named_files(data)
+        for _, file in files:
+            file.open("rb").close()  # a file that cannot be read is no fault of the network
+        if len(files) > 1:
+            return form([(name, partial(_file_chunks, file)) for name, file in files])
+        ((name, file),) = files
+        size, disposition = str(file.stat().st_size), f"attachment{_filename(name)}"
+        described = {"Content-Length": size, "Content-Disposition": disposition}
+        return plain(partial(_file_chunks, file), described)
+    if isinstance(data, formats.Recording) or inputs.is_mne(data) or inputs.is_epochs(data):
+        # As a form, since the positions of many channels would not fit in a URL.
+        samples, fields = _with_metadata(data, fields, keywords)
+        return form([("", partial(npy_chunks, samples))])
+    array = checks.as_samples(data)
+    if fields.get("channel_names") is None and fields.get("orientation") != "channels_by_samples":
+        fields = {**fields, "channel_names": checks.names_of(data)}
+    return plain(partial(npy_chunks, array), {})
+
+
+def _with_metadata(data: Any, fields: Mapping[str, Any], keywords: type) -> tuple[Any, Any]:
+    """The samples of a recording, and the fields completed with what it knows of itself."""
+    from unmix import formats, inputs
+
+    reading = {name: fields[name] for name in formats.Selection.field_names() if name in fields}
+    recording = inputs.recording_of(data, reading)
+    given = {k: v for k, v in fields.items() if k not in reading and v is not None}
+    # The channels have been chosen, so the server is not to leave any out.
+    known = recording.metadata() | {"columns": f"0-{recording.n_channels - 1}"}
+    if recording.bad_stretches and "exclude_samples" in keywords.__annotations__:
+        given["exclude_samples"] = [*given.get("exclude_samples", ()), *recording.bad_stretches]
+    taken = {name: each for name, each in known.items() if name in keywords.__annotations__}
+    return recording.data, taken | given
+
+
+def _form_chunks(
+    boundary: str, fields: Mapping[str, str], parts: Sequence[Part]
+) -> Iterator[bytes]:
+    def heading(name: str, more: str = "") -> bytes:
+        return (
+            f'--{boundary}\r\nContent-Disposition: form-data; name="{name}"{more}\r\n\r\n'.encode()
+        )
+
+    yield b"".join(heading(quote(name)) + text.encode() + b"\r\n" for name, text in fields.items())
+    for filename, chunks in parts:
+        yield heading("file", _filename(filename))
+        yield from chunks()
+        yield b"\r\n"
+    yield f"--{boundary}--\r\n".encode()
+
+
+def _filename(name: str) -> str:
+    """The parameter of Content-Disposition, in the form that can hold any character."""
+    return f"; filename*=UTF-8''{quote(name, safe='', errors='replace')}" if name else ""
+
+
+def _file_chunks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            yield chunk
