@@ -1,10 +1,14 @@
 """What a file holds beside the samples that are fitted."""
 
+import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
+
+_BREAK = re.compile(r"(Comment/)?((EDGE |BAD )?boundary$|New Segment(/|$))", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,28 @@ class Annotation:
     @property
     def is_bad(self) -> bool:
         """Whether it marks samples that should not be analysed, as "BAD_blink" does."""
-        return any(words.strip().lower().startswith("bad") for words in (self.text, self.kind))
+        return _is_bad(self.text) or _is_bad(self.kind)
+
+    @property
+    def is_break(self) -> bool:
+        """Whether it marks a break, as EEGLAB, MNE and BrainVision each word that."""
+        return _BREAK.match(self.label) is not None
+
+    @property
+    def next_row(self) -> int:
+        """The row that follows a break marked here. EEGLAB puts its mark half a row earlier."""
+        return math.floor(self.start + 0.75)
+
+    @property
+    def label(self) -> str:
+        """Its kind and its text as one, for a format that has no kinds: "Stimulus/S  1"."""
+        # Programs know a bad stretch by the start of its label, so a kind must not hide that.
+        hides = _is_bad(self.text) and not _is_bad(self.kind)
+        return f"{self.kind}/{self.text}" if self.kind and not hides else self.text
+
+
+def _is_bad(words: str) -> bool:
+    return words.strip().lower().startswith("bad")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,36 @@
+"""Units of measurement, for the formats that fix their own."""
+
+import re
+
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+_SYMBOLS = {
+    "micro": "u", "\u00b5": "u", "\u03bc": "u", "\x83\xca": "u", "\xc2": "",  # The last two: misread.
+    "milli": "m", "nano": "n", "pico": "p", "femto": "f",
+    "volts": "V", "volt": "V", "tesla": "T",
+}  # fmt: skip
+_WORDS = re.compile("|".join(_SYMBOLS), re.IGNORECASE)
+_UNIT = re.compile(r"([kmunpfU]?) ?([Vv]|T(?:/c?m)?)")
+
+
+def in_si(unit: str) -> tuple[float, str]:
+    """A unit of voltage or of magnetic field as a multiple of V, T or T/m. Any other is left alone.
+
+    Example:
+        >>> in_si("µV"), in_si("millivolts"), in_si("DegC")
+        ((1e-06, 'V'), (0.001, 'V'), (1.0, 'DegC'))
+    """
+    symbols = _WORDS.sub(lambda word: _SYMBOLS.get(word[0].lower(), _SYMBOLS.get(word[0], "")), unit)
+    found = _UNIT.fullmatch(symbols.strip())
+    if found is None:
+        return 1.0, unit
+    size, base = _PREFIXES[found[1].lower()], found[2].replace("v", "V")
+    return (100 * size, "T/m") if base == "T/cm" else (size, base)
+
+
+def usual_spelling(unit: str, micro: str) -> str:
+    """A voltage as the symbol that other programs know, with `micro` for its prefix."""
+    size, base = in_si(unit)
+    if base != "V":
+        return unit
+    prefix = next(prefix for prefix, each in _PREFIXES.items() if each == size)
+    return f"{micro if prefix == 'u' else prefix}V"
