@@ -1,34 +1,14 @@
-"""The text of a header that is being written, which may hold printable ASCII alone."""
+"""The fields on the patient, the recording and its start, in a header that is being written."""
 
 import re
-import unicodedata
 from dataclasses import replace
 from datetime import datetime
 
-from unmix.formats.edf.header import ANNOTATION_LABELS, MONTHS, NO_DATE, NO_TIME, FileHeader
+from unmix.formats.edf.header import MONTHS, NO_DATE, NO_TIME, FileHeader
 
-_SPELT = str.maketrans({"\u03bc": "u", "°": "deg", "Ω": "Ohm", "–": "-", "−": "-", "ß": "ss"})
 _DATE = r"(X|\d\d-[A-Za-z]{3}-\d{4})"
 _PATIENT = re.compile(rf"\S+ [FMX] {_DATE} \S+.*")
 _RECORDING = re.compile(rf"Startdate {_DATE} (?P<rest>\S+ \S+ \S+.*)")
-
-
-def as_ascii(text: str) -> str:
-    """The nearest printable ASCII, with an underscore for a character that has none.
-
-    Example:
-        >>> as_ascii("Schläfe µV 脳")
-        'Schlafe uV _'
-    """
-    parts = unicodedata.normalize("NFKD", text).translate(_SPELT)
-    letters = "".join(each for each in parts if not unicodedata.combining(each))
-    return re.sub(r"[^ -~]", "_", letters)
-
-
-def as_label(name: str) -> str:
-    """A channel's name as a label, which no reader will take for that of the annotations."""
-    label = as_ascii(name).strip()
-    return label.replace(" ", "_") if label.startswith(ANNOTATION_LABELS) else label
 
 
 def dated(header: FileHeader, start: datetime | None) -> FileHeader:
@@ -47,7 +27,9 @@ def dated(header: FileHeader, start: datetime | None) -> FileHeader:
     else:
         day = f"{start.day:02}-{MONTHS[start.month - 1]}-{start.year:04}"
         date, time = f"{start:%d.%m}.{start.year % 100:02}", f"{start:%H.%M.%S}"
-    return replace(header, patient=patient, recording=f"Startdate {day} {rest}", date=date, time=time)
+    return replace(
+        header, patient=patient, recording=f"Startdate {day} {rest}", date=date, time=time
+    )
 
 
 def _one_word(text: str) -> str:

@@ -88,7 +88,9 @@ class FileHeader:
         (own,) = _unpacked(cls, content[:_BLOCK], 1)
         n_signals = integer(own[-1], "the number of signals")
         if n_signals < 1 or header_bytes(n_signals) > len(content):
-            raise corrupt(KIND, f"its header claims {n_signals} signals, and does not describe them")
+            raise corrupt(
+                KIND, f"its header claims {n_signals} signals, and does not describe them"
+            )
         described = _unpacked(SignalHeader, content[_BLOCK : header_bytes(n_signals)], n_signals)
         signals = tuple(SignalHeader(*each) for each in described)
         shortest = min(integer(each.length, "the length of a signal") for each in signals)
@@ -137,7 +139,7 @@ def header_bytes(n_signals: int) -> int:
 
 
 def integer(text: str, what: str) -> int:
-    """A field as a whole number. The refusal does not quote it: in a damaged file it may be a name."""
+    """A field as a whole number. It is never quoted: in a damaged file it may be a name."""
     try:
         return int(text)
     except ValueError:

@@ -50,7 +50,11 @@ class Records:
         if first == last:
             parts = [stored[first, skipped:kept]]
         else:
-            parts = [stored[first, skipped:], stored[first + 1 : last], stored[last : last + 1, :kept]]
+            parts = [
+                stored[first, skipped:],
+                stored[first + 1 : last],
+                stored[last : last + 1, :kept],
+            ]
         joined = np.concatenate(parts, axis=None)
         if size == 2:
             return joined.view("<i2")
@@ -112,8 +116,8 @@ def plan_records(
         preferred: The length to take if it is as good as any. Else it is the nearest to a second.
 
     Example:
-        >>> plan_records(2500, 250, [1]), plan_records(1234, 250, [1])
-        (RecordPlan(rows=250, seconds='1', count=10), RecordPlan(rows=617, seconds='2.468', count=2))
+        >>> plan_records(1234, 250, [1])
+        RecordPlan(rows=617, seconds='2.468', count=2)
     """
     whole_seconds = (round(rate * seconds) for seconds in range(1, 61))
     lengths = {*_divisors(n_samples), *_SHORT_LENGTHS, *whole_seconds} - {0}

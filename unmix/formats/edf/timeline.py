@@ -115,7 +115,9 @@ def _notes(lists: list[tuple[bytes, bytes, bytes]]) -> Iterator[Note]:
         for text in filter(None, texts.split(b"\x14")):
             try:
                 words = text.decode()
-            except UnicodeDecodeError:  # The format asks for UTF-8, and older recorders ignore that.
+            except (
+                UnicodeDecodeError
+            ):  # The format asks for UTF-8, and older recorders ignore that.
                 words = text.decode("latin-1")
             yield Note(float(onset), float(duration) if duration else None, words)
 
@@ -159,7 +161,9 @@ class TextSignal:
 
     def of_records(self, first: int, count: int) -> Bytes:
         """Its bytes in some records, with a row for each."""
-        texts = (self._of_record(each).ljust(self.width, b"\0") for each in range(first, first + count))
+        texts = (
+            self._of_record(each).ljust(self.width, b"\0") for each in range(first, first + count)
+        )
         return np.frombuffer(b"".join(texts), np.uint8).reshape(count, self.width)
 
     def _of_record(self, record: int) -> bytes:

@@ -1,153 +1,272 @@
-"""EDF and BDF, through edfio, in the physical units of each channel.
+"""EDF and BDF, in the physical units of each channel. `unmix.formats.edf` describes the format.
 
-The file is a header followed by *data records*. A record holds a stretch of time, often a second,
-of each signal in turn, as integers of 16 bits (EDF) or 24 (BDF). Signals may have different rates,
-so they form no `Table`, and the channels are chosen here before any is decoded.
+Signals may have different rates, so they form no `Table`. The channels are chosen here from short
+stretches of each, and only then decoded, a block at a time. `origin.header["source"]` is an
+`edf.source.Source`.
 """
 
+import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
 
-import edfio
 import numpy as np
+from numpy.typing import NDArray
 
+from icacore.arrays import RawData
 from icacore.errors import InputError, Notice
-from unmix.formats.content import Content
+from unmix.formats.content import Content, block_ranges, stacked
+from unmix.formats.details import CarriedChannel, Origin
+from unmix.formats.edf.header import KIND, FileHeader, integer
+from unmix.formats.edf.records import Records
+from unmix.formats.edf.scales import Scale
+from unmix.formats.edf.source import Source
+from unmix.formats.edf.timeline import read_timeline
 from unmix.formats.limits import Limits
 from unmix.formats.readers.completeness import check_complete
 from unmix.formats.recording import Recording
-from unmix.formats.selection import Selection
+from unmix.formats.selection import FittedChannels, Selection
 from unmix.formats.tables import columns
+from unmix.formats.tables.signals import Behaviour, Sorting, behaviour_of, sort_channels
+from unmix.formats.tables.signals.clocks import find_clocks, is_clock_name
+from unmix.formats.tables.signals.names import BIOSIGNALS
 from unmix.formats.wording import column_title, corrupt, empty, listed, refusing_damage
 
-Signal = edfio.EdfSignal | edfio.BdfSignal
-
-_KIND = "EDF or BDF file"
 _EVENTS = re.compile(r"status|(event )?(marker|trigger)s?|counter|sti ?\d+", re.IGNORECASE)
-_ANNOTATIONS = (b"EDF Annotations", b"BDF Annotations")
-# The header is one block for the file and one for each signal (Kemp et al. 1992, figure 1).
-_BLOCK = 256
-_RECORD_COUNT, _SIGNAL_COUNT = slice(236, 244), slice(252, 256)
-_LABEL_BYTES, _BYTES_BEFORE_LENGTHS, _LENGTH_BYTES = 16, 216, 8
+#: BioSemi's 16 trigger inputs and its mark of a new epoch, which is what MNE takes of Status too.
+_STATUS_BITS = 0x1FFFF
+_GLANCE, _STRETCH, _STRETCHES = 256, 4096, 16
+
+
+class _Signals:
+    """The signals that hold numbers. A channel's index counts these alone."""
+
+    def __init__(self, header: FileHeader, records: Records) -> None:
+        self._records = records
+        self._places = [place for place, each in enumerate(header.signals) if not each.is_text]
+        self.headers = [header.signals[place] for place in self._places]
+        self.scales = [Scale.of(each) for each in self.headers]
+        self.lengths = [int(each.length) for each in self.headers]
+        self.rates = [length / _record_seconds(header) for length in self.lengths]
+
+    def digital(self, index: int, start: int, stop: int) -> NDArray[Any]:
+        """Some consecutive integers of a signal."""
+        return self._records.digital(self._places[index], start, stop)
+
+    def physical(self, index: int, start: int, stop: int) -> NDArray[np.float64]:
+        """What they stand for; the integers themselves if the header does not say."""
+        return (self.scales[index] or Scale()).physical(self.digital(index, start, stop))
+
+    def type(self, index: int, name: str) -> str:
+        """The type of a trigger or of a clock; a blank for any other signal."""
+        if _EVENTS.fullmatch(name):
+            return "stim"
+        if not is_clock_name(name):
+            return ""
+        head = self.physical(index, 0, min(self._records.count * self.lengths[index], _STRETCH))
+        return "time" if find_clocks(head[:, None], [0], [name]) else ""
+
+    def behaviour(self, index: int) -> Behaviour:
+        """How a signal moves, judged by its start or else by stretches from all over it."""
+        total = self._records.count * self.lengths[index]
+        found = behaviour_of(self.physical(index, 0, min(total, _GLANCE)))
+        if found is not Behaviour.LIVELY:
+            starts = range(0, total, max(_STRETCH, total // _STRETCHES))
+            parts = [self.physical(index, each, min(total, each + _STRETCH)) for each in starts]
+            found = behaviour_of(np.concatenate(parts))
+        self._records.drop_pages()
+        return found
+
+    def decoded(
+        self, indices: Sequence[int], values: Callable[[int, int, int], RawData], limits: Limits
+    ) -> RawData:
+        """The `values` of signals of one rate, as the columns of a matrix, on disk if large."""
+        total = self._records.count * self.lengths[indices[0]]
+        dtype = values(indices[0], 0, 1).dtype
+        limits.check_size(dtype.itemsize * total * len(indices), "The decoded recording")
+
+        def blocks() -> Iterator[RawData]:
+            for start, stop in block_ranges(total, len(indices)):
+                yield np.array([values(index, start, stop) for index in indices]).T
+                self._records.drop_pages()
+
+        return stacked(blocks(), len(indices), dtype, limits)
+
+    def by_rate(self, indices: Iterable[int]) -> dict[float, list[int]]:
+        """Signals in groups of one rate."""
+        groups = defaultdict(list)
+        for index in indices:
+            groups[self.rates[index]].append(index)
+        return groups
 
 
 def read(content: Content, selection: Selection, limits: Limits) -> Recording:
-    """Read the chosen signals; by default all the calibrated ones that do not hold events.
+    """Read the chosen signals, by default those of the main rate, and carry the others.
 
     Raises:
-        InputError: If the file is damaged or too large, has no signal, or the chosen signals have
-            different rates.
+        InputError: If the file is damaged or too large, has no signal, or `columns` names signals
+            of different rates.
     """
-    with refusing_damage(_KIND):
-        whole, notices = _whole_records(content, limits)
-        load = edfio.read_bdf if whole.startswith(b"\xff") else edfio.read_edf
-        signals: Sequence[Signal] = load(whole, header_encoding="latin-1").signals
-        labels = [signal.label.strip() for signal in signals]
-        names = columns.column_names(labels, len(signals), selection)
-        chosen, ignored = _choose(signals, names, selection)
-        rate = _common_rate(signals, chosen, names)
-        n_samples = len(signals[chosen[0]].digital)
+    with refusing_damage(KIND):
+        header = FileHeader.parse(content)
+        records = Records(content, header)
+        notices = _check_length(header, records, limits)
+        signals = _Signals(header, records)
+        labels = [each.name for each in signals.headers]
+        names = columns.column_names(labels, len(labels), selection) or labels
+        chosen, sorting = _choose(signals, names, selection)
+        rate, record_rows = signals.rates[chosen[0]], signals.lengths[chosen[0]]
+        n_samples = records.count * record_rows
         columns.check_count(n_samples, len(chosen), limits)
-        limits.check_size(8 * n_samples * len(chosen), "The decoded recording")
-        data = np.empty((len(chosen), n_samples))
-        for row, index in zip(data, chosen, strict=True):
-            row[:] = _physical(signals[index], column_title(index, names))
-    has_annotations = selection.columns is None and len(signals) < int(whole[_SIGNAL_COUNT])
-    notices += columns.ignored_notices(ignored, names, ["the annotations"] * has_annotations)
-    return Recording(data.T, columns.chosen_names(names, chosen, selection), rate, notices=notices)
+        timeline, notes = read_timeline(header, records, record_rows, rate, limits)
+        data = signals.decoded(chosen, signals.physical, limits)
+        others = sorted(set(range(len(names))) - set(chosen))
+        status = {
+            index: signals.decoded([index], signals.digital, limits)[:, 0]
+            for index in others
+            if header.sample_bytes == 3 and labels[index].lower() == "status"
+        }
+        values = _carried_values(signals, others, list(status), limits)
+        start = header.start and header.start + timedelta(seconds=timeline.times[0])
+    annotations = tuple(map(timeline.annotation, notes))
+    own_names = dict(
+        zip(chosen, columns.chosen_names(labels, chosen, Selection()) or (), strict=False)
+    )
+    source = Source(header, signals.headers, own_names, timeline, notes, annotations, start, status)
+    # If the request corrects the rate, the duration of a record was wrong for every signal.
+    correction = (selection.sample_rate or rate) / rate
+    carried = [
+        CarriedChannel(
+            names[index],
+            values[index],
+            sorting.reasons.get(index, "was not chosen"),
+            index,
+            None if signals.rates[index] == rate else signals.rates[index] * correction,
+            sorting.carried_type(index),
+            sorting.units[index],
+        )
+        for index in others
+    ]
+    marked = {each.next_row for each in annotations if each.is_break}
+    breaks = [row for row in sorted({*timeline.rows, *marked}) if 0 < row < n_samples]
+    times = [timeline.time_of(row) - timeline.times[0] for row in breaks if timeline.rows[1:]]
+    format = "BDF" if header.sample_bytes == 3 else "EDF"
+    return Recording(
+        data,
+        columns.chosen_names(names, chosen, selection),
+        rate,
+        breaks,
+        notices + columns.ignored_notices(sorting.reasons, names),
+        channel_types=sorting.fitted_types(chosen),
+        units=[sorting.units[index] for index in chosen] if any(sorting.units) else None,
+        annotations=annotations,
+        start_time=start,
+        segment_times=times,
+        carried=carried,
+        origin=Origin(format, format.lower(), tuple(chosen), {"source": source}),
+    )
 
 
-def _whole_records(content: Content, limits: Limits) -> tuple[bytes, tuple[Notice, ...]]:
-    """The file with a true count of records. edfio would pass over any shortfall with a warning."""
-    claimed, n_signals = int(content[_RECORD_COUNT]), int(content[_SIGNAL_COUNT])
-    header_bytes = _BLOCK * (1 + n_signals)
-    if n_signals < 1 or header_bytes > len(content):
-        raise corrupt(_KIND, f"its header claims {n_signals} signals, and does not describe them")
-    if all(label.strip() in _ANNOTATIONS for label in _fields(content, 0, _LABEL_BYTES)):
+def _check_length(header: FileHeader, records: Records, limits: Limits) -> tuple[Notice, ...]:
+    """Refuse a file that holds nothing, too much, or much less than it claims."""
+    if all(each.is_text for each in header.signals):
         raise InputError(
             "no_signals",
             "The file has no signal, only annotations. Send the recording that they belong to.",
         )
-    lengths = [int(field) for field in _fields(content, _BYTES_BEFORE_LENGTHS, _LENGTH_BYTES)]
-    if min(lengths) < 1:
-        raise corrupt(_KIND, f"a signal has {min(lengths)} samples in each record")
-    record_bytes = sum(lengths) * (3 if content[0] == 0xFF else 2)
-    held = (len(content) - header_bytes) // record_bytes
-    notices = check_complete(_KIND, claimed, held, "data records")
-    if held == 0:
-        raise empty(f"The {_KIND} holds not one whole data record of {record_bytes:,} bytes")
-    limits.check_size(4 * held * sum(lengths), "The decoded recording")
-    parts = (
-        content[: _RECORD_COUNT.start],
-        f"{held:<8}".encode(),
-        memoryview(content)[_RECORD_COUNT.stop : header_bytes + held * record_bytes],
-    )
-    return b"".join(parts), notices
+    claimed = integer(header.n_records, "the number of data records")
+    notices = check_complete(KIND, claimed, records.count, "data records")
+    if records.count == 0:
+        raise empty(f"The {KIND} holds not one whole data record of {records.record_bytes:,} bytes")
+    n_values = records.count * records.record_bytes // header.sample_bytes
+    limits.check_size(4 * n_values, "The decoded recording")
+    return notices
 
 
-def _fields(content: Content, bytes_before: int, size: int) -> list[bytes]:
-    """One field of the header, for every signal.
-
-    The header is stored field by field: all the labels, then all the transducers, and so on.
-    `bytes_before` is the total size, for one signal, of the fields that precede this one.
-    """
-    n_signals = int(content[_SIGNAL_COUNT])
-    start = _BLOCK + n_signals * bytes_before
-    return [content[start + i * size : start + (i + 1) * size] for i in range(n_signals)]
+def _record_seconds(header: FileHeader) -> float:
+    try:
+        seconds = float(header.record_seconds)
+    except ValueError:
+        seconds = math.nan
+    if not 1e-99 < seconds < 1e99:
+        raise corrupt(KIND, "its data records have no valid duration")
+    return seconds
 
 
 def _choose(
-    signals: Sequence[Signal], names: columns.Names, selection: Selection
-) -> tuple[list[int], dict[int, str]]:
-    """The indices of the signals to read, and why each of the others is left out."""
+    signals: _Signals, names: Sequence[str], selection: Selection
+) -> tuple[list[int], Sorting]:
+    """The indices of the signals to fit, which have one rate, and what is known of every signal."""
+    types = [signals.type(index, name) for index, name in enumerate(names)]
+    units = [each.unit.strip() for each in signals.headers]
     if selection.columns is not None:
-        return columns.resolve(selection.columns, names, len(signals)), {}
-    wanted = (selection.expected and selection.expected.channel_names) or ()
-    if names and wanted and set(wanted) <= set(names):
-        rates = {signals[names.index(name)].sampling_frequency for name in wanted}
-    else:
-        rates = {signal.sampling_frequency for signal in signals}
-    ignored = {}
-    for index, signal in enumerate(signals):
-        if _EVENTS.fullmatch(signal.label.strip()) and signal.label.strip() not in wanted:
-            ignored[index] = "holds events"
-        elif not _is_calibrated(signal):
-            ignored[index] = "has no range of values"
-        elif signal.sampling_frequency not in rates:
-            ignored[index] = "has another rate than the model's channels"
-    if len(ignored) == len(signals):
-        raise columns.no_signals(ignored, names)
-    return [index for index in range(len(signals)) if index not in ignored], ignored
+        chosen = columns.resolve(selection.columns, names, len(names))
+        _check_chosen(signals, chosen, names)
+        return chosen, replace(sort_channels(names, types, units), units=units, reasons={})
+    known = {i: "has no range of values" for i, scale in enumerate(signals.scales) if scale is None}
+    behaviours = {index: signals.behaviour(index) for index in range(len(names))}
+    sorting = sort_channels(names, types, units, behaviours, known, selection.expected)
+    groups = signals.by_rate(index for index in range(len(names)) if index not in sorting.reasons)
+    if not groups:
+        raise columns.no_signals(sorting.reasons, names)
+    rate = max(
+        groups, key=lambda each: (*_merit(groups[each], names, sorting, selection.expected), each)
+    )
+    chosen = groups.pop(rate)
+    others = {
+        index: f"has another rate ({other:g} Hz, not {rate:g})"
+        for other, group in groups.items()
+        for index in group
+    }
+    return chosen, replace(sorting, units=units, reasons={**sorting.reasons, **others})
 
 
-def _common_rate(signals: Sequence[Signal], chosen: list[int], names: columns.Names) -> float:
-    """The sample rate of the chosen signals, or a refusal that lists them by rate."""
-    by_rate = defaultdict(list)
-    for index in chosen:
-        by_rate[signals[index].sampling_frequency].append(column_title(index, names))
-    if not all(0 < rate < np.inf for rate in by_rate):
-        raise corrupt(_KIND, "its data records have no valid duration")
+def _merit(
+    group: list[int], names: Sequence[str], sorting: Sorting, model: FittedChannels | None
+) -> tuple[int, ...]:
+    """What makes signals of one rate the main group, from the most telling to the least."""
+    wanted = {*((model and model.channel_names) or ())}
+    return (
+        sum(names[index] in wanted for index in group),
+        len(group) > 1,
+        sum(sorting.kinds[index] in BIOSIGNALS for index in group),
+        len(group),
+    )
+
+
+def _check_chosen(signals: _Signals, chosen: list[int], names: Sequence[str]) -> None:
+    """Refuse a request's own choice of signals if they have several rates, or one has no scale."""
+    by_rate = signals.by_rate(chosen)
     if len(by_rate) > 1:
-        groups = [f"{rate:g} Hz for {listed(titles)}" for rate, titles in by_rate.items()]
+        groups = [
+            f"{rate:g} Hz for {listed([column_title(index, names) for index in group])}"
+            for rate, group in by_rate.items()
+        ]
         raise InputError(
             "mixed_sample_rates",
             f"The channels have several sample rates: {'; '.join(groups)}. "
             "Set `columns` to channels of one rate.",
         )
-    return float(next(iter(by_rate)))
+    for index in chosen:
+        if signals.scales[index] is None:
+            title = column_title(index, names)
+            raise corrupt(KIND, f"{title} has no valid physical and digital range")
 
 
-def _is_calibrated(signal: Signal) -> bool:
-    """Whether the header gives the two ranges that map stored integers to physical units."""
-    try:
-        span = signal.physical_max - signal.physical_min
-        return signal.digital_max != signal.digital_min and 0 < abs(span) < 1e300
-    except ValueError:
-        return False
+def _carried_values(
+    signals: _Signals, indices: list[int], status: list[int], limits: Limits
+) -> dict[int, RawData]:
+    """The values of the signals that are not fitted. Those in `status` are unscaled codes."""
 
+    def values(index: int, start: int, stop: int) -> RawData:
+        if index in status:
+            return (signals.digital(index, start, stop) & _STATUS_BITS).astype(np.float64)
+        return signals.physical(index, start, stop)
 
-def _physical(signal: Signal, title: str) -> np.typing.NDArray[np.float64]:
-    if not _is_calibrated(signal):
-        raise corrupt(_KIND, f"{title} has no valid physical and digital range")
-    return signal.data
+    found: dict[int, RawData] = {}
+    for group in signals.by_rate(indices).values():
+        found |= zip(group, signals.decoded(group, values, limits).T, strict=True)
+    return found

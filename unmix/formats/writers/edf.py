@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, pairwise
+from itertools import chain
 
 import numpy as np
 
@@ -73,13 +73,11 @@ def _timing(layout: Layout, source: Source | None) -> tuple[RecordPlan, Timeline
         first = source.timeline.times[0]
     else:
         first = recording.start_time.microsecond / 1e6 if recording.start_time else 0.0
-    rows, times = (0, *recording.segments), (0.0, *recording.segment_times)
     # MNE closes the gaps of EDF+D but leaves its annotations where they were. So a recording that
     # came in another format is not given any, and has its breaks as annotations.
     if recording.segment_times and (source or recording.origin is None):
-        plan = plan_records(layout.stream.n_samples, layout.rate, ratios, rows, preferred)
-        runs = pairwise(zip(rows, times, strict=True))
-        if plan and all((t1 - t0) * plan.rate > r1 - r0 + 0.5 for (r0, t0), (r1, t1) in runs):
+        rows, times = zip(*_runs(layout), strict=True)
+        if plan := plan_records(layout.stream.n_samples, layout.rate, ratios, rows, preferred):
             return plan, Timeline(plan.rate, rows, tuple(first + each for each in times))
     plan = plan_records(layout.stream.n_samples, layout.rate, ratios, (), preferred)
     if plan is None:
@@ -92,12 +90,18 @@ def _timing(layout: Layout, source: Source | None) -> tuple[RecordPlan, Timeline
     return plan, Timeline(plan.rate, times=(first,))
 
 
+def _runs(layout: Layout) -> list[tuple[int, float]]:
+    """The first row and the time of each run that follows a gap, and of the first run."""
+    runs = [(0, 0.0)]
+    for row, time in zip(layout.recording.segments, layout.recording.segment_times, strict=True):
+        if (time - runs[-1][1]) * layout.rate > row - runs[-1][0] + 0.5:
+            runs.append((row, time))
+    return runs
+
+
 def _notes(layout: Layout, timeline: Timeline, source: Source | None) -> list[Note]:
     """The recording's annotations, and a mark for each break that the timeline does not show."""
-    if timeline.rows[1:]:
-        annotations = list(layout.annotations)
-    else:
-        annotations = layout.with_breaks(_BREAK, lambda each: each.is_break)
+    annotations = layout.with_breaks(_BREAK, lambda each: each.is_break, shown=timeline.rows)
     if source is None or not _is_same(timeline, source.timeline):
         return [timeline.note(each) for each in annotations]
     originals: dict[Annotation, list[Note]] = {}

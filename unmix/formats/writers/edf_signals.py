@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 
 from icacore.arrays import Matrix
 from icacore.errors import InputError
-from unmix.formats.edf.fields import as_ascii, as_label
-from unmix.formats.edf.header import SignalHeader, full_name_field
+from unmix.formats.edf.header import ANNOTATION_LABELS, SignalHeader, full_name_field
 from unmix.formats.edf.scales import LARGEST, Scale, covering, digital_range
 from unmix.formats.edf.source import Source
 from unmix.formats.wording import quoted
 from unmix.formats.writers.layout import Channel, Layout
-from unmix.formats.writers.units import usual_spelling
+from unmix.formats.writers.spelling import as_ascii, usual_spelling
 
 _LABEL_WIDTH = 16
 #: BioSemi's trigger inputs. The higher bits of Status are the state of the amplifier.
@@ -59,7 +58,9 @@ class Signal:
         if self.has_missing or self.channel.ratio != 1:
             values = np.where(np.isfinite(values), values, self._filler())
         digital = self.scale.digital(values)
-        return digital if len(values) == length else np.pad(digital, (0, length - len(values)), "edge")
+        return (
+            digital if len(values) == length else np.pad(digital, (0, length - len(values)), "edge")
+        )
 
     def _filler(self) -> float:
         """Zero, or the nearest value in the range."""
@@ -104,7 +105,7 @@ def signals_of(
     Raises:
         InputError: If a value is too large, or a trigger's codes cannot be kept apart.
     """
-    labels = layout.names(as_label, _LABEL_WIDTH)
+    labels = layout.names(_as_label, _LABEL_WIDTH)
     signals = []
     for channel, extent, label in zip(layout.channels, extents, labels, strict=True):
         header, scale = _old_header(channel, source), None
@@ -133,6 +134,12 @@ def _old_header(channel: Channel, source: Source | None) -> SignalHeader | None:
         return None
     header = source.signals[channel.index]
     return header if header.unit.strip() == channel.unit else None
+
+
+def _as_label(name: str) -> str:
+    """A channel's name as a label, which no reader will take for that of the annotations."""
+    label = as_ascii(name).strip()
+    return label.replace(" ", "_") if label.startswith(ANNOTATION_LABELS) else label
 
 
 def _labelled(

@@ -1,26 +1,43 @@
-"""FIF, the format of MNE."""
+"""FIF, the format of MNE-Python, which writes it to a scratch file that is then streamed."""
 
-import gzip
 import tempfile
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import IO
 
-import numpy as np
-
+from unmix.formats.content import chunks_of
+from unmix.formats.writers.layout import Layout
 from unmix.formats.writers.stream import SampleStream
 
 
 def write(stream: SampleStream) -> Iterator[bytes]:
-    """A continuous recording."""
-    import mne
+    """One file in SI units: of epochs if the recording came as epochs, and else continuous.
 
-    info = mne.create_info(list(stream.names), stream.required_rate("FIF"))
-    raw = mne.io.RawArray(np.concatenate(list(stream.doubles())).T, info, verbose="error")
-    with tempfile.TemporaryDirectory() as folder:
-        raw.save(path := Path(folder, "data_raw.fif"), verbose="error")
-        return iter([path.read_bytes()])
+    Raises:
+        InputError: If there is no rate, a channel is faster than it, or a value or the whole is too
+            large.
+    """
+    layout = Layout.of(stream, "FIF")
+    # MNE takes a second to import, which a server should not pay until it is asked for FIF.
+    from unmix.formats.writers.fif_objects import save
+
+    with tempfile.TemporaryDirectory(dir=stream.scratch) as folder:
+        # The open file outlives its name, so nothing is left behind if the bytes are never read.
+        return _chunks(save(layout, Path(folder)).open("rb"))
 
 
 def write_gzipped(stream: SampleStream) -> Iterator[bytes]:
-    """The same, compressed."""
-    return map(gzip.compress, write(stream))
+    """As `write`, compressed."""
+    return _gzipped(write(stream))
+
+
+def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        yield from chunks_of(file)
+
+
+def _gzipped(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    compressor = zlib.compressobj(level=2, wbits=16 + zlib.MAX_WBITS)
+    yield from map(compressor.compress, chunks)
+    yield compressor.flush()

@@ -114,6 +114,15 @@ class Layout:
         origin = self.recording.origin
         return origin.header if origin is not None and origin.format in formats else {}
 
+    @property
+    def epochs(self) -> Mapping[str, Any] | None:
+        """`origin.header["epochs"]`, if the recording came as epochs and still consists of them."""
+        epochs = self.recording.origin and self.recording.origin.header.get("epochs")
+        if not epochs or self.stream.n_samples % (length := epochs["length"]):
+            return None
+        starts = tuple(range(length, self.stream.n_samples, length))
+        return epochs if self.recording.segments == starts else None
+
     def names(self, spelt: Callable[[str], str] = str, longest: int | None = None) -> list[str]:
         """A distinct name for each channel, as `spelt` by the format."""
         wanted = [spelt(each.name)[:longest].strip() for each in self.channels]
@@ -127,15 +136,16 @@ class Layout:
         return list(names)
 
     def with_breaks(
-        self, marker: Annotation, is_known: Callable[[Annotation], bool]
+        self, marker: Annotation, is_known: Callable[[Annotation], bool], shown: Iterable[int] = ()
     ) -> list[Annotation]:
         """The annotations in order of time, with `marker` at each break that has none yet.
 
         Args:
             marker: The format's mark of a break. Its `start` is counted from the break.
             is_known: Whether the format's readers take an annotation for a break.
+            shown: The breaks that the file shows in some other way.
         """
-        marked = {each.next_row for each in self.annotations if is_known(each)}
+        marked = {*shown, *(each.next_row for each in self.annotations if is_known(each))}
         breaks = [row for row in self.recording.segments if row not in marked]
         added = [replace(marker, start=row + marker.start) for row in breaks]
         return sorted([*added, *self.annotations], key=lambda each: each.start)
@@ -238,7 +248,9 @@ def _in_order(fitted: list[Channel], carried: list[Channel]) -> list[Channel]:
     """By their places in the file. Fitted channels that have none take those that are free."""
     taken = {each.index for each in carried}
     free = (place for place in count() if place not in taken)
-    return sorted(fitted + carried, key=lambda each: next(free) if each.index is None else each.index)
+    return sorted(
+        fitted + carried, key=lambda each: next(free) if each.index is None else each.index
+    )
 
 
 def _ratio(carried: CarriedChannel, n_samples: int, rate: float) -> float:

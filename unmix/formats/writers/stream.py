@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -28,6 +29,7 @@ class SampleStream:
             also the field that holds the samples in JSON.
         recording: The recording that the file is to stand for, if any. A writer then leaves the
             values unscaled, and stores as much of its metadata as the format can hold.
+        scratch: The folder for a writer's temporary files. None means the system's.
     """
 
     blocks: Callable[[], Iterable[RawData]]
@@ -36,6 +38,7 @@ class SampleStream:
     sample_rate: float | None = None
     key: str = "sources"
     recording: "Recording | None" = None
+    scratch: Path | None = None
 
     @classmethod
     def of_recording(cls, recording: "Recording") -> Self:

@@ -1,15 +1,30 @@
-"""Units of measurement, for the formats that fix their own."""
+"""Names and units, for the formats that limit their characters or fix their units."""
 
 import re
+import unicodedata
 
+_SPELT = str.maketrans({"\u03bc": "u", "°": "deg", "Ω": "Ohm", "–": "-", "−": "-", "ß": "ss"})
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _SYMBOLS = {
-    "micro": "u", "\u00b5": "u", "\u03bc": "u", "\x83\xca": "u", "\xc2": "",  # The last two: misread.
+    "micro": "u", "\u00b5": "u", "\u03bc": "u",
+    "\xc2\xb5": "u", "\x83\xca": "u",  # The same sign in UTF-8 and Shift JIS, read as Latin-1.
     "milli": "m", "nano": "n", "pico": "p", "femto": "f",
     "volts": "V", "volt": "V", "tesla": "T",
 }  # fmt: skip
-_WORDS = re.compile("|".join(_SYMBOLS), re.IGNORECASE)
+_WORDS = re.compile("|".join(_SYMBOLS), re.IGNORECASE | re.ASCII)
 _UNIT = re.compile(r"([kmunpfU]?) ?([Vv]|T(?:/c?m)?)")
+
+
+def as_ascii(text: str) -> str:
+    """The nearest printable ASCII, with an underscore for a character that has none.
+
+    Example:
+        >>> as_ascii("Schläfe µV 脳")
+        'Schlafe uV _'
+    """
+    parts = unicodedata.normalize("NFKD", text).translate(_SPELT)
+    letters = "".join(each for each in parts if not unicodedata.combining(each))
+    return re.sub(r"[^ -~]", "_", letters)
 
 
 def in_si(unit: str) -> tuple[float, str]:
@@ -19,7 +34,7 @@ def in_si(unit: str) -> tuple[float, str]:
         >>> in_si("µV"), in_si("millivolts"), in_si("DegC")
         ((1e-06, 'V'), (0.001, 'V'), (1.0, 'DegC'))
     """
-    symbols = _WORDS.sub(lambda word: _SYMBOLS.get(word[0].lower(), _SYMBOLS.get(word[0], "")), unit)
+    symbols = _WORDS.sub(lambda word: _SYMBOLS.get(word[0]) or _SYMBOLS[word[0].lower()], unit)
     found = _UNIT.fullmatch(symbols.strip())
     if found is None:
         return 1.0, unit
