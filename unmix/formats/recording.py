@@ -157,20 +157,25 @@ class Recording:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recording in the format that the suffix of `path` names.
 
-        The file appears, or replaces an older one, only once it is complete. No value is scaled
-        or clipped, and each format keeps what it has room for:
+        The file appears, or replaces an older one, only once it is complete. No value is clipped,
+        the `carried` channels go back in their places, and each format keeps what it has room for:
 
-            Suffix  Values           Names  Rate  Segments
-            .json   every digit      yes    yes   yes
-            .csv    every digit      yes    no    no
-            .npy    64-bit floats    no     no    no
-            .wav    32-bit floats    no     yes   no
+            Suffix         Values                        Also keeps
+            .edf, .bdf     16 or 24 bits                 names, units, rates, annotations, breaks
+            .vhdr, .zip    32-bit floats                 the same at one rate, and positions
+            .set           32-bit floats, microvolts     as .vhdr, and types and epochs
+            .fif, .fif.gz  32-bit floats, SI units       as .set, and the marks of bad channels
+            .wav           as they came, or as floats    the rate
+            .csv           every digit                   names
+            .json          every digit                   names, the rate, breaks
+            .npy           64-bit floats                 nothing
 
-        JSON and CSV hold an infinite value as a missing one. Sound has its full scale at 1.
+        BrainVision is three files: side by side for ".vhdr", and in one archive for ".zip". The
+        manual's page "Files that unmix writes" has the details.
 
         Raises:
-            InputError: If the suffix is unknown; or, for WAV, if the rate is not a whole number of
-                hertz, or the recording is too large for the format.
+            InputError: If the suffix is unknown, or the format cannot hold the recording, as most
+                cannot without a `sample_rate`.
             OSError: If the file cannot be written.
 
         Example:

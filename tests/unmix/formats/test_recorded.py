@@ -1,6 +1,7 @@
 """WAV, FLAC, EDF and BDF. Most files are written by another library than the one that reads."""
 
 import io
+import struct
 import wave
 from types import SimpleNamespace
 
@@ -54,13 +55,36 @@ def test_other_containers(format):
     assert recording.sample_rate == 48000
 
 
-def test_a_wav_from_a_pipe_states_no_length():
+@pytest.mark.parametrize("size", [0, 2**31, 2**31 - 1, 2**32 - 1, 0x7FFFF000 // 6 * 6, 0x7FFF0000])
+def test_a_wav_from_a_pipe_states_no_length(size):
     body = bytearray(pcm_wav((SOUND * 2**15).astype(int), 2))
-    body[4:8] = body[40:44] = b"\xff" * 4
+    struct.pack_into("<I", body, 4, size and min(size + 36, 2**32 - 1))
+    struct.pack_into("<I", body, 40, size)
+    recording = read(bytes(body))
+    assert_array_equal(recording.data, SOUND)
+    assert (recording.channel_types, recording.notices) == (("audio",) * 3, ())
+
+
+@pytest.mark.parametrize("frames", [0, 0x7FFFF000 // 6])
+def test_a_flac_from_a_pipe_states_no_length(frames):
+    body = bytearray(saved(soundfile.write, SOUND, 8000, format="FLAC"))
+    struct.pack_into(">I", body, 22, frames)
     assert_array_equal(read(bytes(body)).data, SOUND)
 
 
-@pytest.mark.parametrize("format", ["WAV", "FLAC"])
+def test_an_rf64_from_a_pipe_states_no_length():
+    body = bytearray(saved(soundfile.write, SOUND, 8000, format="RF64"))
+    body[20:44] = bytes(24)
+    assert_array_equal(read(bytes(body)).data, SOUND)
+
+
+def test_a_header_among_piped_samples_is_not_taken_for_sound():
+    body = pcm_wav((SOUND * 2**15).astype(int), 2)
+    empty = body[:4] + struct.pack("<I", 36) + body[8:40] + bytes(4)
+    assert refusal(empty + body).code == "corrupt_file"
+
+
+@pytest.mark.parametrize("format", ["WAV", "FLAC", "RF64", "W64"])
 def test_half_a_sound_file_is_refused(format):
     body = saved(soundfile.write, np.tile(SOUND, (10, 1)), 8000, format=format)
     assert refusal(body[: len(body) // 2]).code == "corrupt_file"
@@ -75,34 +99,42 @@ def test_edf_and_bdf_are_read_in_physical_units(bdf, claimed):
     assert not recording.notices
 
 
-def test_annotations_and_status_are_skipped_with_a_warning():
+def test_status_is_left_out_with_a_warning_and_annotations_are_no_column():
     others = {"EDF Annotations": np.zeros(300, int), "Status": np.arange(30)}
     body = edf_bytes(DIGITAL | others, 30)
     recording = read(body)
     assert_allclose(recording.data, PHYSICAL, atol=1e-12)
     assert codes(recording) == ["ignored_columns"]
-    assert "the annotations, column 3 ('Status')" in recording.notices[0].message
+    assert "column 3 ('Status') holds events" in recording.notices[0].message
     assert read(body, columns="Status").data.shape == (30, 1)
 
 
-def test_several_rates_need_columns_or_a_model():
-    body = edf_bytes({"Resp": np.arange(30)} | DIGITAL, 30)
-    error = refusal(body)
-    assert error.code == "mixed_sample_rates"
-    assert "2 Hz for column 0 ('Resp'); 200 Hz for column 1 ('Fp1')" in str(error)
-    model = SimpleNamespace(n_channels=3, channel_names=(*DIGITAL,))
-    for recording in (read(body, columns="1-3"), read(body, expected=model)):
+def test_of_several_rates_the_main_group_is_fitted_and_the_rest_carried():
+    fast = RNG.integers(-2048, 2048, 6000)
+    body = edf_bytes(
+        {"Resp": np.arange(30) % 7, "Chest": np.arange(30) % 5, "ECG": fast} | DIGITAL, 30
+    )
+    for recording in (read(body), read(body, columns="3-5")):
         assert_allclose(recording.data, PHYSICAL, atol=1e-12)
+        rates = {each.name: each.sample_rate for each in recording.carried}
+        assert rates == {"Resp": 2, "Chest": 2, "ECG": 400}
+        assert_allclose(recording.carried[2].values, (fast + 2048) / 4095 * 400 - 100, atol=1e-12)
+    assert "('ECG') has another rate (400 Hz, not 200)" in read(body).notices[0].message
+    model = SimpleNamespace(n_channels=2, channel_names=("Resp", "Chest"))
+    assert read(body, expected=model).channel_names == ("Resp", "Chest")
+    error = refusal(body, columns="0,3")
+    assert error.code == "mixed_sample_rates"
+    assert "2 Hz for column 0 ('Resp'); 200 Hz for column 3 ('Fp1')" in str(error)
 
 
 def test_annotations_alone_are_no_signal():
     assert refusal(edf_bytes({"EDF Annotations": np.zeros(30, int)}, 1)).code == "no_signals"
 
 
-@pytest.mark.parametrize(
-    "body", [edf_bytes(DIGITAL, 30), pcm_wav((SOUND * 2**15).astype(int), 2)], ids=["EDF", "WAV"]
-)
-def test_a_file_that_lacks_its_last_moments_is_read_with_a_warning(body):
+@pytest.mark.parametrize("format", ["EDF", "WAV", "RF64", "W64"])
+def test_a_file_that_lacks_its_last_moments_is_read_with_a_warning(format):
+    is_edf = format == "EDF"
+    body = edf_bytes(DIGITAL, 30) if is_edf else saved(soundfile.write, SOUND, 8000, format=format)
     recording = read(body[:-7])
     assert codes(recording) == ["truncated_file"]
     assert_array_equal(recording.data, read(body).data[: len(recording.data)])

@@ -153,7 +153,8 @@ def test_a_saved_recording_reads_back(tmp_path, suffix, kept):
     saved.save(path := tmp_path / f"saved{suffix}")
     again = read(path)
     assert_array_equal(again, data)
-    assert again.metadata() == {name: saved.metadata()[name] for name in kept}
+    stated = {"channel_types": ("audio",) * 4} if suffix == ".wav" else {}
+    assert again.metadata() == {name: saved.metadata()[name] for name in kept} | stated
     assert again.notices == ()
 
 

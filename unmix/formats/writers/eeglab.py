@@ -32,7 +32,7 @@ _PLACE = ("X", "Y", "Z", "sph_theta", "sph_phi", "sph_radius", "theta", "radius"
 _BLANK_TEXTS = ("setname", "filename", "filepath", "subject", "group", "condition", "comments")
 _BLANK_ARRAYS = (
     *("session", "times", "icaact", "icawinv", "icasphere", "icaweights", "icachansind"),
-    *("urchanlocs", "chaninfo", "urevent", "eventdescription", "epoch", "epochdescription"),
+    *("urchanlocs", "urevent", "eventdescription", "epoch", "epochdescription"),
     *("reject", "stats", "specdata", "specicaact", "dipfit", "etc"),
 )
 
@@ -54,9 +54,17 @@ def write(stream: SampleStream) -> Iterator[bytes]:
     fields = {
         **dict.fromkeys(_BLANK_TEXTS, ""),
         **dict.fromkeys(_BLANK_ARRAYS, _EMPTY),
-        **{"nbchan": float(width), "trials": float(trials), "pnts": float(length)},
-        **{"srate": layout.rate, "xmin": first, "xmax": first + (length - 1) / layout.rate},
-        **{"ref": "common", "history": "", "saved": "no", "datfile": ""},
+        "nbchan": float(width),
+        "trials": float(trials),
+        "pnts": float(length),
+        "srate": layout.rate,
+        "xmin": first,
+        "xmax": first + (length - 1) / layout.rate,
+        "ref": "common",
+        "history": "",
+        "saved": "no",
+        "datfile": "",
+        "chaninfo": {"nosedir": "+X"},
         "chanlocs": _structs(list(map(_chanloc, layout.names(_text), layout.channels))),
         **(_epoch_fields(layout, length, first) if trials > 1 else _continuous_fields(layout)),
     }
@@ -129,7 +137,9 @@ def _event(annotation: Annotation, text: str) -> dict[str, Any]:
 
 def _text(text: str) -> str:
     """What MATLAB can hold: it counts characters in 16 bits."""
-    return "".join(c if "\0" < c < "\ud800" or "\ue000" <= c <= "\uffff" else "\ufffd" for c in text)
+    return "".join(
+        c if "\0" < c < "\ud800" or "\ue000" <= c <= "\uffff" else "\ufffd" for c in text
+    )
 
 
 def _cells(items: Sequence[Any]) -> NDArray[Any]:

@@ -113,7 +113,13 @@ def _epochs(layout: Layout, info: Any, blocks: Iterator[Matrix], epochs: Mapping
         codes = {name: code for code, name in enumerate(dict.fromkeys(names), 1)}
         events = np.column_stack([zeros, 0 * zeros, [codes[name] for name in names]])
     made = mne.EpochsArray(
-        data.transpose(0, 2, 1), info, events, epochs["tmin"], codes, proj=False, on_missing="ignore"
+        data.transpose(0, 2, 1),
+        info,
+        events,
+        epochs["tmin"],
+        codes,
+        proj=False,
+        on_missing="ignore",
     )
     others = [each for each in layout.annotations if each.kind != "Epoch"]
     return made.set_annotations(_marks(others, layout.rate)) if others else made
@@ -123,8 +129,7 @@ def _marks(annotations: Sequence[Annotation], rate: float) -> Any:
     return mne.Annotations(
         [each.start / rate for each in annotations],
         [each.length / rate for each in annotations],
-        # MNE writes that word for a colon, and refuses a text that holds it already.
-        [each.label.replace("{COLON}", "(COLON)").replace("\0", " ") or " " for each in annotations],
+        [_as_text(each.label) or " " for each in annotations],
     )
 
 
@@ -165,7 +170,12 @@ def _new_info(layout: Layout) -> Any:
 
 
 def _as_name(name: str) -> str:
-    return as_ascii(name).replace("{COLON}", "(COLON)")
+    return _as_text(as_ascii(name))
+
+
+def _as_text(text: str) -> str:
+    """MNE writes a word in braces for a colon, and refuses a text that holds that word already."""
+    return text.encode(errors="replace").decode().replace("\0", " ").replace("{COLON}", "(COLON)")
 
 
 def _type(channel: Channel) -> str:

@@ -1,0 +1,237 @@
+"""A recording in each of the recorders' formats, as MNE and other libraries read it back."""
+
+import datetime
+import io
+import struct
+import zipfile
+from dataclasses import replace
+
+import mne
+import numpy as np
+import pytest
+import soundfile
+from numpy.testing import assert_allclose, assert_array_equal
+
+import unmix
+from icacore import InputError
+from tests.support.recordings import read, saved
+from unmix import formats
+from unmix.formats import Annotation, CarriedChannel, Recording
+from unmix.formats.mne_objects import recording_of_mne
+
+RNG = np.random.default_rng(3)
+MICROVOLTS = RNG.laplace(0, 20, (1234, 3))
+CODES, SLOW = np.arange(1234) // 100 % 4, RNG.normal(size=617)
+START = datetime.datetime(2024, 3, 5, 10, 15, 7, tzinfo=datetime.UTC)
+POSITIONS = np.array([[0, 0.06, 0.07], [-0.07, -0.01, 0.05], [0.03, -0.08, -0.02]])
+RECORDING = Recording(
+    MICROVOLTS / [1, 1e3, 1e6],
+    ["Fz", "C3", "O2"],
+    250,
+    channel_types="eeg",
+    units=["µV", "millivolts", "V"],
+    positions=POSITIONS,
+    annotations=[Annotation(10, 0, "S  1", "Stimulus"), Annotation(500, 50, "BAD_blink")],
+    start_time=START,
+    carried=[
+        CarriedChannel("Status", CODES, "holds events", 1, type="stim"),
+        CarriedChannel(
+            "Pz", MICROVOLTS[::-1, 0], "is bad", 4, None, "eeg", "uV", (0, 0, 0.09), True
+        ),
+    ],
+)
+SUFFIXES = ["edf", "bdf", "vhdr", "set", "fif", "fif.gz"]
+SOUND = RNG.integers(-100, 100, (501, 3)) / 128
+
+
+def through_mne(recording, folder, suffix):
+    recording.save(path := folder / f"saved_raw.{suffix}")
+    return mne.io.read_raw(path, preload=True, verbose="error")
+
+
+def written(recording, format):
+    return b"".join(formats.write(formats.SampleStream.of_recording(recording), format))
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_mne_reads_back_the_channels_the_values_and_the_annotations(tmp_path, suffix, capfd):
+    raw = through_mne(RECORDING, tmp_path, suffix)
+    assert (raw.ch_names, raw.info["sfreq"]) == (["Fz", "Status", "C3", "O2", "Pz"], 250)
+    volts = np.vstack([MICROVOLTS.T, MICROVOLTS[::-1, 0]]) * 1e-6
+    assert_allclose(raw.get_data([0, 2, 3, 4]), volts, atol=4e-9 if suffix == "edf" else 2e-11)
+    # MNE takes every channel of a .set for microvolts.
+    assert_allclose(raw.get_data([1])[0] * (1e6 if suffix == "set" else 1), CODES)
+    assert_allclose(raw.annotations.onset, [0.04, 2], atol=1e-6)
+    assert_allclose(raw.annotations.duration, [0, 0.2], atol=1e-6)
+    bad = "Bad Interval/BAD_blink" if suffix == "vhdr" else "BAD_blink"
+    assert list(raw.annotations.description) == ["Stimulus/S  1", bad]
+    assert suffix == "set" or raw.info["meas_date"] == START
+    if not suffix.endswith("df"):
+        placed = [raw.info["chs"][index]["loc"][:3] for index in (0, 2, 3)]
+        assert_allclose(placed, POSITIONS, atol=1e-6)
+    assert raw.info["bads"] == (["Pz"] if "fif" in suffix else [])
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_sources_need_no_recording(tmp_path, suffix):
+    blocks = np.split(MICROVOLTS, [0, 1, 300, 300])
+    stream = formats.SampleStream(lambda: blocks, len(MICROVOLTS), formats.source_names(3), 250)
+    formats.save(stream, path := tmp_path / f"sources.{suffix}")
+    values = mne.io.read_raw(path, verbose="error").get_data().T * (1e6 if suffix == "set" else 1)
+    assert_allclose(values, MICROVOLTS, atol=4e-3)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_awkward_text_stays_in_its_field(tmp_path, suffix):
+    names = ["a,b\r\nCh2=x [Comment]", "Schläfe 脳 😀" * 9, "{COLON}:\0"]
+    texts = ["x,1,1\nMk9=y,z,1,1", "a\x14\0+3\x14b", "a: é 脳 😀 \ud800", ""]
+    if suffix == "fif":  # MNE cannot read this word in an annotation, whatever the format.
+        texts[2] += "{COLON}"
+    notes = [Annotation(100 * place, 0, text) for place, text in enumerate(texts, 1)]
+    raw = through_mne(Recording(MICROVOLTS, names, 250, annotations=notes), tmp_path, suffix)
+    assert (len(raw.ch_names), raw.n_times) == (3, len(MICROVOLTS))
+    assert raw.ch_names[0].startswith("a,b")
+    assert_allclose(raw.annotations.onset, [0.4, 0.8, 1.2, 1.6], atol=1e-6)
+    assert raw.annotations.description[0].endswith("Mk9=y,z,1,1")
+
+
+@pytest.mark.parametrize("suffix", ["vhdr", "set", "fif"])
+def test_a_slower_channel_is_held_and_a_faster_one_refused(tmp_path, suffix):
+    slow = CarriedChannel("Resp", SLOW, "has another rate", 0, 125, unit="V")
+    raw = through_mne(replace(RECORDING, carried=[slow]), tmp_path, suffix)
+    assert_allclose(raw.get_data([0])[0], SLOW.repeat(2), rtol=1e-6)
+    fast = replace(RECORDING, carried=[replace(slow, values=SLOW.repeat(4), sample_rate=500)])
+    with pytest.raises(InputError, match=r"'Resp', at 500 Hz.*Choose EDF or BDF"):
+        formats.write(formats.SampleStream.of_recording(fast), suffix)
+
+
+@pytest.mark.parametrize("suffix", ["vhdr", "set", "fif"])
+def test_floats_keep_missing_values_and_refuse_to_overflow(tmp_path, suffix):
+    data = MICROVOLTS.copy()
+    data[7, 1] = np.nan
+    raw = through_mne(Recording(data, None, 250), tmp_path, suffix)
+    assert_array_equal(np.isnan(raw.get_data().T), np.isnan(data))
+    with pytest.raises(InputError, match="too large"):
+        formats.write(formats.SampleStream.of_recording(Recording(data * 1e40, None, 250)), suffix)
+
+
+@pytest.mark.parametrize("suffix", ["edf", "vhdr", "set", "fif"])
+def test_labels_become_annotations_and_breaks_are_marked(tmp_path, suffix):
+    labels = CarriedChannel("task", np.repeat(["", "rest", "walk"], [234, 500, 500]), "is text", 3)
+    dates = CarriedChannel("when", np.arange(1234).astype(str), "is a time", 4, type="time")
+    raw = through_mne(
+        Recording(MICROVOLTS, None, 250, [600], carried=[labels, dates]), tmp_path, suffix
+    )
+    mark = {"vhdr": "New Segment/", "set": "boundary"}.get(suffix, "EDGE boundary")
+    texts = [text.removeprefix("Comment/") for text in raw.annotations.description]
+    assert (texts, len(raw.ch_names)) == (["task: rest", mark, "task: walk"], 3)
+    assert_allclose(raw.annotations.onset * 250, [234, 600, 734], atol=0.501)
+    assert_allclose(raw.annotations.duration * 250, [500, 0, 500], atol=0.01)
+
+
+@pytest.mark.parametrize("suffix", ["edf", "vhdr", "set", "fif"])
+@pytest.mark.parametrize(
+    ("recording", "phrase"),
+    [
+        (Recording(MICROVOLTS), "Give `sample_rate`"),
+        (replace(RECORDING, data=MICROVOLTS[:100]), "'Status' has 1,234 values"),
+    ],
+)
+def test_a_refusal_leaves_no_file(tmp_path, suffix, recording, phrase):
+    with pytest.raises(InputError, match=phrase):
+        recording.save(tmp_path / f"a.{suffix}")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("format", ["set", "fif"])
+def test_more_than_a_file_holds_is_refused_at_once(format):
+    with pytest.raises(InputError, match="Choose BrainVision"):
+        formats.write(formats.SampleStream(list, 2**29, ["a"], 250), format)
+
+
+def test_brainvision_is_three_files_or_their_zip(tmp_path):
+    RECORDING.save(tmp_path / "née 1.2.vhdr")
+    names = {path.name for path in tmp_path.iterdir()}
+    assert names == {"née 1.2.vhdr", "née 1.2.vmrk", "née 1.2.eeg"}
+    assert mne.io.read_raw(tmp_path / "née 1.2.vhdr", verbose="error").n_times == 1234
+    RECORDING.save(tmp_path / "a.zip")
+    with zipfile.ZipFile(tmp_path / "a.zip") as archive:
+        assert archive.namelist() == ["data.vhdr", "data.vmrk", "data.eeg"]
+        assert archive.read("data.eeg") == (tmp_path / "née 1.2.eeg").read_bytes()
+    assert written(RECORDING, "brainvision") == (tmp_path / "a.zip").read_bytes()
+
+
+def mne_info():
+    info = mne.create_info(
+        ["Fz", "MEG 1", "Cz", "STI", "Pz"], 250, ["eeg", "mag", "eeg", "stim", "eeg"]
+    )
+    info["bads"], info["subject_info"] = ["Cz"], {"his_id": "P-0815"}
+    return info.set_meas_date(START)
+
+
+def test_fif_keeps_what_only_fif_can_hold(tmp_path):
+    with mne.use_log_level("error"):
+        old = mne.io.RawArray(RNG.normal(size=(5, 300_000)), mne_info(), first_samp=777)
+        old.set_eeg_reference(projection=True).set_annotations(mne.Annotations([1], [2], ["BAD"]))
+    recording = recording_of_mne(old)
+    new = through_mne(replace(recording, data=recording.data / 2), tmp_path, "fif")
+    assert_allclose(new.get_data(), old.get_data() / np.c_[[2, 2, 1, 1, 2]], rtol=1e-6)
+    assert (new.first_samp, len(new.info["projs"]), new.proj) == (777, 1, False)
+    for key in ("ch_names", "bads", "subject_info", "meas_date"):
+        assert new.info[key] == old.info[key]
+    assert_allclose(new.annotations.onset, old.annotations.onset, atol=1e-5)
+
+
+@pytest.mark.parametrize("suffix", ["fif", "set"])
+def test_epochs_stay_epochs(tmp_path, suffix):
+    events = np.array([[100, 0, 7], [400, 0, 9], [900, 0, 7]])
+    with mne.use_log_level("error"):
+        data = RNG.normal(size=(3, 5, 50))
+        old = mne.EpochsArray(data, mne_info(), events, -0.04, {"left": 7, "right": 9})
+        recording_of_mne(old).save(path := tmp_path / f"a-epo.{suffix}")
+        new = (mne.read_epochs if suffix == "fif" else mne.read_epochs_eeglab)(path)
+    assert_allclose(new.get_data([0, 1, 2, 4]), data[:, [0, 1, 2, 4]], rtol=1e-6)
+    assert_allclose(new.times, old.times)
+    assert (len(new["left"]), len(new["right"])) == (2, 1)
+    assert suffix == "set" or np.array_equal(new.events, events)
+
+
+@pytest.mark.parametrize(
+    ("format", "subtype"),
+    [
+        *(("WAV", each) for each in ("PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")),
+        *(("FLAC", "PCM_24"), ("WAVEX", "PCM_16"), ("W64", "PCM_16")),
+    ],
+)
+def test_sound_keeps_its_subtype_unless_it_would_clip(format, subtype):
+    recording = read(saved(soundfile.write, SOUND, 8000, subtype, format=format), columns="2,0")
+    assert recording.nearest_format == "wav"
+    loud = "DOUBLE" if subtype in ("PCM_32", "DOUBLE") else "FLOAT"
+    for gain, expected in ((1, subtype), (4, loud)):
+        body = written(replace(recording, data=recording.data * gain), "wav")
+        with soundfile.SoundFile(io.BytesIO(body)) as sound:
+            assert (sound.subtype, sound.format == "WAVEX") == (expected, format == "WAVEX")
+            assert_array_equal(sound.read(), SOUND * [gain, 1, gain])
+
+
+def test_a_wav_keeps_its_markers_and_tags():
+    body = saved(soundfile.write, SOUND, 8000, "PCM_16", format="WAV")
+    cues = b"cue " + struct.pack("<III", 28, 1, 1) + struct.pack("<I4sIII", 99, b"data", 0, 0, 99)
+    body = b"RIFF" + struct.pack("<I", len(body) + len(cues) - 8) + body[8:] + cues
+    again = written(read(body), "wav")
+    assert cues in again
+    assert_array_equal(soundfile.read(io.BytesIO(again))[0], SOUND)
+
+
+def test_a_recording_past_the_size_of_a_wav_is_rf64():
+    stream = formats.SampleStream(lambda: [SOUND], 2**29, "abc", 8000, "data", Recording(SOUND))
+    body = b"".join(formats.write(stream, "wav"))
+    assert soundfile.info(io.BytesIO(body)).format == "RF64"
+    assert struct.unpack_from("<QQ", body, 28) == (12 * 2**29, 2**29)
+
+
+@pytest.mark.parametrize("suffix", ["edf", "bdf"])
+def test_unmix_reads_back_what_it_saved(tmp_path, suffix):
+    RECORDING.save(path := tmp_path / f"saved.{suffix}")
+    assert unmix.read(path).bad_stretches == RECORDING.bad_stretches
