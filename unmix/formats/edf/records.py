@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_HALF_EVEN
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,7 +44,7 @@ class Records:
         """A view of one signal's bytes, with a row for each record."""
         return self._bytes[:, self._starts[place] : self._starts[place + 1]]
 
-    def digital(self, place: int, start: int, stop: int) -> NDArray[np.signedinteger]:
+    def digital(self, place: int, start: int, stop: int) -> NDArray[Any]:
         """Some consecutive integers of one signal. Only they are copied, however long a record."""
         stored, size = self.of_signal(place), self._sample_bytes
         (first, skipped), (last, kept) = (divmod(i * size, stored.shape[1]) for i in (start, stop))
@@ -57,7 +58,7 @@ class Records:
             ]
         joined = np.concatenate(parts, axis=None)
         if size == 2:
-            return joined.view("<i2")
+            return np.frombuffer(joined, "<i2")
         widened = np.empty((stop - start, 4), np.uint8)
         widened[:, 1:] = joined.reshape(-1, 3)
         return widened.view("<i4")[:, 0] >> 8  # The shift carries the sign down.
@@ -68,7 +69,7 @@ class Records:
             self._content.madvise(mmap.MADV_DONTNEED)
 
 
-def packed(digital: NDArray[np.float64], sample_bytes: int, n_records: int) -> Bytes:
+def packed(digital: NDArray[Any], sample_bytes: int, n_records: int) -> Bytes:
     """Whole numbers as the bytes of one signal, with a row for each record."""
     if sample_bytes == 2:
         return digital.astype("<i2").view(np.uint8).reshape(n_records, -1)

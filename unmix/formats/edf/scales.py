@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from icacore.arrays import Matrix
 from unmix.formats.edf.header import SignalHeader
 
 _FIELD_WIDTH = 8
@@ -32,11 +33,12 @@ class Scale:
         except (ValueError, ZeroDivisionError):
             return None
 
-    def physical(self, digital: NDArray[Any]) -> NDArray[np.float64]:
+    def physical(self, digital: NDArray[Any]) -> Matrix:
         """The values that integers stand for."""
-        return (digital + self.offset) * self.gain
+        values: Matrix = (digital + self.offset) * self.gain
+        return values
 
-    def digital(self, physical: NDArray[np.float64]) -> NDArray[np.float64]:
+    def digital(self, physical: Matrix) -> Matrix:
         """The nearest whole numbers. This undoes `physical` exactly."""
         return np.rint(physical / self.gain - self.offset)
 

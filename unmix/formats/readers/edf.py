@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from icacore.arrays import RawData
+from icacore.arrays import Matrix, RawData
 from icacore.errors import InputError, Notice
 from unmix.formats.content import Content, block_ranges, stacked
 from unmix.formats.details import CarriedChannel, Origin
@@ -56,7 +56,7 @@ class _Signals:
         """Some consecutive integers of a signal."""
         return self._records.digital(self._places[index], start, stop)
 
-    def physical(self, index: int, start: int, stop: int) -> NDArray[np.float64]:
+    def physical(self, index: int, start: int, stop: int) -> Matrix:
         """What they stand for; the integers themselves if the header does not say."""
         return (self.scales[index] or Scale()).physical(self.digital(index, start, stop))
 
@@ -263,7 +263,7 @@ def _carried_values(
 
     def values(index: int, start: int, stop: int) -> RawData:
         if index in status:
-            return (signals.digital(index, start, stop) & _STATUS_BITS).astype(np.float64)
+            return np.array(signals.digital(index, start, stop) & _STATUS_BITS, np.float64)
         return signals.physical(index, start, stop)
 
     found: dict[int, RawData] = {}

@@ -68,7 +68,7 @@ def _write(layout: Layout) -> Iterator[bytes]:
 def _timing(layout: Layout, source: Source | None) -> tuple[RecordPlan, Timeline]:
     """The records and their times, with gaps between them if they can have any."""
     recording, ratios = layout.recording, [each.ratio for each in layout.channels]
-    preferred = source and round(float(source.header.record_seconds) * layout.rate)
+    preferred = round(float(source.header.record_seconds) * layout.rate) if source else None
     if source and source.start_time == recording.start_time:
         first = source.timeline.times[0]
     else:

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from icacore.arrays import Matrix
 from icacore.errors import InputError
@@ -31,7 +30,7 @@ class Extent:
     is_whole: bool = True
     has_missing: bool = False
 
-    def add(self, values: NDArray[np.float64]) -> None:
+    def add(self, values: Matrix) -> None:
         """Take more values into account."""
         if not (finite := np.isfinite(values)).all():
             self.has_missing, values = True, values[finite]
@@ -50,7 +49,7 @@ class Signal:
     scale: Scale
     has_missing: bool
 
-    def digital(self, block: Matrix, start: int, length: int) -> NDArray[np.float64]:
+    def digital(self, block: Matrix, start: int, length: int) -> Matrix:
         """Its integers during a block, padded to `length` by repeating the last one."""
         values = self.channel.own_values(block, start)
         if not len(values):  # A short last block may hold no value of a slow channel.
@@ -74,7 +73,7 @@ def with_status(layout: Layout, source: Source | None, sample_bytes: int) -> Lay
     """The layout with as many bits of BioSemi's Status channel as the format can hold."""
     channels = []
     for each in layout.channels:
-        if source and each.index in source.status and each.column is None:
+        if source and each.index is not None and each.index in source.status:
             stored = source.status[each.index]
             if len(stored) == len(each.values):
                 values = stored if sample_bytes == 3 else stored & _TRIGGER_BITS

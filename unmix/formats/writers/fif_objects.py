@@ -31,7 +31,8 @@ class _Cursor:
 
     def __init__(self, blocks: Callable[[], Iterator[Matrix]]) -> None:
         self._restart = blocks
-        self._blocks, self._block, self._start = blocks(), np.empty((0, 0)), 0
+        self._blocks, self._start = blocks(), 0
+        self._block: Matrix = np.empty((0, 0))
 
     def rows(self, start: int, stop: int) -> Matrix:
         if start < self._start:

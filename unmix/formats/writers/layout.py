@@ -47,21 +47,21 @@ class Channel:
     values: NDArray[Any] = field(default_factory=lambda: np.empty(0), repr=False)
     ratio: float = 1.0
 
-    def own_values(self, block: Matrix, start: int) -> NDArray[np.float64]:
+    def own_values(self, block: Matrix, start: int) -> Matrix:
         """Its values at its own rate, during the `block` of the stream that begins at `start`."""
         if self.column is not None:
             return block[:, self.column]
         first, last = (round(row * self.ratio) for row in (start, start + len(block)))
         return self._at(np.arange(first, last))
 
-    def values_by_row(self, block: Matrix, start: int) -> NDArray[np.float64]:
+    def values_by_row(self, block: Matrix, start: int) -> Matrix:
         """As `own_values`, with each value of a slower channel repeated until the next one."""
         if self.ratio == 1:
             return self.own_values(block, start)
         rows = np.arange(start, start + len(block))
         return self._at((rows * self.ratio + 1e-6).astype(np.intp))
 
-    def _at(self, places: NDArray[np.intp]) -> NDArray[np.float64]:
+    def _at(self, places: NDArray[np.intp]) -> Matrix:
         values = np.full(len(places), np.nan)
         held = np.searchsorted(places, len(self.values))
         values[:held] = self.values[places[:held]]
