@@ -9,7 +9,7 @@ from icacore.errors import InputError, Notice
 from unmix.formats import registry
 from unmix.formats.folder import SEND_TOGETHER, File, Folder
 from unmix.formats.limits import Limits
-from unmix.formats.wording import listed, quoted
+from unmix.formats.wording import file_title, listed
 
 _MOST_FILES = 10_000
 _TEXT_HEAD_BYTES = 2**16
@@ -109,7 +109,7 @@ def choose(found: list[Candidate], variable: str | None) -> tuple[Candidate, str
         return found[0], variable
     raise InputError(
         "ambiguous_variable",
-        f"The files hold {len(found)} recordings: {listed([repr(c.name[-200:]) for c in found])}. "
+        f"The files hold {len(found)} recordings: {listed([file_title(c.name) for c in found])}. "
         "Send one at a time, or set `variable` to the name of one.",
     )
 
@@ -118,7 +118,7 @@ def unused_notices(chosen: Candidate, folder: Folder) -> tuple[Notice, ...]:
     """The warning, if one is due, that some files played no part. A README needs none."""
     used = {*chosen.files, *chosen.companions}
     unused = [
-        quoted(file.path.name)
+        file_title(file.path.name)
         for file in folder.files
         if file not in used and not _SIDECAR.fullmatch(file.path.name)
     ]
@@ -160,21 +160,26 @@ def _is_numeric_text(file: File) -> bool:
 def _last_resort(files: list[File]) -> Candidate:
     """With no evident recording, one file is left to its reader; anything else is refused."""
     for file in files:
-        head, header = file.head(registry.HEAD_BYTES), _HEADER_FOR.get(file.path.suffix.lower())
-        if refused := registry.refused_for(head, file.name):
+        if refused := registry.refused_for(file.head(registry.HEAD_BYTES), file.name):
             raise registry.unknown_format(f"The input is {refused.description}")
-        if header and b"\0" in head:
-            raise missing_header(file.path.name, header)
+    bare = [file for file in files if file.path.suffix.lower() in _HEADER_FOR]
+    files = bare[:1] or files
     if len(files) == 1:
         return Candidate(files[0].name, (files[0],))
-    held = listed([quoted(file.name) for file in files]) or "nothing"
+    held = listed([file_title(file.name) for file in files]) or "nothing"
     raise registry.unknown_format(f"The input is a zip archive of {held}, with no recording")
 
 
-def missing_header(name: str, header: str) -> InputError:
-    """The refusal of a file of bare samples."""
-    return InputError(
-        "missing_file",
-        f"{quoted(name)} holds samples without their header, which is {header} file. "
-        + SEND_TOGETHER,
-    )
+def unrecognised(file: File, refusal: InputError) -> InputError:
+    """The refusal of bytes in no known format, which are often samples without their header."""
+    if header := _HEADER_FOR.get(file.path.suffix.lower()):
+        return InputError(
+            "missing_file",
+            f"{file_title(file.path.name)} seems to hold samples without their header, which is "
+            f"{header} file. {SEND_TOGETHER}",
+        )
+    if refused := registry.refused_for(b"", file.name):
+        return registry.unknown_format(f"The input is {refused.description}")
+    cause, send, formats = refusal.message.rpartition(" Send ")
+    hint = "A .eeg, .fdt or .dat file needs its header (.vhdr, .set or .hea) with it, in a zip."
+    return InputError(refusal.code, f"{cause} {hint}{send}{formats}")

@@ -6,6 +6,7 @@ them again. That is how an input of gigabytes passes through in little memory.
 
 import gzip
 import io
+import math
 import mmap
 import os
 import tempfile
@@ -43,7 +44,7 @@ def content_of(body: FileOrBytes, limits: Limits) -> Content:
     if isinstance(body, Path):
         with body.open("rb") as file:
             return content_of(file, limits)
-    return gunzipped(body if isinstance(body, bytes) else _mapped(body), limits)
+    return gunzipped(body if isinstance(body, bytes) else mapped(body), limits)
 
 
 def gunzipped(content: Content, limits: Limits) -> Content:
@@ -63,18 +64,19 @@ def head_of(stream: IO[bytes], size: int) -> bytes:
         return zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(head, size)
 
 
-def as_file(content: Content) -> IO[bytes]:
-    """The content as a file with a position of its own, for a library that wants one."""
+def as_file(content: Content, end: int | None = None) -> IO[bytes]:
+    """The content, or all before `end`, as a file with a position of its own, for a library."""
     if isinstance(content, bytes):
-        return io.BytesIO(content)
-    return io.BufferedReader(_MappedReader(content))
+        return io.BytesIO(content[:end])
+    return io.BufferedReader(_MappedReader(content, len(content) if end is None else end))
 
 
 class _MappedReader(io.RawIOBase):
     """A mapping has one position, shared by all its users. This gives each reader its own."""
 
-    def __init__(self, content: mmap.mmap) -> None:
+    def __init__(self, content: mmap.mmap, end: int) -> None:
         self._content = content
+        self._end = end
         self._position = 0
 
     def readable(self) -> bool:
@@ -84,13 +86,15 @@ class _MappedReader(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = max(0, (0, self._position, len(self._content))[whence] + offset)
+        self._position = max(0, (0, self._position, self._end)[whence] + offset)
         return self._position
 
     def readinto(self, buffer: Any) -> int:
         target = memoryview(buffer).cast("B")
-        chunk = self._content[self._position : self._position + len(target)]
+        chunk = self._content[self._position : min(self._position + len(target), self._end)]
         target[: len(chunk)] = chunk
+        if (self._position + len(chunk)) // _IN_MEMORY_BYTES > self._position // _IN_MEMORY_BYTES:
+            release(self._content)
         self._position += len(chunk)
         return len(chunk)
 
@@ -129,7 +133,7 @@ def expand(parts: Iterable[bytes], limits: Limits, what: str) -> Content:
             limits.check_size(file.tell() + len(chunk), what)
             file.write(chunk)
         if file.tell() > _IN_MEMORY_BYTES:
-            return _mapped(file)
+            return mapped(file)
         file.seek(0)
         return file.read()
 
@@ -148,17 +152,61 @@ def stacked(blocks: Iterable[RawData], width: int, dtype: DTypeLike, limits: Lim
     return np.ndarray((n_rows, width), dtype, content)
 
 
+def assembled(
+    shape: tuple[int, ...],
+    dtype: DTypeLike,
+    pieces: Iterable[tuple[tuple[slice, ...], RawData]],
+    limits: Limits,
+) -> RawData:
+    """A read-only array on disk, from pieces that come in any order, each with its place."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    limits.check_size(size, "The decoded recording")
+    with tempfile.TemporaryFile(dir=limits.scratch) as file:
+        # Writing to a mapping on a full disk kills the process, so the room is taken first.
+        for start in range(0, size, CHUNK_BYTES):
+            file.write(bytes(min(CHUNK_BYTES, size - start)))
+        file.flush()
+        mapping = mmap.mmap(file.fileno(), size)
+        array: RawData = np.ndarray(shape, dtype, mapping)
+        for place, values in pieces:
+            array[place] = values
+            release(mapping)
+        return np.ndarray(shape, dtype, mapped(file))
+
+
+def release(content: Content) -> None:
+    """Let the system drop the pages of a mapping, which otherwise count as this process's."""
+    if isinstance(content, mmap.mmap):
+        content.madvise(mmap.MADV_DONTNEED)
+
+
 def side_by_side(matrices: Sequence[RawData], limits: Limits) -> RawData:
     """Matrices of one length as the columns of one, which is on disk if it is large."""
     width = sum(matrix.shape[1] for matrix in matrices)
     blocks = (
-        np.hstack([matrix[start:stop] for matrix in matrices])
+        np.hstack([_copied(matrix[start:stop]) for matrix in matrices])
         for start, stop in block_ranges(len(matrices[0]), width)
     )
     return stacked(blocks, width, np.result_type(*{matrix.dtype for matrix in matrices}), limits)
 
 
-def _mapped(file: IO[bytes]) -> Content:
+def end_to_end(matrices: Sequence[RawData], limits: Limits) -> RawData:
+    """Matrices of one width as the rows of one, which is on disk if it is large."""
+    if len(matrices) == 1:
+        return matrices[0]
+    dtype = np.result_type(*{matrix.dtype for matrix in matrices})
+    blocks = (block for matrix in matrices for block in row_blocks(matrix))
+    return stacked(blocks, matrices[0].shape[1], dtype, limits)
+
+
+def _copied(block: RawData) -> RawData:
+    copy = np.array(block)
+    release(mapping_of(block) or b"")
+    return copy
+
+
+def mapped(file: IO[bytes]) -> Content:
+    """All the bytes of a file on disk. They stay valid once it is closed."""
     file.flush()
     if os.fstat(file.fileno()).st_size == 0:
         return b""

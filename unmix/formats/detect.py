@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
+from icacore.errors import InputError
 from unmix.formats import bundle, registry, zips
 from unmix.formats.content import Content, FileOrBytes, content_of
 from unmix.formats.folder import File, Folder
@@ -79,7 +80,12 @@ def open_file(file: File, limits: Limits, depth: int = 0) -> Upload:
     if reader is None:
         if refused := registry.refused_for(head):
             raise registry.unknown_format(f"The input is {refused.description}")
-        return _open_text(content, limits)
+        try:
+            return _open_text(content, limits)
+        except InputError as refusal:
+            if refusal.code != "unknown_format":
+                raise
+            raise bundle.unrecognised(file, refusal) from None
     if reader.signature == registry.ZIP:
         return _open_zip(content, limits, depth)
     read, source = registry.function_of(reader), file if reader.companions else content

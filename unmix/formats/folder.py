@@ -14,7 +14,7 @@ from typing import IO
 from icacore.errors import InputError, Notice
 from unmix.formats.content import Content, content_of, head_of
 from unmix.formats.limits import Limits
-from unmix.formats.wording import quoted
+from unmix.formats.wording import file_title
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def missing_companion(header: str, stated: str) -> InputError:
     """The refusal of a `header`, such as "BrainVision header", that lacks the file `stated`."""
     return InputError(
         "missing_file",
-        f"The {header} needs the file {quoted(base_name(stated))}, which is missing. "
+        f"The {header} needs the file {file_title(base_name(stated))}, which is missing. "
         + SEND_TOGETHER,
     )
 

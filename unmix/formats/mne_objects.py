@@ -1,8 +1,9 @@
 """MNE-Python's `Raw` and `Epochs` as recordings. Values stay in SI units, as MNE holds them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from itertools import pairwise
 from typing import Any
 
 import mne
@@ -14,9 +15,12 @@ from unmix.formats.content import block_ranges, stacked
 from unmix.formats.details import Annotation, Origin
 from unmix.formats.detect import as_stated
 from unmix.formats.limits import LOCAL_LIMITS, Limits
+from unmix.formats.readers.physiology.guarded import silenced_mne
+from unmix.formats.readers.variables import check_real
 from unmix.formats.recording import Recording
 from unmix.formats.selection import Selection
 from unmix.formats.tables.table import Table
+from unmix.formats.wording import corrupt
 
 _TYPES = {
     **{kind: kind for kind in ("eeg", "mag", "grad", "eog", "ecg", "emg", "resp", "stim")},
@@ -59,35 +63,54 @@ def recording_of_mne(
         InputError: If the selection does not fit, or there is no signal.
     """
     selection = selection or Selection()
-    with mne.use_log_level("critical"):
-        if isinstance(raw_or_epochs, mne.BaseEpochs):
-            table = _table_of_epochs(raw_or_epochs, limits)
-        else:
-            table = _table_of_raw(raw_or_epochs, limits)
+    with silenced_mne():
+        table = table_of([raw_or_epochs], limits)
     return as_stated(table.select(selection, limits), selection)
 
 
-def _table_of_raw(raw: Any, limits: Limits) -> Table:
-    width = len(raw.ch_names)
-    blocks = (raw.get_data(start=a, stop=b).T for a, b in block_ranges(raw.n_times, width))
-    table = table_of_info(stacked(blocks, width, np.float64, limits), raw.info)
-    return with_raw_times(table, raw.first_samp, raw.annotations, raw.first_time)
+def table_of(parts: Sequence[Any], limits: Limits, keep_precision: bool = False) -> Table:
+    """One `Raw` or `Epochs`, or several that are the parts of a split file, a block at a time.
+
+    MNE gives doubles. With `keep_precision`, a file of single precision stays so, which tells the
+    fit what is mere rounding.
+    """
+    first, width = parts[0], len(parts[0].ch_names)
+    if any(part.ch_names != first.ch_names for part in parts):
+        raise corrupt("FIF file", "its parts have different channels")
+    if isinstance(first, mne.BaseEpochs):
+        # Epochs that are not loaded yet learn only as they load which of them are rejected.
+        parts = [
+            part if part.preload or keep_precision else part.copy().drop_bad() for part in parts
+        ]
+        blocks = (block for part in parts for block in _blocks_of_epochs(part))
+        table = _with_channels(stacked(blocks, width, np.float64, limits), first.info)
+        events = np.concatenate([part.events for part in parts])
+        return _with_epochs(table, len(first.times), float(first.tmin), events, first.event_id)
+    if any(a.last_samp + 1 != b.first_samp for a, b in pairwise(parts)):
+        raise corrupt("FIF file", "one of its parts does not begin where the one before it ends")
+    dtype = np.dtype(np.float32 if keep_precision and first.orig_format == "single" else np.float64)
+    limits.check_size(sum(int(p.n_times) for p in parts) * width * dtype.itemsize, "The recording")
+    blocks = (
+        _real(part.get_data(start=start, stop=stop)).T
+        for part in parts
+        for start, stop in block_ranges(part.n_times, width)
+    )
+    return _with_annotations(
+        _with_channels(stacked(blocks, width, dtype, limits), first.info), parts
+    )
 
 
-def _table_of_epochs(epochs: Any, limits: Limits) -> Table:
-    # Epochs that are not loaded yet learn only as they load which of them are rejected.
-    epochs = epochs if epochs.preload else epochs.copy().drop_bad()
-    width, length = len(epochs.ch_names), len(epochs.times)
-
-    def blocks() -> Iterator[RawData]:
-        for start, stop in block_ranges(len(epochs), width * length):
-            yield epochs.get_data(item=slice(start, stop)).transpose(0, 2, 1)
-
-    table = table_of_info(stacked(blocks(), width, np.float64, limits), epochs.info)
-    return with_epoch_times(table, length, float(epochs.tmin), epochs.events, epochs.event_id)
+def _blocks_of_epochs(epochs: Any) -> Iterator[RawData]:
+    for start, stop in block_ranges(len(epochs), len(epochs.ch_names) * len(epochs.times)):
+        yield _real(epochs.get_data(item=slice(start, stop))).transpose(0, 2, 1)
 
 
-def table_of_info(values: RawData, info: Any) -> Table:
+def _real(block: RawData) -> RawData:
+    check_real(block, "The recording")
+    return block
+
+
+def _with_channels(values: RawData, info: Any) -> Table:
     """Samples by channels, with all that an `mne.Info` says of the channels."""
     kinds = info.get_channel_types()
     types = [_TYPES.get(kind, "signal" if kind.startswith("fnirs") else "misc") for kind in kinds]
@@ -113,26 +136,28 @@ def table_of_info(values: RawData, info: Any) -> Table:
     )
 
 
-def with_raw_times(table: Table, first_samp: int, marks: Any, first_onset: float) -> Table:
-    """The table with `mne.Annotations`, in whose time its first sample is at `first_onset`."""
-    rate = table.sample_rate or 1.0
+def _with_annotations(table: Table, raws: Sequence[Any]) -> Table:
+    """Onsets count from the start of the measurement, which lies `first_samp` before the data."""
+    rate, first_samp = table.sample_rate or 1.0, int(raws[0].first_samp)
+    marks = (mark for raw in raws for mark in raw.annotations)
     annotations = [
-        # MNE keeps times to the microsecond, so a marker on a sample comes back a little off it.
-        Annotation(_snapped((onset - first_onset) * rate), _snapped(duration * rate), str(text))
-        for onset, duration, text in zip(
-            marks.onset, marks.duration, marks.description, strict=True
+        Annotation(
+            _snapped(mark["onset"] * rate - first_samp),
+            _snapped(mark["duration"] * rate),
+            str(mark["description"]),
         )
+        for mark in marks
     ]
     joins = {round(each.start) for each in annotations if each.text.lower().startswith(_JOINS)}
     return replace(
-        _with_header(table, first_samp=int(first_samp)),
+        _with_header(table, first_samp=first_samp),
         annotations=annotations,
         segments=sorted(start for start in joins if 0 < start < len(table.values)),
         start_time=table.start_time and table.start_time + timedelta(seconds=first_samp / rate),
     )
 
 
-def with_epoch_times(
+def _with_epochs(
     table: Table, length: int, tmin: float, events: RawData, event_id: dict[str, int]
 ) -> Table:
     """The table as epochs of `length` samples, each with its event at the time 0."""
@@ -155,7 +180,10 @@ def _with_header(table: Table, **more: Any) -> Table:
 
 
 def _snapped(samples: float) -> float:
-    return float(round(samples) if abs(samples - round(samples)) < 0.02 else samples)
+    """FIF rounds times, so a marker on a sample comes back a little off it."""
+    return float(
+        round(samples) if abs(samples - round(samples)) < 0.02 + 1e-7 * abs(samples) else samples
+    )
 
 
 def _positions(info: Any, types: list[str]) -> Matrix:

@@ -7,6 +7,7 @@ from errno import EINVAL
 from icacore.errors import InputError
 
 _LONGEST_QUOTE = 40
+_LONGEST_NAME = 120
 _LONGEST_LIST = 20
 
 
@@ -14,6 +15,11 @@ def quoted(text: object) -> str:
     """A user's text as a message shows it: in quotes, on one line, and cut short if it is long."""
     shown = str(text)
     return repr(shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "...")
+
+
+def file_title(name: str) -> str:
+    """A file's name as a message shows it. A long one keeps its end, which tells files apart."""
+    return repr(name if len(name) <= _LONGEST_NAME else "..." + name[-_LONGEST_NAME:])
 
 
 def listed(items: Sequence[str]) -> str:
@@ -52,11 +58,12 @@ def corrupt(kind: str, cause: object) -> InputError:
 
 
 @contextmanager
-def refusing_damage(kind: str) -> Iterator[None]:
+def refusing_damage(kind: str, quote: bool = True) -> Iterator[None]:
     """Turn whatever a parser raises on a damaged file into a refusal.
 
     Libraries document none of those errors. A failure of the machine, such as a full disk,
-    is not the file's fault and passes through.
+    is not the file's fault and passes through. Set `quote` to false for a library whose messages
+    may repeat a header, which can name a patient.
     """
     try:
         yield
@@ -68,4 +75,6 @@ def refusing_damage(kind: str) -> Iterator[None]:
             raise
         if isinstance(error, OSError) and error.errno not in (None, EINVAL):
             raise
+        if not quote:
+            raise corrupt(kind, f"its content is not valid ({type(error).__name__})") from None
         raise corrupt(kind, str(error) or type(error).__name__) from error

@@ -122,7 +122,5 @@ def test_a_big_endian_matlab_file_with_doubles_stored_as_bytes():
     assert read(body).data.tolist() == [[9, 4], [2, 8], [7, 1]]
 
 
-def test_matlab_7_3_and_4_are_refused_with_the_way_to_save_again():
-    hdf5 = (b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM").ljust(512, b"\0") + b"\x89HDF"
-    assert "-v7'" in str(refusal(hdf5))
+def test_matlab_4_is_refused_with_the_way_to_save_again():
     assert "-v7'" in str(refusal(saved(scipy.io.savemat, {"X": DATA}, format="4")))

@@ -48,7 +48,8 @@ def test_a_registered_format_is_written_and_read_with_every_field(tmp_path):
 @pytest.mark.usefixtures("_toy")
 def test_a_registered_format_is_offered_in_refusals_without_being_imported():
     assert str(refusal(np.arange(9).tobytes())).endswith(
-        "Send a text table, JSON, .npy, .npz, .mat, .xlsx, WAV, FLAC, EDF, BDF or toy."
+        "Send a text table, JSON, .npy, .npz, .mat, .xlsx, WAV, FLAC, EDF, BDF, GDF, BrainVision, "
+        "EEGLAB, FieldTrip, FIF, WFDB, XDF, Parquet or toy."
     )
     assert "toy_format" not in sys.modules
     formats.import_formats()

@@ -13,7 +13,7 @@ from unmix.formats.recording import Recording
 from unmix.formats.selection import Selection
 from unmix.formats.tables import columns
 from unmix.formats.tables.table import Table
-from unmix.formats.wording import listed, quoted
+from unmix.formats.wording import file_title, listed
 
 #: Files of one take end within moments of each other. One that is far shorter is something else.
 _LEAST_SHARE = 0.5
@@ -32,12 +32,7 @@ def read(files: Sequence[File], selection: Selection, limits: Limits) -> Recordi
         size += sound.data.nbytes
         limits.check_size(size, "The decoded sound")
         if sound.carried:
-            raise InputError(
-                "ambiguous_variable",
-                f"The files hold several recordings: {listed([quoted(f.name) for f in files])}. "
-                f"Only mono files are joined, and {quoted(file.name)} has several channels. Send "
-                "one file, or set `variable` to the name of one.",
-            )
+            raise _not_mono(file, files)
     _check_rates(sounds)
     length, notices = _common_length(sounds)
     stems = [file.path.stem for file in files]
@@ -54,10 +49,20 @@ def read(files: Sequence[File], selection: Selection, limits: Limits) -> Recordi
     return table.select(selection, limits)
 
 
+def _not_mono(file: File, files: Sequence[File]) -> InputError:
+    names = listed([file_title(each.name) for each in files])
+    return InputError(
+        "ambiguous_variable",
+        f"The files hold several recordings: {names}. Only mono files are joined, and "
+        f"{file_title(file.name)} has several channels. Send one file, or set `variable` to the "
+        "name of one.",
+    )
+
+
 def _check_rates(sounds: dict[str, Recording]) -> None:
     by_rate = defaultdict(list)
     for name, sound in sounds.items():
-        by_rate[sound.sample_rate].append(quoted(name))
+        by_rate[sound.sample_rate].append(file_title(name))
     if len(by_rate) > 1:
         groups = "; ".join(f"{rate:g} Hz for {listed(names)}" for rate, names in by_rate.items())
         raise InputError(
@@ -72,8 +77,8 @@ def _common_length(sounds: dict[str, Recording]) -> tuple[int, tuple[Notice, ...
     if least == most:
         return least, ()
     cause = (
-        f"The sound files differ in length, from {least:,} samples in {quoted(shortest)} to "
-        f"{most:,} in {quoted(longest)}."
+        f"The sound files differ in length, from {least:,} samples in {file_title(shortest)} to "
+        f"{most:,} in {file_title(longest)}."
     )
     if least < _LEAST_SHARE * most:
         raise InputError("ragged_rows", f"{cause} Send files of one take, cut to the same stretch.")

@@ -10,7 +10,8 @@ from icacore.arrays import RawData
 from unmix.formats.content import Content
 from unmix.formats.folder import File
 from unmix.formats.limits import Limits
-from unmix.formats.readers.variables import UNREAD, find_table, table_of
+from unmix.formats.readers import epochs
+from unmix.formats.readers.variables import UNREAD, check_real, find_table, table_of
 from unmix.formats.recording import Recording
 from unmix.formats.selection import Selection
 from unmix.formats.wording import corrupt, refusing_damage
@@ -20,12 +21,25 @@ _LONGEST_HEADER = 2**17
 
 
 def read(content: Content, selection: Selection, limits: Limits) -> Recording:
-    """Read a matrix, or a vector of records. The samples are a view of `content`, not a copy.
+    """Read a matrix, a vector of records, or epochs. A matrix is a view of `content`, not a copy.
 
     Raises:
         InputError: If the file is damaged, or holds no matrix of real numbers.
     """
-    return table_of(load(content), "The array", selection).select(selection, limits)
+    array = load(content)
+    if array.ndim == 3:
+        return read_epochs(array, selection, limits)
+    return table_of(array, "The array", selection).select(selection, limits)
+
+
+def read_epochs(array: RawData, selection: Selection, limits: Limits) -> Recording:
+    """Join the epochs of an array of three dimensions.
+
+    Raises:
+        InputError: If it does not hold real numbers, or its axes cannot be told apart.
+    """
+    check_real(array, "The array")
+    return epochs.table_of(array, "The array", selection, limits).select(selection, limits)
 
 
 def read_all(files: Sequence[File], selection: Selection, limits: Limits) -> Recording:
@@ -35,7 +49,7 @@ def read_all(files: Sequence[File], selection: Selection, limits: Limits) -> Rec
         InputError: If a member is damaged, or the choice among them is unclear.
     """
     arrays = {file.name.removesuffix(".npy"): load(file.content) for file in files}
-    return find_table(arrays, selection).select(selection, limits)
+    return find_table(arrays, selection, limits).select(selection, limits)
 
 
 def load(content: Content) -> RawData:

@@ -8,6 +8,8 @@ import numpy as np
 
 from icacore.arrays import RawData
 from icacore.errors import InputError
+from unmix.formats.limits import Limits
+from unmix.formats.readers import epochs
 from unmix.formats.selection import Selection
 from unmix.formats.tables.table import Table
 from unmix.formats.wording import listed, quoted
@@ -36,19 +38,20 @@ def table_of(array: RawData, what: str, selection: Selection) -> Table:
     """
     if array.dtype.names and array.ndim == 1:
         return _side_by_side({name: array[name] for name in array.dtype.names})
-    _check_real(array, what)
+    check_real(array, what)
     if array.ndim == 1 and selection.is_one_sample(len(array)):
         return Table(array[None])
     if array.ndim != 2:
         raise InputError(
             "wrong_dimensions",
-            f"{what} has shape {array.shape}, but two dimensions are needed. "
-            "Reshape it to samples by channels, joining any epochs end to end.",
+            f"{what} has shape {array.shape}, but two dimensions are needed, or three for epochs. "
+            "Reshape it to samples by channels.",
         )
     return Table.of_array(array, selection)
 
 
-def _check_real(array: RawData, what: str) -> None:
+def check_real(array: RawData, what: str) -> None:
+    """Refuse an array that does not hold real numbers. `what` is as for `table_of`."""
     if array is UNREAD:
         raise InputError(
             "not_numeric",
@@ -66,11 +69,14 @@ def _check_real(array: RawData, what: str) -> None:
         raise InputError("not_numeric", f"{what} holds {held}. Save it as floats or integers.")
 
 
-def find_table(variables: Variables, selection: Selection) -> Table:
+def find_table(
+    variables: Variables, selection: Selection, limits: Limits, usual: epochs.Axes = epochs.NUMPY
+) -> Table:
     """The table in the chosen variable, with the rate and the names that are stored beside it.
 
     Without `selection.variable`, it is the one matrix that is clearly the largest. If there is no
-    matrix, vectors of equal length are taken as the channels.
+    matrix, vectors of equal length are taken as the channels. An array of three dimensions holds
+    epochs, and `usual` is the order of its axes that is customary in this kind of file.
 
     Raises:
         InputError: `ambiguous_variable`, with a list of the variables, if the choice is unclear.
@@ -78,12 +84,17 @@ def find_table(variables: Variables, selection: Selection) -> Table:
     name = selection.variable or _only_matrix(variables)
     if name is None:
         table = _side_by_side(_equal_vectors(variables))
+    elif name in variables and variables[name].ndim == 3:
+        array, what = variables[name], f"Variable {quoted(name)}"
+        check_real(array, what)
+        counts = {labels.size for labels in _named(variables, _LABELS_NAME)}
+        table = epochs.table_of(array, what, selection, limits, usual, counts)
     elif name in variables:
         table = table_of(variables[name], f"Variable {quoted(name)}", selection)
     else:
         raise _unclear(f"The file has no variable {quoted(name)}", variables)
     names = table.names or _labels(variables, table.values.shape[1])
-    return replace(table, names=names, sample_rate=_sample_rate(variables))
+    return replace(table, names=names, sample_rate=stated_rate(variables))
 
 
 def too_many_variables() -> InputError:
@@ -147,7 +158,8 @@ def _named(variables: Variables, pattern: re.Pattern[str]) -> list[RawData]:
     return [a for name, a in variables.items() if pattern.fullmatch(name.split(".")[-1].lower())]
 
 
-def _sample_rate(variables: Variables) -> float | None:
+def stated_rate(variables: Variables) -> float | None:
+    """The value of the scalars with names such as "fs", if there are any and they agree."""
     scalars = [a for a in _named(variables, _RATE_NAME) if a.size == 1 and a.dtype.kind in "iuf"]
     rates = {float(scalar.item()) for scalar in scalars}
     return rates.pop() if len(rates) == 1 and 0 < min(rates) < np.inf else None

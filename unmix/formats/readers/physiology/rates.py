@@ -1,0 +1,102 @@
+"""A file whose channels have several rates: one group is fitted, and the others are carried."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from icacore.errors import InputError
+from unmix.formats.details import CarriedChannel
+from unmix.formats.limits import Limits
+from unmix.formats.recording import Recording
+from unmix.formats.selection import Selection
+from unmix.formats.tables import columns
+from unmix.formats.tables.table import Table
+from unmix.formats.wording import column_title, listed
+
+
+@dataclass(frozen=True)
+class Group:
+    """The channels of one rate, and the place of each among all the channels of the file."""
+
+    table: Table
+    places: Sequence[int]
+
+
+def select(groups: Sequence[Group], selection: Selection, limits: Limits) -> Recording:
+    """The group that `columns` or a model names; else the one with the most channels, or samples.
+
+    Raises:
+        InputError: `mixed_sample_rates` if `columns` reaches into several groups.
+    """
+    if len(groups) == 1:
+        return groups[0].table.select(selection, limits)
+    by_place = {
+        place: name
+        for group in groups
+        for place, name in zip(group.places, group.table.names or (), strict=True)
+    }
+    stated = [by_place[place] for place in sorted(by_place)]
+    names = columns.column_names(stated, len(stated), selection) or stated
+    wanted = set(getattr(selection.expected, "channel_names", None) or ())
+    main = max(
+        groups,
+        key=lambda g: (
+            len(wanted & {names[p] for p in g.places}),
+            len(g.places),
+            len(g.table.values),
+        ),
+    )
+    if selection.columns is not None:
+        chosen = columns.resolve(selection.columns, names, len(names))
+        main = _only_group(groups, chosen, names)
+        selection = replace(selection, columns=[main.places.index(place) for place in chosen])
+    if selection.channel_names and len(selection.channel_names) == len(names):
+        selection = replace(selection, channel_names=[names[place] for place in main.places])
+    recording = main.table.select(selection, limits)
+    carried = [replace(each, index=main.places[each.index]) for each in recording.carried]
+    others = [
+        channel
+        for group in groups
+        if group is not main
+        for channel in carried_channels(group, f"has another rate, {group.table.sample_rate:g} Hz")
+    ]
+    left_out = {each.index: each.reason for each in others if selection.columns is None}
+    origin = recording.origin
+    return replace(
+        recording,
+        notices=recording.notices + columns.ignored_notices(left_out, names),
+        carried=tuple(sorted(carried + others, key=lambda each: each.index)),
+        origin=origin and replace(origin, indices=tuple(main.places[i] for i in origin.indices)),
+    )
+
+
+def carried_channels(group: Group, reason: str) -> list[CarriedChannel]:
+    """The channels of a group that is not fitted, each at its own rate."""
+    table = group.table
+    return [
+        CarriedChannel(
+            table.names[column] if table.names else "",
+            table.values[:, column],
+            reason,
+            place,
+            table.sample_rate,
+            (table.types[column] if table.types else "") or "misc",
+            table.units[column] if table.units else "",
+        )
+        for column, place in enumerate(group.places)
+    ]
+
+
+def _only_group(groups: Sequence[Group], chosen: list[int], names: Sequence[str]) -> Group:
+    reached = [(group, [p for p in chosen if p in group.places]) for group in groups]
+    reached = [(group, places) for group, places in reached if places]
+    if len(reached) == 1:
+        return reached[0][0]
+    by_rate = "; ".join(
+        f"{group.table.sample_rate:g} Hz for {listed([column_title(p, names) for p in places])}"
+        for group, places in reached
+    )
+    raise InputError(
+        "mixed_sample_rates",
+        f"The channels have several sample rates: {by_rate}. "
+        "Set `columns` to channels of one rate.",
+    )
