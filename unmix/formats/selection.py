@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, get_args
 
 from icacore.errors import InputError
 
@@ -27,11 +27,13 @@ class FittedChannels(Protocol):
 class Selection:
     """Which part of a file to read, and what the file itself may leave unsaid.
 
-    `unmix.read` explains the fields, all but one.
+    `unmix.read` explains the fields, all but these two.
 
     Attributes:
         expected: The channels of the model that the data is meant for, if any. They settle what
             a short batch cannot, such as whether a rising column is a clock or a signal.
+        refuses_missing: Whether the fit would refuse any missing value. A reader that knows its
+            line then does so itself.
     """
 
     columns: int | str | Sequence[int | str] | None = None
@@ -42,17 +44,24 @@ class Selection:
     sample_rate: float | None = None
     segments: Sequence[int] | None = None
     expected: FittedChannels | None = None
+    channel_types: Sequence[str] | None = None
+    channel_positions: Sequence[Sequence[float] | None] | None = None
+    refuses_missing: bool = False
 
     @classmethod
     def field_names(cls) -> list[str]:
         """The fields that a user may set."""
-        return [field.name for field in fields(cls) if field.name != "expected"]
+        return [field.name for field in fields(cls) if field.name in _CHECKS]
 
     @classmethod
     def of(cls, request: object, expected: FittedChannels | None = None) -> Self:
         """From the attributes of the same names on a request that has already been validated."""
         names = (name for name in cls.field_names() if hasattr(request, name))
-        return cls(**{name: getattr(request, name) for name in names}, expected=expected)
+        given = {name: getattr(request, name) for name in names}
+        # A model may pass over some columns, and a fit may be told to pass over some samples.
+        is_whole = expected is None and not getattr(request, "exclude_samples", None)
+        refuses = is_whole and getattr(request, "missing", None) == "reject"
+        return cls(**given, expected=expected, refuses_missing=refuses)
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
@@ -67,6 +76,11 @@ class Selection:
         return cls(
             **{name: _CHECKS[name](value) for name, value in given.items() if value is not None}
         )
+
+    def types_of(self, n_channels: int) -> Sequence[str] | None:
+        """The types that are asked for, of which one may stand for all the channels."""
+        types = self.channel_types
+        return types and list(types) * (n_channels if len(types) == 1 else 1)
 
     def is_one_sample(self, length: int) -> bool:
         """Whether a flat list of this length is one sample for a model."""
@@ -116,6 +130,28 @@ def _checked_columns(columns: Any) -> list[int | str]:
     return items
 
 
+def _checked_types(types: Any) -> list[str]:
+    from icacore.spec import ChannelType
+
+    items = types.split(",") if isinstance(types, str) else _items(types)
+    if items is None or not all(item in get_args(ChannelType) for item in items):
+        wanted = f"one of {', '.join(get_args(ChannelType))} for each channel, or one for all"
+        raise _invalid("channel_types", types, wanted)
+    return items
+
+
+def _checked_positions(positions: Any) -> list[Any]:
+    points = _items(positions.tolist() if hasattr(positions, "tolist") else positions)
+    if points is None or not all(point is None or _is_point(point) for point in points):
+        raise _invalid("channel_positions", positions, "x, y and z, or None, for each channel")
+    return [None if point is None else tuple(point) for point in points]
+
+
+def _is_point(point: Any) -> bool:
+    items = _items(point) or ()
+    return len(items) == 3 and all(isinstance(item, Real) for item in items)
+
+
 def _checked_variable(variable: Any) -> str:
     if not isinstance(variable, str):
         raise _invalid("variable", variable, "the name of a variable or of a sheet")
@@ -140,6 +176,8 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "decimal": _one_of("decimal", ".", ","),
     "sample_rate": checked_rate,
     "segments": checked_segments,
+    "channel_types": _checked_types,
+    "channel_positions": _checked_positions,
 }
 
 

@@ -79,7 +79,7 @@ def test_the_quick_parser_agrees_with_the_careful_one_or_gives_up(rows, separato
     if quick is not None:
         careful = [[notation.read(cell) for cell in split(line, separator)] for line in lines]
         assert not any(None in row for row in careful)
-        assert_array_equal(quick, careful)
+        assert_array_equal(quick.numbers, careful)
 
 
 SMALL = DATA[:12]

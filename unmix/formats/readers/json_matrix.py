@@ -1,8 +1,10 @@
 """A JSON submission: its matrix, read with no Python object per number, and its other fields."""
 
+import json
 import re
 import secrets
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +13,19 @@ import simdjson
 from icacore.arrays import Matrix
 from icacore.errors import InputError
 from unmix.formats.content import Content
+from unmix.formats.details import Origin
 from unmix.formats.limits import Limits
 from unmix.formats.readers import json_text
 from unmix.formats.readers.json_tables import ABSENT, checked_rows, table_of
-from unmix.formats.tables.table import OpenedText
+from unmix.formats.selection import Selection
+from unmix.formats.tables.table import OpenedText, Table
 
 _MATRIX_START = re.compile(rb'(?:\A|"data"\s*:)\s*(\[)\s*\[\s*[^\s\[]')
 _NEXT_ROW = re.compile(rb"\]\s*(,)\s*\[")
+_ABOVE = re.compile(rb"(?:\s*+(?:(?://|#|```)[^\n]*+|/\*.*?\*/))++", re.DOTALL)
+#: The end of an object, and then two lines that start as no JSON value or closing mark does.
+_BELOW_OBJECT = re.compile(rb"\}(?:[ \t\r]*+\n\s*+[^\[\]{},`/\n][^\n{}]*+){2}")
+_PREAMBLE_BYTES = 2**16
 _BLOCK_BYTES = 2**17
 _FIELDS_BYTES = 2**20
 _OPEN = ord("[")
@@ -29,8 +37,45 @@ def open_json(text: Content, limits: Limits) -> OpenedText:
     Raises:
         InputError: If the JSON is invalid, too deep or too large, or its matrix is ragged.
     """
-    fields, data = _split(text, limits)
-    return fields, lambda selection: table_of(data, selection)
+    if end := _end_of_preamble(text):
+        from unmix.formats.tables.text.reader import open_table
+
+        return open_table(text, limits, end)
+    fields, data = _split(_unwrapped(text), limits)
+    details = fields.pop("details", None)
+
+    def table(selection: Selection) -> Table:
+        found = replace(table_of(data, selection), origin=Origin("JSON", "json"))
+        if details is None:
+            return found
+        from unmix.formats.readers.json_details import with_details
+
+        return with_details(found, details)
+
+    return fields, table
+
+
+def _unwrapped(text: Content) -> Content:
+    """Without the comments above the JSON or the code fence around it. Lines keep their numbers."""
+    above = _ABOVE.match(text[:_PREAMBLE_BYTES])
+    if above is None:
+        return text
+    fence = text.rfind(b"```", max(above.end(), len(text) - 64)) if b"```" in above[0] else -1
+    return b"\n" * above[0].count(b"\n") + text[above.end() : fence if fence >= 0 else len(text)]
+
+
+def _end_of_preamble(text: Content) -> int:
+    """Where a JSON object ends that only describes a text table below it; else 0."""
+    head = text[:_PREAMBLE_BYTES]
+    found = _BELOW_OBJECT.search(head) if b"}" in head else None
+    above = _ABOVE.match(head)
+    try:
+        is_object = found and isinstance(
+            json.loads(head[above.end() if above else 0 : found.start() + 1]), dict
+        )
+    except (ValueError, RecursionError):
+        return 0
+    return found.start() + 1 if found and is_object else 0
 
 
 def _split(content: Content, limits: Limits) -> tuple[dict[str, Any], object]:

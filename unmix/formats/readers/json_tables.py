@@ -5,16 +5,19 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.dtypes import StringDType
 
 from icacore.arrays import Matrix
 from icacore.errors import InputError
 from unmix.formats.selection import Selection
 from unmix.formats.tables.table import Table
-from unmix.formats.tables.text.cells import is_number, read_loosely
+from unmix.formats.tables.text.cells import Notation, is_number, is_spoilt_number, read_loosely
 from unmix.formats.wording import empty, quoted, ragged
 
 #: Stands for the `data` of a document that has none.
 ABSENT = object()
+#: "1,234" is refused, since it could be either of two numbers.
+_IN_QUOTES = Notation(".", grouped=False)
 
 
 def checked_rows(rows: list[Any], first: int, width: int | None) -> Matrix:
@@ -44,13 +47,15 @@ def _number(value: object, row: int, column: int | str) -> float:
         return math.nan
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(str(value))  # by way of text, a huge integer becomes infinity
+    if isinstance(value, str) and (number := _IN_QUOTES.read(value)) is not None:
+        return number
     place = f"row {row}, column {column}"
     if isinstance(value, list):
         raise _wrong_dimensions(f"{place} is a list, which makes three")
     raise InputError(
         "not_numeric",
-        f"`data` has {_describe(value)} in {place}, which is not a number. Write numbers without "
-        "quotes, and null for a missing value.",
+        f"`data` has {_describe(value)} in {place}, which is not a number. Write numbers with a "
+        "decimal point, and null for a missing value.",
     )
 
 
@@ -117,19 +122,31 @@ def _named_columns(columns: dict[str, list[Any]]) -> Table:
         if len(column) != n_samples:
             raise ragged(f"channel {quoted(name)}", len(column), n_samples)
     values = np.full((n_samples, len(columns)), np.nan)
-    ignored, faults = {}, {}
+    ignored, faults, texts = {}, {}, {}
     for index, (name, column) in enumerate(columns.items()):
         try:
             values[:, index] = [_number(cell, i, quoted(name)) for i, cell in enumerate(column)]
         except InputError as fault:
             faults[index] = fault
-            if all(map(_is_label, column)):
+            if _holds_labels(column):
                 ignored[index] = "holds dates or labels"
-    return Table(values, list(columns), ignored, faults)
+                texts[index] = np.array(list(map(_text, column)), StringDType())
+    return Table(values, list(columns), ignored, faults, texts=texts)
+
+
+def _holds_labels(column: list[Any]) -> bool:
+    """Text and no measurements. Among many blanks, a few numbers are the codes of events."""
+    filled = [value for value in column if value is not None and value != ""]
+    is_sparse = len(filled) <= len(column) / 2
+    return all(_is_label(value) or (is_sparse and np.isscalar(value)) for value in filled)
 
 
 def _is_label(value: object) -> bool:
-    """A number in quotes is a mistake to point out, not a label to pass over."""
+    """A number that cannot be read is a mistake to point out, not a label to pass over."""
     if isinstance(value, str):
-        return not is_number(read_loosely(value))
-    return value is None or isinstance(value, bool)
+        return not (is_number(read_loosely(value)) or is_spoilt_number(value))
+    return isinstance(value, bool)
+
+
+def _text(value: object) -> str:
+    return value if isinstance(value, str) else "" if value is None else json.dumps(value)

@@ -1,6 +1,7 @@
 """Excel workbooks, through calamine. A sheet is then read like a text table."""
 
 import zipfile
+from dataclasses import replace
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -36,7 +37,7 @@ def read_table(
     if rows and all(len(row.cells) == 1 and isinstance(row.cells[0], str) for row in rows):
         # Opened with the wrong separator, a CSV file lands in one column, a line in each cell.
         text = "\n".join(str(row.cells[0]) for row in rows)
-        return reader.read_table(text.encode(), selection, limits)
+        return replace(reader.read_table(text.encode(), selection, limits), place_of=None)
     return table_of_rows(rows, selection, limits)
 
 

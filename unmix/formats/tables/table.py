@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from icacore.arrays import Matrix, RawData
 from icacore.errors import InputError, Notice
@@ -24,7 +24,8 @@ from unmix.formats.tables.signals.clocks import (
     is_from_a_device,
     starts_with_ramp,
 )
-from unmix.formats.wording import empty
+from unmix.formats.tables.timing import Timing, find_timing
+from unmix.formats.wording import column_title, empty
 
 _SHORT_BATCH_ROWS = 32
 _MOST_OTHER_COLUMNS = 256
@@ -53,6 +54,8 @@ class Table:
         segments, segment_times, annotations, start_time: As in a `Recording`.
         origin: As in a `Recording`. `select` fills in its `indices`.
         texts: For each column of labels or dates, its cells as an array of strings.
+        place_of: Where the user would look a row up, such as "line 12", if not by its number.
+        is_all_signals: Whether the columns were chosen before, so that none is left out.
     """
 
     values: RawData
@@ -73,6 +76,8 @@ class Table:
     start_time: datetime | None = None
     origin: Origin | None = None
     texts: Mapping[int, NDArray[Any]] = field(default_factory=dict)
+    place_of: Callable[[int], str] | None = None
+    is_all_signals: bool = False
 
     @classmethod
     def of_array(cls, array: RawData, selection: Selection) -> "Table":
@@ -90,36 +95,79 @@ class Table:
         if self.values.size == 0:
             raise empty(f"The data is empty, with {n_samples} rows and {width} columns")
         names = columns.column_names(self.names, width, selection)
-        if selection.columns is None:
+        chosen, sorting = replace(self, names=names)._chosen(selection, limits)
+        data = take_columns(self.values, chosen, limits)
+        if self.place_of and selection.refuses_missing and not self.annotations:
+            _refuse_missing(data, self.place_of, [column_title(index, names) for index in chosen])
+        carried = self._carried(chosen, names, sorting)
+        types, units = sorting.fitted_types(chosen), [sorting.units[index] for index in chosen]
+        stated = Timing(
+            selection.sample_rate or self.sample_rate,
+            self.segments,
+            self.segment_times,
+            self.start_time,
+        )
+        timing = find_timing(
+            carried if self.may_hold_clocks else (), stated, "eeg" in (types or ())
+        )
+        reasons = dict(sorting.reasons) if selection.columns is None else {}
+        if timing.remark and timing.remark[0] in reasons:
+            reasons[timing.remark[0]] += timing.remark[1]
+        recording = Recording(
+            data,
+            columns.chosen_names(names, chosen, selection),
+            timing.sample_rate,
+            timing.segments,
+            self.notices + columns.ignored_notices(reasons, names),
+            channel_types=selection.types_of(len(chosen)) or types,
+            units=units if any(units) else None,
+            positions=self._positions(chosen, selection),
+            annotations=self.annotations,
+            start_time=timing.start_time,
+            segment_times=timing.segment_times,
+            carried=(*carried, *self.others),
+        )
+        return self._with_origin(recording, chosen)
+
+    def _with_origin(self, recording: Recording, chosen: list[int]) -> Recording:
+        if self.origin is None:
+            return recording
+        header = self.origin.header
+        if "text" in header:
+            header = {**header, "outline": outline_of(recording)}
+        origin = replace(self.origin, indices=tuple(chosen), header=header)
+        return replace(recording, origin=origin)
+
+    def _chosen(self, selection: Selection, limits: Limits) -> tuple[list[int], Sorting]:
+        """The columns to fit, and what all the columns are."""
+        n_samples, width = self.values.shape
+        names = self.names or [""] * width
+        if selection.columns is not None:
+            chosen = columns.resolve(selection.columns, self.names, width)
+            clocks = self._clocks(None) if len(chosen) < width else []
+            known = {**self.ignored, **dict.fromkeys(clocks, CLOCK)}
+            sorting = Sorting(*described(names, self.types, self.units), known)
+        else:
             if width - len(self.ignored) > limits.max_channels + _MOST_OTHER_COLUMNS:
                 columns.check_count(n_samples, width - len(self.ignored), limits)
-            sorting = replace(self, names=names)._sorted(selection)
+            # A request that gives a type for every column calls each a channel.
+            if self.is_all_signals or len(selection.channel_types or ()) == width > 1:
+                sorting = Sorting(*described(names, self.types, self.units), self.ignored)
+            else:
+                sorting = self._sorted(selection)
             chosen = [index for index in range(width) if index not in sorting.reasons]
-        else:
-            chosen = columns.resolve(selection.columns, names, width)
-            sorting = Sorting(*described(names or [""] * width, self.types, self.units), {})
         if not chosen:
-            raise columns.no_signals(sorting.reasons, names)
+            raise columns.no_signals(sorting.reasons, self.names)
         columns.check_count(n_samples, len(chosen), limits)
         for index, fault in self.faults.items():
             if index in chosen:
                 raise fault
-        units = [sorting.units[index] for index in chosen]
-        return Recording(
-            take_columns(self.values, chosen, limits),
-            columns.chosen_names(names, chosen, selection),
-            self.sample_rate,
-            self.segments,
-            self.notices + columns.ignored_notices(sorting.reasons, names),
-            channel_types=sorting.fitted_types(chosen),
-            units=units if any(units) else None,
-            positions=None if self.positions is None else self.positions[chosen],
-            annotations=self.annotations,
-            start_time=self.start_time,
-            segment_times=self.segment_times,
-            carried=(*self._carried(chosen, names, sorting), *self.others),
-            origin=self.origin and replace(self.origin, indices=tuple(chosen)),
-        )
+        return chosen, sorting
+
+    def _positions(self, chosen: list[int], selection: Selection) -> ArrayLike | None:
+        if selection.channel_positions is not None:
+            return [point or (np.nan,) * 3 for point in selection.channel_positions]
+        return None if self.positions is None else self.positions[chosen]
 
     def _carried(
         self, chosen: list[int], names: columns.Names, sorting: Sorting
@@ -193,6 +241,32 @@ class Table:
         if len(numeric) == model.n_channels + 1 and starts_with_ramp(self.values, numeric):
             return numeric[:1]
         return clocks
+
+
+def outline_of(recording: Recording) -> tuple[object, ...]:
+    """What must be as it was read, for a recording to be written back into its own text."""
+    return (
+        recording.data.shape,
+        recording.channel_names,
+        recording.annotations,
+        [(each.index, each.name) for each in recording.carried],
+    )
+
+
+def _refuse_missing(data: RawData, place_of: Callable[[int], str], titles: list[str]) -> None:
+    """The fit would refuse them too, but it knows no lines."""
+    with np.errstate(all="ignore"):
+        if np.isfinite(data.sum()):
+            return
+    is_missing = ~np.isfinite(data)
+    if count := np.count_nonzero(is_missing):
+        row, column = divmod(int(is_missing.argmax()), data.shape[1])
+        raise InputError(
+            "missing_values",
+            f"{count} value(s) are missing, NaN or infinite; the first is in {place_of(row)}, "
+            f'{titles[column]}, which is sample {row}. Fill them in, or set `missing` to "skip" to '
+            "leave those samples out.",
+        )
 
 
 #: What a reader of text gives: the fields that the text carries beside its data, and a function

@@ -12,12 +12,14 @@ import numpy as np
 from icacore.arrays import RawData, Vector
 from unmix.formats.content import mapping_of
 
-_CLOCK_NAME = re.compile(
-    r"time(?!r)|stamp|zeit|temps\b|tiempo|tempo\b|tijd|czas|время|时间|時間|時刻|elapsed|counter"
-    r"|\b(secs?|seconds|minutes|hours|sekunden?)\b"
-    r"|^(t|ts|tid|n|no|nr|id|idx|row|line|date|datum|epoch|ticks?|clock|timer|seq|sequence"
+_TIME_NAME = re.compile(
+    r"time(?!r)|stamp|zeit|temps\b|tiempo|tempo\b|tijd|czas|время|时间|時間|時刻|elapsed"
+    r"|\b(secs?|seconds|minutes|hours|sekunden?)\b|^(t|ts|tid|clock|timer)$"
+)
+_COUNTER_NAME = re.compile(
+    r"counter|^(t|ts|tid|n|no|nr|id|idx|row|line|date|datum|epoch|ticks?|clock|timer|seq|sequence"
     r"|frames?|packet|count|index|samples?|millis|micros|(milli|micro)?sec(ond)?s?|[mun]?s)"
-    r"( (n|no|nr|num|number|id|idx|index|count|in|[mµμun]?s|sec|seconds|min))*$|^unnamed 0$"
+    r"( (n|no|nr|num|number|id|idx|index|count|in|[mµμun]?s|sec|seconds|min))*$|^unnamed 0$|^x s$"
 )
 _CHANNEL_NAME = re.compile(
     r"(ch|chan|channel|s|src|source|sig|signal|sensor|mic|lead|e[ecmo]g)[ _-]?\d+", re.IGNORECASE
@@ -31,8 +33,16 @@ _CLOCK_PERIODS = (60, 3600, 86400)
 
 def is_clock_name(name: str) -> bool:
     """Whether a heading such as "Time (s)", "sampleIndex" or "#" suggests a time or a counter."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).lower().split()
-    return name.strip() == "#" or bool(_CLOCK_NAME.search(" ".join(words)))
+    return name.strip() == "#" or is_time_name(name) or bool(_COUNTER_NAME.search(_spelt(name)))
+
+
+def is_time_name(name: str) -> bool:
+    """Whether a heading suggests a time, and not a count."""
+    return bool(_TIME_NAME.search(_spelt(name)))
+
+
+def _spelt(name: str) -> str:
+    return " ".join(re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).lower().split())
 
 
 def find_clocks(values: RawData, columns: list[int], names: Sequence[str] | None) -> list[int]:

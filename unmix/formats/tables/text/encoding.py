@@ -42,7 +42,22 @@ def as_utf8(content: Content, limits: Limits) -> tuple[Content, tuple[Notice, ..
             return content, ()
         codec, notices = _code_page(content)
     with refusing_damage(f"{codec} text"):
-        return expand(_recoded(content, codec), limits, "The decoded text"), notices
+        text = expand(_recoded(content, codec), limits, "The decoded text")
+    if isinstance(text, bytes):
+        text = _Recoded(text)
+        text.codec = codec
+    return text, notices
+
+
+class _Recoded(bytes):
+    """Text in UTF-8 that remembers the codec of its file."""
+
+    codec: str
+
+
+def encoding_of(text: Content) -> str:
+    """The codec in which to write back a text from `as_utf8`. A large one is left in UTF-8."""
+    return text.codec if isinstance(text, _Recoded) else "utf-8"
 
 
 def _wide_or_marked(head: bytes) -> str | None:

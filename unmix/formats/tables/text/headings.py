@@ -8,19 +8,15 @@ from itertools import pairwise
 
 from icacore.errors import InputError, Notice
 from unmix.formats.tables.signals.clocks import is_clock_name
+from unmix.formats.tables.signals.names import is_unit
 from unmix.formats.tables.text import cells
 from unmix.formats.tables.text.cells import is_blank, is_number, tidy
 from unmix.formats.tables.text.layout import COMMENT, Layout, Row
 from unmix.formats.wording import listed
 
-_UNIT = re.compile(
-    r"[\[(].*[\])]|[kmµμunpf]?(s|v|volts?|a|t|g|m|n|w|hz|pa|bar|ohm|ω|mol|l)([/²³^]\S*)?"
-    r"|sec(ond)?s?|min|h|%|°\S*|deg\S*|rad\S*|db\S*|a\.? ?u\.?|counts?|units?|adc|bpm|mmhg|ppm"
-    r"|rpm|lux|-|float\d*|double|int\d*",
-    re.IGNORECASE,
-)
-
-
+_NO_NAME = re.compile(r"[\[(].*[\])]|units?|-|float\d*|double|int\d*", re.IGNORECASE)
+_PACE = re.compile(r"[\d.,]+(e[-+]?\d+)? ?(k?hz|m?s|samples)", re.IGNORECASE)
+_STATEMENT = re.compile(r"[=:{]")
 _FEW_ROWS = 10
 _LONGEST_NAME_WORDS = 3
 
@@ -33,11 +29,15 @@ class Headings:
         start: The index of the first row of data.
         names: The names of the columns, if a row gives them.
         notices: Warnings of a row that was skipped or taken for names, but might be a sample.
+        names_row: The row that gives the names.
+        units: From the rows between that one and the data; a blank where they give none.
     """
 
     start: int
     names: list[str] | None = None
     notices: tuple[Notice, ...] = ()
+    names_row: Row | None = None
+    units: list[str] | None = None
 
 
 def find_headings(rows: Sequence[Row], layout: Layout) -> Headings:
@@ -51,16 +51,20 @@ def find_headings(rows: Sequence[Row], layout: Layout) -> Headings:
         InputError: `ambiguous_table` if commas seem to be both separators and decimal marks.
     """
     plain = _first_plain_row(rows, layout)
-    above = [index for index in range(plain) if rows[index].is_content]
+    above = [i for i in range(plain) if rows[i].is_content and not rows[i].is_setting]
     headers = [index for index in above if _names_in(rows[index], layout)]
     headers[1:] = [index for index in headers[1:] if not _is_data(rows[index], layout)]
     if headers:
-        below = (i for i in above if i > headers[-1] and _is_data(rows[i], layout))
-        names = _best([_names_in(rows[index], layout) or [] for index in headers])
-        return Headings(next(below, plain), names, _doubts(rows[headers[0]], names))
+        start = next((i for i in above if i > headers[-1] and _is_data(rows[i], layout)), plain)
+        candidates = [_names_in(rows[index], layout) or [] for index in headers]
+        best = _best(candidates)
+        names, row = candidates[best], rows[headers[best]]
+        units = _units([rows[index] for index in above if headers[best] < index < start], layout)
+        start += _counts_samples(rows[start : start + _FEW_ROWS])
+        return Headings(start, names, _doubts(rows[headers[0]], names), row, units)
     if plain < len(rows) and _numbers_the_columns(rows[plain], rows[plain + 1 :], layout):
         names = [_name(cell) for cell in rows[plain].cells]
-        return Headings(plain + 1, names, _doubts(rows[plain], names))
+        return Headings(plain + 1, names, _doubts(rows[plain], names), rows[plain])
     start = next((i for i in above if not _is_preamble(rows[i], layout)), plain)
     _check_commas(rows[max(0, start - 1) : start + _FEW_ROWS] if start else [], layout)
     return _without_header(rows[:start], layout)
@@ -74,7 +78,31 @@ def _first_plain_row(rows: Sequence[Row], layout: Layout) -> int:
     plain = (i for i, row in enumerate(rows) if row.is_content and layout.is_plain_data(row))
     if 0 in layout.labels and _is_dated(rows[-1]):
         plain = (index for index in plain if _is_dated(rows[index]))
+    elif layout.numeric[0] > 0 and rows[-1].length and is_blank(rows[-1].cells[0]):
+        # Where they start with an empty cell, so is any line with a key that has a header below it.
+        headers = (i for i, row in enumerate(rows) if not row.n_numbers and _names_in(row, layout))
+        last = max(headers, default=0)
+        plain = (i for i in plain if i > last or is_blank(rows[i].cells[0]))
     return next(plain, len(rows))
+
+
+def _units(rows: Sequence[Row], layout: Layout) -> list[str] | None:
+    """For each column, the first cell in these rows that is a unit."""
+    units = [""] * layout.width
+    for row in reversed(rows):
+        for index, cell in enumerate(row.cells[: layout.width]):
+            unit = _name(cell).strip("[]()")
+            units[index] = unit if is_unit(unit) else units[index]
+    return units if any(units) else None
+
+
+def _counts_samples(rows: Sequence[Row]) -> bool:
+    """Whether the first row has no time, and under each name the same count of samples."""
+    if len(rows) < _FEW_ROWS or rows[0].length < 3 or not is_blank(rows[0].cells[0]):
+        return False
+    counts = {tidy(cell) for cell in rows[0].cells[1 : rows[0].length]}
+    is_count = len(counts) == 1 and min(counts).isdigit() and len(min(counts)) > 1
+    return is_count and all(row.length and is_number(row.values[0]) for row in rows[1:])
 
 
 def _is_dated(row: Row) -> bool:
@@ -84,6 +112,10 @@ def _is_dated(row: Row) -> bool:
 def _is_data(row: Row, layout: Layout) -> bool:
     """Whether a row under the header is a sample, if a damaged one, rather than units."""
     values = layout.values_of(row)
+    if all(_PACE.fullmatch(tidy(cell)) for cell in row.cells if not is_blank(cell)):
+        return False
+    if len(row.cells) > layout.needed and set(values) == {None} and row.n_numbers:
+        return False  # Units, with an oscilloscope's settings beside them.
     if row.n_numbers or sum(map(cells.is_spoilt_number, row.cells)) > len(values) / 2:
         return True
     marks = [tidy(cell) for cell in row.cells]
@@ -163,8 +195,8 @@ def _aligned_names(line: str, layout: Layout) -> list[str] | None:
     return None
 
 
-def _best(candidates: list[list[str]]) -> list[str]:
-    """Of several rows of words, the one that names the columns.
+def _best(candidates: list[list[str]]) -> int:
+    """Of several rows of words, the position of the one that names the columns.
 
     Names are preferred to units, then distinct words to repeated ones, then the row nearest the
     data. If all look like units, the top one is taken.
@@ -172,10 +204,13 @@ def _best(candidates: list[list[str]]) -> list[str]:
 
     def merit(position: int) -> tuple[bool, bool, int]:
         filled = [name for name in candidates[position] if name]
-        are_units = sum(bool(_UNIT.fullmatch(name)) for name in filled) > len(filled) / 2
+        marks = [
+            is_unit(name) or _NO_NAME.fullmatch(name) or _PACE.fullmatch(name) for name in filled
+        ]
+        are_units = sum(map(bool, marks)) > len(filled) / 2
         return not are_units, len(set(filled)) == len(filled), -position if are_units else position
 
-    return candidates[max(range(len(candidates)), key=merit)]
+    return max(range(len(candidates)), key=merit)
 
 
 def _counts_up(numbers: Sequence[float]) -> bool:
@@ -241,8 +276,11 @@ def _without_header(above: Sequence[Row], layout: Layout) -> Headings:
     if last.is_comment:
         names = _names_in(_uncommented(last, layout), layout)
         is_prose = any(len(name.split()) > _LONGEST_NAME_WORDS for name in names or ())
-        return Headings(len(above), None if is_prose else names)
-    if last.length == 1:
+        is_prose |= bool(names and _STATEMENT.search(names[0]))
+        if is_prose or names is None:
+            return Headings(len(above))
+        return Headings(len(above), names, names_row=last)
+    if last.length == 1 or last.is_setting:
         return Headings(len(above))
     message = (
         f"The text in {last.place} was skipped: it is neither a row of {layout.width} numbers "

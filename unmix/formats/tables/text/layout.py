@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 from icacore.errors import InputError
 from unmix.formats.tables.text import cells
@@ -18,6 +19,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _JUDGED_ROWS = 100
+_RISING_ROWS = 16
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,13 @@ class Row:
         cells: As the file has them.
         place: Where the user would look the row up, such as "line 12".
         text: The whole line if blanks separate the cells, since a name may hold blanks too.
+        start: The position of its first byte in a text.
     """
 
     cells: Sequence[Cell]
     place: str
     text: str = ""
+    start: int = 0
 
     @cached_property
     def values(self) -> list[float | None]:
@@ -58,6 +62,11 @@ class Row:
         return bool(self.length and COMMENT.match(tidy(self.cells[0])))
 
     @property
+    def is_setting(self) -> bool:
+        """Whether the row starts with a key such as "Range=", and so is no sample or header."""
+        return self.length > 0 and tidy(self.cells[0]).endswith("=")
+
+    @property
     def is_content(self) -> bool:
         """Whether the row is neither blank nor a comment."""
         return self.length > 0 and not self.is_comment
@@ -73,14 +82,26 @@ class Layout:
         labels: The columns that hold text, such as dates. A column that was empty in the sample
             is in neither.
         is_indexed: Whether the first column could be the names or the numbers of the rows.
+        occasional: The columns that are blank in most rows.
+        starts_with_clock: Whether the first column is text, is empty or only rises.
+        long_width: The number of cells in rows that also have a slow sensor's readings, or 0.
     """
 
     width: int
     numeric: Sequence[int]
     labels: frozenset[int]
     is_indexed: bool
+    occasional: frozenset[int] = frozenset()
+    starts_with_clock: bool = False
+    long_width: int = 0
 
-    @property
+    @cached_property
+    def signals(self) -> list[int]:
+        """The columns that a sample fills with numbers, apart from a clock that comes first."""
+        usual = [index for index in self.numeric if index not in self.occasional]
+        return usual[1:] if self.starts_with_clock and usual[:1] == [0] else usual
+
+    @cached_property
     def needed(self) -> int:
         """The fewest cells that hold all the numbers. A row may lack a trailing label."""
         return self.numeric[-1] + 1
@@ -92,10 +113,12 @@ class Layout:
     def is_plain_data(self, row: Row) -> bool:
         """Whether the row is surely a sample: no text where numbers belong, and few gaps."""
         values = self.values_of(row)
+        usual = sum(index not in self.occasional for index in self.numeric)
         return (
             len(row.cells) >= self.needed
             and None not in values
-            and sum(map(is_number, values)) > len(values) / 2
+            and sum(map(is_number, values)) > usual / 2
+            and not row.is_setting
         )
 
     def is_footer(self, row: Row) -> bool:
@@ -113,10 +136,12 @@ def find_layout(sample: Sequence[Row]) -> Layout:
     Raises:
         InputError: If no column holds numbers.
     """
-    rows = [row for row in sample if row.is_content and row.n_numbers][-_JUDGED_ROWS:]
+    rows = [row for row in sample if row.is_content and row.n_numbers and not row.is_setting]
+    rows = rows[-_JUDGED_ROWS:]
     if not rows:
         raise _no_numbers([row for row in sample if row.is_content])
     width = _usual_width(rows)
+    longer = [row for row in rows if row.length > width and None not in row.values]
     rows = [row for row in rows if len(row.cells) == width]
     kinds = [_kind(rows, index) for index in range(width)]
     numeric = [index for index, kind in enumerate(kinds) if kind == "numbers"]
@@ -125,7 +150,40 @@ def find_layout(sample: Sequence[Row]) -> Layout:
     labels = frozenset(index for index, kind in enumerate(kinds) if kind == "labels")
     firsts = [tidy(row.cells[0]) for row in rows[is_blank(rows[0].cells[0]) :]]
     are_row_numbers = all(map(str.isdigit, firsts)) and len(set(firsts)) == len(firsts)
-    return Layout(width, numeric, labels, is_indexed=0 in labels or are_row_numbers)
+    return Layout(
+        width,
+        numeric,
+        labels,
+        is_indexed=0 in labels or are_row_numbers,
+        occasional=_occasional(rows, width),
+        starts_with_clock=numeric[0] > 0 or _rises([row.values[0] for row in rows]),
+        long_width=_long_width(longer, width),
+    )
+
+
+def _occasional(rows: Sequence[Row], width: int) -> frozenset[int]:
+    blanks = Counter(
+        index
+        for row in rows
+        if row.n_numbers < width
+        for index, value in enumerate(row.values)
+        if value is not None and not is_number(value)
+    )
+    return frozenset(index for index, count in blanks.items() if count > len(rows) / 2)
+
+
+def _rises(values: Sequence[float | None]) -> bool:
+    """Judged by the first rows, which follow one another; a counter may wrap round later."""
+    numbers = [value for value in values if value is not None][:_RISING_ROWS]
+    falls = sum(later < earlier for earlier, later in pairwise(numbers))
+    return len(set(numbers)) > 2 and falls <= len(numbers) // _RISING_ROWS
+
+
+def _long_width(longer: Sequence[Row], width: int) -> int:
+    """Several rows with the same few cells more. A stray separator would add one here and there."""
+    lengths = {row.length for row in longer}
+    is_regular = len(longer) > 1 and len(lengths) == 1 and min(lengths) > width + 1
+    return min(lengths) if is_regular and min(lengths) < 2 * width - 1 else 0
 
 
 def _usual_width(rows: Sequence[Row]) -> int:

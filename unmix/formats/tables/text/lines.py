@@ -92,10 +92,12 @@ def _end_of_broken_cell(content: Content, start: int, raw: bytes) -> int | None:
     return start + cell.end() if cell and cell.end() > len(raw) else None
 
 
-def blocks(content: Content, start: int, stop: int) -> Iterator[tuple[int, bytes]]:
+def blocks(
+    content: Content, start: int, stop: int, size: int = _BLOCK_BYTES
+) -> Iterator[tuple[int, bytes]]:
     """Runs of whole lines, small enough to stay in the cache, each with its position."""
     while start < stop:
-        end = min(stop, line_end(content, min(start + _BLOCK_BYTES, stop - 1)))
+        end = min(stop, line_end(content, min(start + size, stop - 1)))
         block = content[start:end]
         if b'"' in block and block.count(b'"') % 2:
             *_, last = lines_from(content, start, end, None)

@@ -5,7 +5,7 @@ subset of what `TableBuilder.add_rows` reads, to the same values, and gives up o
 """
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import simdjson
@@ -18,9 +18,22 @@ from unmix.formats.tables.text.separator import BLANKS
 Codes = np.typing.NDArray[np.uint8]
 
 _NEWLINE, _RETURN, _TAB, _SPACE, _COMMA, _QUOTE = b'\n\r\t ,"'
+_MOST_PADDING = 16
 _COMMENT_MARKS = list(b"#%/")
 _EMPTY_LINES = re.compile(rb"^(?:[ \r]*+\n)++", re.MULTILINE)
 _SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
+
+
+class Parsed(NamedTuple):
+    """A block of lines.
+
+    Attributes:
+        numbers: Of shape (n_lines, layout.width), with NaN for labels and empty cells.
+        labels: The cells of each column of labels, in UTF-8.
+    """
+
+    numbers: Matrix
+    labels: dict[int, np.typing.NDArray[np.bytes_]]
 
 
 class PlainParser:
@@ -37,19 +50,18 @@ class PlainParser:
         self._labels = list(layout.labels)
         self._json = simdjson.Parser()
 
-    def parse(self, block: bytes) -> Matrix | None:
-        """A row for each line that is not empty, with NaN for labels and empty cells.
+    def parse(self, block: bytes) -> Parsed | None:
+        """A row for each line that is not empty.
 
         Returns:
-            An array of shape (n_lines, layout.width); or None if anything is unusual, in which case
-            the block must be read cell by cell.
+            None if anything is unusual, in which case the block must be read cell by cell.
         """
         rows = self._parse_full_lines(block)
         if rows is None and (full := _EMPTY_LINES.sub(b"", block)) != block:
-            return self._parse_full_lines(full) if full else np.empty((0, self._width))
+            return self._parse_full_lines(full) if full else Parsed(np.empty((0, self._width)), {})
         return rows
 
-    def _parse_full_lines(self, block: bytes) -> Matrix | None:
+    def _parse_full_lines(self, block: bytes) -> Parsed | None:
         if len(self._separator) > 1 or (self._decimal_comma and self._separator == b","):
             return None
         # Swapped, a stray point makes one number too many, which the count below catches.
@@ -66,10 +78,36 @@ class PlainParser:
         if numbers is None or len(numbers) != np.count_nonzero(kept):
             return None
         if len(numbers) == kept.size:
-            return numbers.reshape(kept.shape)
+            return Parsed(numbers.reshape(kept.shape), {})
         rows = np.full(kept.shape, np.nan)
         rows[kept] = numbers
-        return rows
+        labels = {index: self._texts(block, ends, index) for index in self._labels}
+        whole = {index: texts for index, texts in labels.items() if texts is not None}
+        return Parsed(rows, whole) if len(whole) == len(labels) else None
+
+    def _texts(self, block: bytes, ends: Indices, column: int) -> Any:
+        """One column's cells as an array of bytes; None if one is too long to pad the rest to."""
+        stops = ends[column :: self._width]
+        starts = (
+            np.append(-1, ends[self._width - 1 : -1 : self._width])
+            if column == 0
+            else ends[column - 1 :: self._width]
+        )
+        lengths = stops - starts - 1
+        longest = max(1, int(lengths.max()))
+        if longest * len(stops) > _MOST_PADDING * len(block):
+            return None
+        # Overlapping strings, one from each byte on, of which those at the cells are picked.
+        windows = np.ndarray(len(block) + 1, f"S{longest}", block + bytes(longest), strides=(1,))
+        texts = windows[starts + 1]
+        if lengths.min() < longest:
+            texts.view(np.uint8).reshape(-1, longest)[np.arange(longest) >= lengths[:, None]] = 0
+        texts = np.strings.strip(texts)
+        if b'"' in block:
+            is_quoted = np.strings.startswith(texts, b'"')
+            bare = np.strings.replace(np.strings.slice(texts, 1, -1), b'""', b'"')
+            texts = np.where(is_quoted, np.strings.strip(bare), texts)
+        return texts
 
     def _cell_ends(self, codes: Codes) -> Indices | None:
         """The position just after each cell, if every line has the right number of them."""
