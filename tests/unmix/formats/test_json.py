@@ -48,9 +48,28 @@ def test_records_and_named_columns(body):
     assert recording.channel_names == NAMES
 
 
-def test_records_may_hold_labels_but_not_quoted_numbers():
-    assert codes(read(FRAME.assign(state="rest").to_json(orient="records"))) == ["ignored_columns"]
-    assert refusal(FRAME.assign(extra="1.5").to_json(orient="records")).code == "not_numeric"
+def test_records_may_hold_labels_but_not_unreadable_numbers():
+    recording = read(FRAME.assign(state="rest").to_json(orient="records"))
+    assert codes(recording) == ["ignored_columns"]
+    assert recording.carried[0].values.tolist() == ["rest"] * len(DATA)
+    for text in ("1,5", "1.5 mV"):
+        assert refusal(FRAME.assign(extra=text).to_json(orient="records")).code == "not_numeric"
+
+
+@pytest.mark.parametrize("orient", ["records", "values"])
+def test_numbers_may_be_in_quotes(orient):
+    assert_array_equal(read(FRAME.astype(str).to_json(orient=orient)).data, DATA)
+
+
+@pytest.mark.parametrize("orient", ["records", "values"])
+@pytest.mark.parametrize("form", ["// a, b\n%s", "/* a\nb */ %s", "```json\n%s\n```\n", "# a\n%s"])
+@pytest.mark.parametrize("indent", [0, 2])
+def test_a_comment_or_a_code_fence_is_passed_over(orient, form, indent):
+    assert_array_equal(read(form % FRAME.to_json(orient=orient, indent=indent)).data, DATA)
+
+
+def test_a_fault_under_a_comment_keeps_its_line():
+    assert "line 3" in str(refusal('// note\n{"data":\n[[1, 2],]}'))
 
 
 @pytest.mark.parametrize("indent", [None, 1])
@@ -89,7 +108,7 @@ def test_null_and_the_literals_of_python_are_missing_values():
         ([[1, [2], 3], [1, 2, 3]], "wrong_dimensions"),
         ([[1, [], [2, 3]], [1, 2, 3]], "wrong_dimensions"),
         ([7, [1, 2, 3]], "wrong_dimensions"),
-        ([[1, "2", 3], [1, 2, 3]], "not_numeric"),
+        ([[1, "2,5", 3], [1, 2, 3]], "not_numeric"),
         ([[1, True, 3], [1, 2, 3]], "not_numeric"),
         ([[1, {"re": 1}, 3], [1, 2, 3]], "not_numeric"),
     ],
@@ -117,7 +136,6 @@ def test_a_bad_row_is_refused_with_its_place(row, bad, code):
         ('{"data": [[1, 2] [3, 4]]}', "invalid_json"),
         ('{"data": [[1, 2], [3, 4]', "invalid_json"),
         ('{"data": [[1, 2]], "method": "\\ud800"}', "invalid_json"),
-        ('// note\n{"data": [[1, 2]]}', "invalid_json"),
         ('{"data": ' + "[" * 100_000, "too_deep"),
     ],
     ids=lambda value: value[:40],

@@ -32,7 +32,7 @@ def timed_csv(tmp_path):
 def test_a_file_gives_its_signals_and_says_what_it_left_out(timed_csv):
     recording = read(str(timed_csv))
     assert_array_equal(recording, DATA)
-    assert (recording.channel_names, recording.sample_rate, recording.segments) == (NAMES, None, ())
+    assert (recording.channel_names, recording.sample_rate, recording.segments) == (NAMES, 250, ())
     assert codes(recording) == ["ignored_columns"]
 
 
@@ -141,7 +141,7 @@ def test_the_repr_stays_short():
     ("suffix", "kept"),
     [
         (".json", ["channel_names", "sample_rate", "segments"]),
-        (".CSV", ["channel_names"]),
+        (".CSV", ["channel_names", "sample_rate", "segments"]),
         (".npy", []),
         (".wav", ["sample_rate"]),
     ],
@@ -155,7 +155,7 @@ def test_a_saved_recording_reads_back(tmp_path, suffix, kept):
     assert_array_equal(again, data)
     stated = {"channel_types": ("audio",) * 4} if suffix == ".wav" else {}
     assert again.metadata() == {name: saved.metadata()[name] for name in kept} | stated
-    assert again.notices == ()
+    assert codes(again) == ["ignored_columns"] * (suffix == ".CSV")
 
 
 def test_another_library_reads_a_saved_wav_unscaled(tmp_path):

@@ -214,7 +214,7 @@ def test_rows_of_nan_keep_their_place(header):
     ],
 )
 def test_a_bad_row_is_refused_with_its_line(row, header, bad, code):
-    error = refusal(joined(*header, *ROWS[:row], bad, *ROWS[row + 1 :]))
+    error = refusal(joined(*header, *ROWS[:row], bad, *ROWS[row + 1 :], ""))
     assert error.code == code
     assert f"line {row + 1 + len(header)}" in str(error)
 

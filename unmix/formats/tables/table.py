@@ -28,6 +28,7 @@ from unmix.formats.tables.timing import Timing, find_timing
 from unmix.formats.wording import column_title, empty
 
 _SHORT_BATCH_ROWS = 32
+_BLOCK_ROWS = 256
 _MOST_OTHER_COLUMNS = 256
 
 
@@ -135,7 +136,9 @@ class Table:
         header = self.origin.header
         if "text" in header:
             header = {**header, "outline": outline_of(recording)}
-        origin = replace(self.origin, indices=tuple(chosen), header=header)
+        # Columns that were chosen before have lost their places in the file.
+        indices = () if self.is_all_signals else tuple(chosen)
+        origin = replace(self.origin, indices=indices, header=header)
         return replace(recording, origin=origin)
 
     def _chosen(self, selection: Selection, limits: Limits) -> tuple[list[int], Sorting]:
@@ -230,6 +233,18 @@ class Table:
         """
         numeric = [index for index in range(self.values.shape[1]) if index not in self.ignored]
         clocks = find_clocks(self.values, numeric, self.names) if self.may_hold_clocks else []
+        # A time that starts again with each block is a plain ramp within the first.
+        first_block = (
+            self.values[: min(self.segments[0], _BLOCK_ROWS)]
+            if len(self.segments)
+            else self.values[:0]
+        )
+        if (
+            self.may_hold_clocks
+            and len(first_block) >= _SHORT_BATCH_ROWS
+            and starts_with_ramp(first_block, numeric)
+        ):
+            clocks = sorted({numeric[0], *clocks})
         if model is None:
             return clocks
         if self.names and model.channel_names:

@@ -143,7 +143,7 @@ def _start_time(text: str) -> datetime | None:
 
 def _listed(text: str, key: str, layout: Layout) -> list[str] | None:
     """The first list after such a key that has a word for each column, or each but the clock."""
-    pattern = rf"{_START}(?:{key})[\"']?[ ]*[:=\t][ \t]*(?:\[([^\]]*)\](?!\S*\w)|(.*))"
+    pattern = rf"{_START}(?:{key})[\"']?[ ]*[:=\t][ \t]*(?=\[([^\]]*)\](?!\w)|(.*))"
     shorter = None
     for found in re.finditer(pattern, text, re.IGNORECASE | re.MULTILINE):
         # On a line of several statements, the list ends where the next key starts.

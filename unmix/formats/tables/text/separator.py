@@ -42,6 +42,11 @@ def find_separator(lines: Sequence[str]) -> str:
     judged = lines[:: -max(1, len(lines) // _JUDGED_LINES)]
     scores = {candidate: _score(judged, candidate) for candidate in _CANDIDATES}
     best = max(scores, key=scores.__getitem__)
+    # Blanks part cells wherever tabs do, and may win only by how they cut up a preamble.
+    if best == BLANKS and all(
+        line.split() == line.split("\t") for line in judged[: _JUDGED_LINES // 2]
+    ):
+        return "\t"
     return best if scores[best] else _commonest(lines[-1])
 
 
