@@ -68,14 +68,14 @@ def _end_of_preamble(text: Content) -> int:
     """Where a JSON object ends that only describes a text table below it; else 0."""
     head = text[:_PREAMBLE_BYTES]
     found = _BELOW_OBJECT.search(head) if b"}" in head else None
-    above = _ABOVE.match(head)
+    if found is None:
+        return 0
+    above, end = _ABOVE.match(head), found.start() + 1
     try:
-        is_object = found and isinstance(
-            json.loads(head[above.end() if above else 0 : found.start() + 1]), dict
-        )
+        fields = json.loads(head[above.end() if above else 0 : end])
     except (ValueError, RecursionError):
         return 0
-    return found.start() + 1 if found and is_object else 0
+    return end if isinstance(fields, dict) and not isinstance(fields.get("data"), list) else 0
 
 
 def _split(content: Content, limits: Limits) -> tuple[dict[str, Any], object]:

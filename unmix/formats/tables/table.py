@@ -212,7 +212,7 @@ class Table:
         ]
         behaviours = behaviours_of(self.values, judged, suspects)
         is_log = len(clocks) + len(self.texts) > 1 or any(
-            is_from_a_device(self.values[:, index]) for index in clocks
+            is_from_a_device(self.values, index) for index in clocks
         )
         judge = Judge(names, kinds, self.types, behaviours, {*known, *bad}, is_log)
         found = bad | judge.reasons(

@@ -68,10 +68,16 @@ def find_clocks(values: RawData, columns: list[int], names: Sequence[str] | None
     return clocks
 
 
-def is_from_a_device(clock: RawData) -> bool:
-    """Whether a clock starts like a computer's stamps, or wraps round like a packet counter."""
-    head = _finite(clock[: 16 * _SCREENED_ROWS])
-    return len(head) > 0 and bool(head[0] >= _UNIX_TIME or np.any(np.diff(head) < 0))
+def is_from_a_device(values: RawData, index: int) -> bool:
+    """Whether a clock is one that no simulation would write.
+
+    That is a computer's stamps, a counter that wraps round, or one that stands after the signals.
+    """
+    head = _finite(values[: 16 * _SCREENED_ROWS, index])
+    if len(head) < _FEWEST_UNNAMED_ROWS:
+        return False
+    wraps = np.any(head[1:] < head[:-1]) and _is_whole(head)
+    return bool(head[0] >= _UNIX_TIME or wraps or (index > 1 and _is_counter(head)))
 
 
 def starts_with_ramp(values: RawData, columns: list[int]) -> bool:

@@ -18,6 +18,7 @@ _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|std|stdev)\s*:?",
     re.IGNORECASE,
 )
+_LIST_OF_NAMES = re.compile(r"(channel|column|field|label|name|unit)s ?[=:]", re.IGNORECASE)
 _JUDGED_ROWS = 100
 _RISING_ROWS = 16
 
@@ -64,7 +65,12 @@ class Row:
     @property
     def is_setting(self) -> bool:
         """Whether the row starts with a key such as "Range=", and so is no sample or header."""
-        return self.length > 0 and tidy(self.cells[0]).endswith("=")
+        first = tidy(self.cells[0]) if self.length else ""
+        if _LIST_OF_NAMES.match(first):
+            return not self.n_numbers and not any(
+                _LIST_OF_NAMES.match(tidy(cell)) for cell in self.cells[1:]
+            )
+        return first.endswith("=")
 
     @property
     def is_content(self) -> bool:

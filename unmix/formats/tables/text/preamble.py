@@ -15,7 +15,7 @@ from unmix.formats.tables import stamps
 from unmix.formats.tables.text.cells import Notation, is_number, read_loosely, tidy
 from unmix.formats.tables.text.layout import Layout, Row
 
-_START = r"(?:^|(?<=[\t;{\"#%/]))[ #%/]*"
+_START = r"(?:^|(?<=[\t;{\"])) {0,40}"
 _IS = r"[\"']?[ \t]*[:=\t ][ \t:=]*[\"']?"
 _NUMBER = r"(?P<number>\d+(?:[.,]\d+|\t\d{3}(?= ?hz))*(?:e[-+]?\d+)?)"
 _HERTZ = r"[kmg]?(?:hz|sa?/s|sps)|samples? ?(?:/|per) ?s\w*"
@@ -88,6 +88,7 @@ def read_preamble(
     """
     lines = [row.text or "\t".join(map(tidy, row.cells)) for row in rows if row is not names_row]
     text = re.sub(r"[ \t]{40,}", "\t", "\n".join(lines)[:_LONGEST_TEXT])
+    text = re.sub(r"(?m)^[ #%/]+", "", text)
     if not text.strip():
         return Preamble()
     rates = {float(f"{rate:.12g}") for rate in _rates(text, rows, notation) if 0 < rate < math.inf}

@@ -44,7 +44,7 @@ def find_separator(lines: Sequence[str]) -> str:
     best = max(scores, key=scores.__getitem__)
     # Blanks part cells wherever tabs do, and may win only by how they cut up a preamble.
     if best == BLANKS and all(
-        line.split() == line.split("\t") for line in judged[: _JUDGED_LINES // 2]
+        line.split() == line.rstrip().split("\t") for line in judged[: _JUDGED_LINES // 2]
     ):
         return "\t"
     return best if scores[best] else _commonest(lines[-1])
