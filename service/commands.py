@@ -28,7 +28,7 @@ def _run(process: Callable[[Settings], None], flags: dict[str, Any]) -> None:
     try:
         process(settings)
     except JobsError as error:
-        fail(settings.redact(str(error)))
+        fail(settings.redactor()(str(error)))
 
 
 def _settings(flags: dict[str, Any]) -> Settings:

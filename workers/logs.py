@@ -4,7 +4,7 @@ Each JSON line names its logger, and operators filter on that name. So a module 
 of its logger instead of using `__name__`, which would change if the file were moved.
 
 Libraries quote URLs in their errors. Every line, traceback and warning therefore passes through
-`Settings.redact` on its way out.
+`Settings.redactor` on its way out.
 """
 
 import json
@@ -89,7 +89,7 @@ def configure_logging(settings: Settings) -> None:
     """
     on_terminal = sys.stderr.isatty()
     handler = logging.StreamHandler()
-    handler.setFormatter((PlainFormatter if on_terminal else JsonFormatter)(settings.redact))
+    handler.setFormatter((PlainFormatter if on_terminal else JsonFormatter)(settings.redactor()))
     logging.basicConfig(level=settings.log_level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)
     for name in (*_QUIET, "uvicorn") if on_terminal else _QUIET:

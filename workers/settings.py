@@ -2,6 +2,8 @@
 
 import os
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -91,21 +93,20 @@ class Settings(BaseSettings):
     lease_seconds: float = Field(default=10, ge=2, le=3600)
     orphan_seconds: Seconds = Field(default_factory=_default_orphan_seconds)
 
-    def redact(self, text: str) -> str:
-        """The text with `***` for each API key, and for each password or token of a service.
+    def redactor(self) -> Callable[[str], str]:
+        """A function that puts `***` for each API key, and each password or token of a service.
 
         Example:
-            >>> Settings(redis_url="redis://:hunter2@localhost").redact("hunter2 was refused")
+            >>> Settings(redis_url="redis://:hunter2@localhost").redactor()("hunter2 was refused")
             '*** was refused'
         """
         secrets = {key.get_secret_value() for key in self.api_keys}
         secrets |= {os.environ.get(variable, "") for variable in _SECRET_VARIABLES}
         for url in filter(None, (self.redis_url, self.store_url)):
             secrets |= urls.secrets_in(url)
-        for secret in sorted(secrets, key=len, reverse=True):
-            if len(secret) >= _SHORTEST_SECRET:
-                text = text.replace(secret, "***")
-        return text
+        longest_first = sorted(secrets, key=len, reverse=True)
+        hidden = [re.escape(secret) for secret in longest_first if len(secret) >= _SHORTEST_SECRET]
+        return partial(re.compile("|".join(hidden)).sub, "***") if hidden else str
 
     @field_validator("port", mode="before")
     @classmethod

@@ -12,7 +12,9 @@ _PARTS = re.compile(
     re.DOTALL,
 )
 _HOST = r"(?P<host>\[[0-9A-Fa-f:.]+(?:%\w+)?\]|[\w.-]*)(?::(?P<port>[0-9]{0,5}))?"
-_SECRET_PARAMETER = re.compile(r"(?i)[?&][^=&]*(?:pass|secret|token|key|sig)[^=&]*=([^&]+)")
+_SECRET_PARAMETER = re.compile(
+    r"(?i)[?&][^=&]*(?:pass|secret|token|key|sig)[^=&]*(?<!file)=([^&]+)"
+)
 _ESCAPING = "In a password, write / as %2F, # as %23, ? as %3F, @ as %40, [ as %5B and ] as %5D"
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 

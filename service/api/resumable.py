@@ -80,7 +80,8 @@ class ResumableResponse(Response):
         if is_head(scope):
             return self._stream([])
         if asked:
-            self._chunks = await run_in_threadpool(self._write)
+            # Some writers build the whole file at this call, so it waits for its turn.
+            self._chunks = await scope["app"].state.resources.bulky.run(self._write)
             opening = await run_in_threadpool(_opening, self._chunks)
             if _entity_tag(scope, opening) != tag:
                 return self._stream_unrepeatable(chain(opening, self._chunks))

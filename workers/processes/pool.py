@@ -14,6 +14,7 @@ from typing import NoReturn
 
 from redis import RedisError
 
+from workers.errors import StartupError
 from workers.execution.worker import Worker
 from workers.logs import configure_logging
 from workers.processes.die_with_parent import die_with
@@ -31,7 +32,10 @@ def main() -> None:
     """Read the settings from standard input, and keep that many workers going until SIGTERM."""
     settings = Settings.model_validate_json(sys.stdin.read())
     configure_logging(settings)
-    backend = Backend(settings)
+    try:
+        backend = Backend(settings)
+    except StartupError:
+        sys.exit(1)  # The supervisor meets the same error, and ends the command with it.
     warm_up(settings)
     gc.freeze()  # Or a collection in a child would copy every page that it inherits.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

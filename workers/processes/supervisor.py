@@ -1,5 +1,6 @@
 """Everything that runs beside the API: the embedded Redis, the workers and the janitor."""
 
+import logging
 import os
 import signal
 import subprocess
@@ -18,6 +19,8 @@ from workers.processes.die_with_parent import tethered
 from workers.processes.embedded_redis import embedded_redis
 from workers.processes.scratch import lend_folders
 from workers.settings import Settings
+
+log = logging.getLogger("workers.supervisor")
 
 # A fit shares its blocks among threads itself. BLAS would start a pool on every core for each job.
 _ONE_BLAS_THREAD = dict.fromkeys(
@@ -83,6 +86,7 @@ def run_workers(settings: Settings) -> None:
     configure_logging(settings)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's `&` leaves it ignored.
     with suppress(KeyboardInterrupt), Supervisor(settings, embed_redis=False):
+        log.info("Loading the numerical code. After installing, compiling it can take a minute.")
         threading.Event().wait()
 
 

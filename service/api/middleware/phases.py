@@ -1,6 +1,7 @@
 """Requests that come while the server is starting or stopping."""
 
 import asyncio
+import json
 import math
 import time
 from contextvars import ContextVar
@@ -60,7 +61,7 @@ class FollowPhases:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        if refusal := self._refusal(route_path(scope)):
+        if refusal := await self._refusal(scope, receive):
             return await refuse(refusal, scope, receive, send)
         reply_has_begun = was_diverted = False
 
@@ -84,12 +85,23 @@ class FollowPhases:
         finally:
             self._phases.requests -= 1
 
-    def _refusal(self, path: str) -> Refusal | None:
+    async def _refusal(self, scope: Scope, receive: Receive) -> Refusal | None:
+        path = route_path(scope)
         if self._phases.is_stopping and path not in ("/healthz", "/metrics"):
             return Refusal(503, "not_ready" if path == "/readyz" else "shutting_down", _STOPPING)
         if self._phases.is_loading and path == "/readyz":
-            return Refusal(503, "not_ready", _LOADING)
+            other_faults = await self._detail_of_reply(scope, receive)
+            return Refusal(503, "not_ready", f"{_LOADING} {other_faults}".strip())
         return None
+
+    async def _detail_of_reply(self, scope: Scope, receive: Receive) -> str:
+        body = bytearray()
+
+        async def collect(message: Message) -> None:
+            body.extend(message.get("body", b""))
+
+        await self._app(scope, receive, collect)
+        return str(json.loads(body or "{}").get("detail", ""))
 
     async def _divert_to_queue(self, scope: Scope) -> bool:
         """Hold a new job while the code loads, or ask on its behalf for it to be queued."""

@@ -4,9 +4,11 @@ import itertools
 import shutil
 import subprocess
 import tracemalloc
+from types import SimpleNamespace
 
 import pytest
 from fastapi import FastAPI
+from fastapi.concurrency import run_in_threadpool
 from fastapi.testclient import TestClient
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,6 +16,7 @@ from hypothesis import strategies as st
 from service.api import resumable
 from service.api.resumable import ResumableResponse
 from tests.support.api import assert_problem, submit, succeeded
+from unmix import formats
 
 
 @pytest.fixture(params=[64, 2**20], ids=["long", "short"])
@@ -24,6 +27,7 @@ def opening(request, monkeypatch):
 
 def serving(write):
     app = FastAPI()
+    app.state.resources = SimpleNamespace(bulky=SimpleNamespace(run=run_in_threadpool))
     app.get("/")(lambda: ResumableResponse(write, {}, "application/octet-stream"))
     return TestClient(app)
 
@@ -40,9 +44,9 @@ def test_head_gives_the_headers_of_every_get(remote):
     assert remote.head(f"/v1/jobs/{job['id']}/cancel").status_code == 405
 
 
-@pytest.mark.parametrize("form", ["json", "csv", "npy", "wav", "edf"])
-def test_a_download_resumes(client, fitted, opening, form):
-    path = f"{fitted['links']['sources']}?format={form}"
+@pytest.mark.parametrize("form", formats.WRITERS)
+def test_every_format_resumes(client, fitted, opening, form):
+    path = f"{fitted['links']['cleaned']}?exclude=0&format={form}"
     whole, head = client.get(path), client.head(path)
     size, tag = len(whole.content), whole.headers["etag"]
     assert (head.headers["etag"], head.headers["content-length"]) == (tag, str(size))

@@ -53,7 +53,7 @@ def test_a_server_without_workers_holds_a_light_job_until_it_can_fit_it(idle, mo
         state.is_loading = True
         held = threads.submit(submit, client)
         wait_until(lambda: state.requests)
-        assert_problem(client.get("/readyz"), 503, "not_ready", "compiling")
+        assert_problem(client.get("/readyz"), 503, "not_ready", "compiling", "No worker")
         state.is_loading = False
         succeeded(held.result())
 
