@@ -9,7 +9,6 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry, ProcessCollector
 
-from service.api.attachments import REMOVED_HEADER
 from service.api.auth import KeyRing, authenticate
 from service.api.middleware.head import AnswerHead
 from service.api.middleware.phases import FollowPhases, Phases
@@ -45,7 +44,7 @@ _EXPOSED_HEADERS = (
     "Preference-Applied",
     "Retry-After",
     "WWW-Authenticate",
-    REMOVED_HEADER,
+    describe.REMOVED_HEADER,
 )
 
 
