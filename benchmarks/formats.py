@@ -1,21 +1,29 @@
 """Reading and writing large matrices, each against a peer in the same run."""
 
+import filecmp
 import io
 import json
+import os
 import subprocess
 import sys
+import tempfile
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import chain
+from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
+import edfio
 import numpy as np
 import orjson
 import pandas as pd
 from pydantic import BaseModel
 
-from benchmarks.support.measuring import best_time, print_table
+from benchmarks.support.measuring import best_time, megabytes, print_table
 from icacore.arrays import Matrix
 from unmix import formats
 
@@ -83,6 +91,50 @@ def csv_rows() -> Iterator[Row]:
     yield csv_row("with dates", frame.assign(date=dates), "%.4f")
 
 
+def save_with_unmix(path: Path) -> None:
+    formats.read(path).save(path.with_stem("copy"))
+
+
+def save_with_edfio(path: Path) -> None:
+    """Through physical values, as cleaning needs."""
+    file = edfio.read_edf(path)
+    for signal in file.signals:
+        signal.update_data(signal.data)
+    file.write(path.with_stem("copy"))
+
+
+def seconds_and_peak(task: Callable[[Path], None], path: Path) -> tuple[float, float]:
+    began = time.perf_counter()
+    task(path)
+    return time.perf_counter() - began, megabytes(os.getpid(), "VmHWM")
+
+
+def in_a_new_process(task: Callable[[Path], None], path: Path) -> tuple[float, float]:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(seconds_and_peak, task, path).result()
+
+
+def edf_rows() -> Iterator[Row]:
+    """The peak is of resident memory, with mapped pages. It needs Linux, and 6 GB of scratch."""
+    block, repeats = noise(125_000), 125
+    names = formats.channel_names(CHANNELS)
+    signals = formats.SampleStream(lambda: [block] * repeats, len(block) * repeats, names, 500)
+    with tempfile.TemporaryDirectory() as folder:
+        formats.save(signals, path := Path(folder, "large.edf"))
+        ours, our_peak = in_a_new_process(save_with_unmix, path)
+        assert filecmp.cmp(path, path.with_stem("copy"), shallow=False)
+        theirs, their_peak = in_a_new_process(save_with_edfio, path)
+    measured = f"peak of {our_peak:.0f} MB, against {their_peak:.0f} MB"
+    yield (
+        "1 GB of EDF in and out",
+        "edfio",
+        f"{ours:.1f}",
+        f"{theirs:.1f}",
+        measured,
+        "under 500 MB",
+    )
+
+
 def help_rows() -> Iterator[Row]:
     command = [sys.executable, "-c", "from service.cli import main; main()", "--help"]
     seconds, _ = best_time(partial(subprocess.check_output, command))
@@ -90,4 +142,4 @@ def help_rows() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    print_table(chain(json_rows(), csv_rows(), help_rows()), HEADER)
+    print_table(chain(json_rows(), csv_rows(), edf_rows(), help_rows()), HEADER)

@@ -23,6 +23,8 @@ from unmix.formats.writers.stream import SampleStream
 #: MATLAB loads no larger variable from a file of this version.
 _MOST_BYTES = 2**31 - 2**7
 _INT8, _INT32, _UINT32, _SINGLE, _MATRIX, _SINGLE_CLASS = 1, 5, 6, 7, 14, 7
+#: In place of SciPy's, which has the time: a download can be resumed only if its bytes repeat.
+_TITLE = b"MATLAB 5.0 MAT-file, written by unmix".ljust(116)
 _EMPTY = np.empty((0, 0))
 #: EEGLAB's mark of a break lies between two samples.
 _BOUNDARY = Annotation(-0.5, 0, "boundary")
@@ -73,7 +75,8 @@ def write(stream: SampleStream) -> Iterator[bytes]:
         fields["etc"] = {"T0": np.array([*start.timetuple()[:5], seconds])}
     scipy.io.savemat(file := io.BytesIO(), fields, long_field_names=True)
     shape = (width, length, trials) if trials > 1 else (width, length)
-    return chain([file.getvalue(), _samples_header(shape, size)], samples, [bytes(-size % 8)])
+    opening = _TITLE + file.getvalue()[len(_TITLE) :] + _samples_header(shape, size)
+    return chain([opening], samples, [bytes(-size % 8)])
 
 
 def _in_micro_units(channel: Channel) -> tuple[float, str]:
