@@ -19,6 +19,7 @@ from unmix.formats.details import Annotation, CarriedChannel, Origin
 from unmix.formats.selection import checked_names, checked_rate, checked_segments
 from unmix.formats.wording import quoted
 from unmix.formats.writers.files import save
+from unmix.formats.writers.registry import WRITERS
 from unmix.formats.writers.stream import SampleStream
 
 if TYPE_CHECKING:
@@ -151,8 +152,16 @@ class Recording:
 
     @property
     def nearest_format(self) -> str:
-        """The format that can be written and is most like the file's own; "npy" without a file."""
-        return "npy" if self.origin is None else self.origin.nearest
+        """The format most like the file's own that can hold the recording; "npy" without a file."""
+        if self.origin is None:
+            return "npy"
+        fastest = max((each.sample_rate or 0 for each in self.carried), default=0)
+        has_faster = fastest > (self.sample_rate or math.inf)
+        return (
+            "bdf"
+            if has_faster and WRITERS[self.origin.nearest].has_one_rate
+            else self.origin.nearest
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recording in the format that the suffix of `path` names.

@@ -3,6 +3,8 @@
 import datetime
 import io
 import struct
+import time
+import uuid
 import zipfile
 from dataclasses import replace
 
@@ -18,6 +20,7 @@ from tests.support.recordings import read, saved
 from unmix import formats
 from unmix.formats import Annotation, CarriedChannel, Recording
 from unmix.formats.mne_objects import recording_of_mne
+from unmix.formats.writers.spelling import in_si
 
 RNG = np.random.default_rng(3)
 MICROVOLTS = RNG.laplace(0, 20, (1234, 3))
@@ -127,7 +130,7 @@ def test_labels_become_annotations_and_breaks_are_marked(tmp_path, suffix):
     texts = [text.removeprefix("Comment/") for text in raw.annotations.description]
     assert (texts, len(raw.ch_names)) == (["task: rest", mark, "task: walk"], 3)
     assert_allclose(raw.annotations.onset * 250, [234, 600, 734], atol=0.501)
-    assert_allclose(raw.annotations.duration * 250, [500, 0, 500], atol=0.01)
+    assert_allclose(raw.annotations.duration * 250, [500, suffix == "vhdr", 500], atol=0.01)
 
 
 @pytest.mark.parametrize("suffix", ["edf", "vhdr", "set", "fif"])
@@ -231,7 +234,64 @@ def test_a_recording_past_the_size_of_a_wav_is_rf64():
     assert struct.unpack_from("<QQ", body, 28) == (12 * 2**29, 2**29)
 
 
-@pytest.mark.parametrize("suffix", ["edf", "bdf"])
-def test_unmix_reads_back_what_it_saved(tmp_path, suffix):
-    RECORDING.save(path := tmp_path / f"saved.{suffix}")
-    assert unmix.read(path).bad_stretches == RECORDING.bad_stretches
+@pytest.mark.parametrize("second", ["edf", "vhdr", "set", "fif"])
+@pytest.mark.parametrize("first", ["bdf", "vhdr", "set", "fif"])
+def test_a_recording_passes_through_any_two_formats(tmp_path, first, second):
+    recording = replace(RECORDING, segments=[700], carried=RECORDING.carried[:1])
+    for name in (f"first.{first}", f"second.{second}"):
+        recording.save(tmp_path / name)
+        recording = unmix.read(tmp_path / name)
+    volts = recording.data * [in_si(unit)[0] for unit in recording.units]
+    assert_allclose(volts, MICROVOLTS * 1e-6, atol=4e-9)
+    assert (recording.channel_names, recording.sample_rate) == (RECORDING.channel_names, 250)
+    assert (recording.segments, recording.bad_stretches) == ((700,), ((500, 550),))
+    assert (recording.annotations[0].start, recording.annotations[0].label) == (10, "Stimulus/S  1")
+    assert_array_equal(recording.carried[0].values, CODES)
+
+
+@pytest.mark.parametrize("suffix", ["edf", "vhdr", "set"])
+def test_the_length_of_a_break_is_kept(tmp_path, suffix):
+    recording = replace(RECORDING, segments=[400, 800], segment_times=[10, 20.5])
+    recording.save(path := tmp_path / f"gaps.{suffix}")
+    assert unmix.read(path).segment_times == pytest.approx((10, 20.5))
+
+
+def test_brainvision_keeps_its_references_resolutions_and_comment(tmp_path):
+    RECORDING.save(path := tmp_path / "a.vhdr")
+    header = path.read_text().replace("Fz,,1.0", "Fz,Cz,0.1") + "[Comment]\nCap 3, gel\n"
+    path.write_text(header)
+    unmix.read(path).save(copy := tmp_path / "b.vhdr")
+    assert "Ch1=Fz,Cz,0.1,µV" in copy.read_text()
+    assert copy.read_text().endswith("[Comment]\nCap 3, gel\n")
+    assert_allclose(unmix.read(copy).data, unmix.read(path).data, rtol=2e-7)
+
+
+@pytest.mark.parametrize("suffix", ["edf", "vhdr", "set", "fif"])
+def test_nameless_clocks_and_triggers_are_not_fitted_the_next_time(tmp_path, suffix):
+    carried = [
+        CarriedChannel("", np.arange(1234) / 250, "is a time", 0, type="time"),
+        CarriedChannel("", CODES, "holds events", 4, type="stim"),
+    ]
+    Recording(MICROVOLTS, None, 250, carried=carried).save(path := tmp_path / f"a.{suffix}")
+    assert [each.name for each in unmix.read(path).carried] == ["time", "trigger"]
+
+
+def test_nanovolts_reach_mne_as_such(tmp_path):
+    raw = through_mne(Recording(MICROVOLTS * 1e3, None, 250, units="nV"), tmp_path, "bdf")
+    assert_allclose(raw.get_data().T, MICROVOLTS * 1e-6, atol=2e-11)
+
+
+def test_a_faster_channel_makes_bdf_the_nearest_format():
+    recording = replace(RECORDING, origin=formats.Origin("XDF", "vhdr"))
+    fast = CarriedChannel("Mic", SLOW.repeat(4), "is of another stream", 5, 500)
+    assert (recording.nearest_format, replace(recording, carried=[fast]).nearest_format) == (
+        "vhdr",
+        "bdf",
+    )
+
+
+def test_the_bytes_tell_nothing_of_the_machine_or_the_hour(monkeypatch):
+    before = {format: written(RECORDING, format) for format in formats.WRITERS}
+    monkeypatch.setattr(uuid, "getnode", lambda: 0x020000ABCDEF)
+    monkeypatch.setattr(time, "asctime", lambda: "some other day")
+    assert {format: written(RECORDING, format) for format in formats.WRITERS} == before

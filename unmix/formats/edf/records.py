@@ -1,7 +1,6 @@
 """Integers out of data records and into them, and the length to give a record."""
 
 import math
-import mmap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_HALF_EVEN
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from unmix.formats.content import Content
+from unmix.formats.content import Content, release
 from unmix.formats.edf.header import FileHeader, header_bytes
 from unmix.formats.edf.scales import field_number
 
@@ -20,8 +19,8 @@ Bytes = NDArray[np.uint8]
 _MOST_RECORDS = 99_999_999
 #: EDFlib, on which many viewers are built, refuses a record of more than 10 MiB.
 _MOST_RECORD_BYTES = 8 * 2**20
-#: How far the stated rate may be off: by the last digit of a float if that can be had, and else by
-#: far less than any recorder's clock.
+#: How far the stated rate may be off: a whole number of hertz by the last digit of a float, and any
+#: other by far less than a recorder's clock.
 _EXACT, _CLOSE = 5e-16, 1e-6
 _SHORT_LENGTHS = range(1, 2049)
 
@@ -65,8 +64,7 @@ class Records:
 
     def drop_pages(self) -> None:
         """Let the system forget what was read of a mapped file, since that counts as memory."""
-        if isinstance(self._content, mmap.mmap):
-            self._content.madvise(mmap.MADV_DONTNEED)
+        release(self._content)
 
 
 def packed(digital: NDArray[Any], sample_bytes: int, n_records: int) -> Bytes:
@@ -142,7 +140,7 @@ def plan_records(
 
     # Few programs read an exponent in this field.
     plans = [plan for plan in plans if "e" not in plan.seconds]
-    exact = [plan for plan in plans if error(plan) <= _EXACT]
+    exact = [plan for plan in plans if error(plan) <= _EXACT and rate == round(rate)]
     return min(exact or [plan for plan in plans if error(plan) <= _CLOSE], key=cost, default=None)
 
 

@@ -9,7 +9,6 @@
 """
 
 import io
-import mmap
 import os
 import struct
 from collections.abc import Iterator
@@ -20,7 +19,7 @@ import soundfile
 
 import icacore
 from icacore.errors import InputError
-from unmix.formats.content import CHUNK_BYTES, Content, as_file, expand
+from unmix.formats.content import CHUNK_BYTES, Content, as_file, expand, release
 from unmix.formats.details import Origin
 from unmix.formats.limits import Limits
 from unmix.formats.readers.completeness import check_complete
@@ -148,8 +147,7 @@ def _decoded(
     while len(block := sound.read(frames, dtype.name)):
         limits.check_expansion(size := size + block.nbytes, len(content), "The decoded sound")
         yield block.tobytes()
-        if isinstance(content, mmap.mmap):  # Pages that were read count as this process's memory.
-            content.madvise(mmap.MADV_DONTNEED)
+        release(content)
 
 
 def _origin(sound: soundfile.SoundFile, wav: Container | None) -> Origin:

@@ -7,7 +7,8 @@ import io
 import math
 import re
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import IO, Any
@@ -20,7 +21,7 @@ from unmix.formats.writers.stream import SampleStream
 
 _FILE_NAME = re.compile(rb"^((?:Data|Marker)File=)data(?=\.)", re.MULTILINE)
 _COMMON = ("", "[Common Infos]", "Codepage=UTF-8", "DataFile=data.eeg")
-_NEW_SEGMENT = "New Segment"
+_NEW_SEGMENT, _TIME_ZERO = "New Segment", "Time 0"
 #: MNE joins a marker's kind and its text with a slash, and other formats have them like that.
 _JOINED = re.compile(r"(Stimulus|Response|Comment|New Segment|Bad Interval|SyncStatus)/(.*)", re.S)
 _LINE_BREAKS = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]+")
@@ -33,9 +34,13 @@ def write(stream: SampleStream) -> Iterator[bytes]:
         InputError: If there is no rate, a channel is faster than it, or a value is too large.
     """
     layout = Layout.of(stream, "BrainVision")
+    # In steps of the old size, a channel that was not changed is stored as the same numbers.
+    steps = [step if 1e-30 < abs(step) < 1e30 else 1.0 for step in _old(layout, "resolutions", 1.0)]
+    stepped = zip(layout.channels, steps, strict=True)
+    layout = layout.with_channels(replace(each, factor=1 / step) for each, step in stepped)
     return _zipped(
         {
-            "data.vhdr": [_file(_header(layout))],
+            "data.vhdr": [_file(_header(layout, steps))],
             "data.vmrk": [_file(_markers(layout))],
             "data.eeg": layout.singles(),
         }
@@ -53,21 +58,47 @@ def unpacked(archive: IO[bytes], header: Path) -> Iterator[tuple[Path, Iterable[
             yield header.with_suffix(".eeg"), chunks_of(samples)
 
 
-def _header(layout: Layout) -> Iterator[str]:
+def _old(layout: Layout, key: str, default: Any) -> list[Any]:
+    """For each channel, what the BrainVision header that it came from said of it."""
+    stated = dict(enumerate(layout.header("BrainVision").get(key, ())))
+    return [
+        default if each.index is None else stated.get(each.index, default)
+        for each in layout.channels
+    ]
+
+
+def _header(layout: Layout, steps: Sequence[float]) -> Iterator[str]:
     yield from ("Brain Vision Data Exchange Header File Version 1.0", *_COMMON)
     yield from ("MarkerFile=data.vmrk", "DataFormat=BINARY", "DataOrientation=MULTIPLEXED")
     yield f"NumberOfChannels={len(layout.channels)}"
     yield f"SamplingInterval={1e6 / layout.rate!r}".removesuffix(".0")
+    if layout.epochs:
+        yield from ("SegmentationType=MARKERBASED", f"SegmentDataPoints={layout.epochs['length']}")
     yield from ("", "[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32", "", "[Channel Infos]")
     names = layout.names(_field)
-    for number, (name, channel) in enumerate(zip(names, layout.channels, strict=True), 1):
-        # A blank unit would mean microvolts.
-        unit = _field(usual_spelling(channel.unit, micro="µ")).strip() or "n/a"
-        yield f"Ch{number}={name},,1,{unit}"
+    described = zip(names, _old(layout, "references", ""), steps, layout.channels, strict=True)
+    for number, (name, reference, step, channel) in enumerate(described, 1):
+        yield f"Ch{number}={name},{_field(reference)},{step!r},{_unit(channel, layout)}"
     if any(channel.position for channel in layout.channels):
         yield from ("", "[Coordinates]")
         for number, channel in enumerate(layout.channels, 1):
             yield f"Ch{number}={_coordinates(channel)}"
+    # The comment may hold a table of each channel's filters, which must match the channels.
+    comment = layout.header("BrainVision").get("comments", "")
+    if comment and ("Channels" not in comment.split("\n") or _has_old_channels(layout, comment)):
+        yield from ("", "[Comment]", *comment.replace("[Comment]", "(Comment)").split("\n"))
+
+
+def _unit(channel: Channel, layout: Layout) -> str:
+    """Never blank, which would mean microvolts. Other formats give codes a unit for form's sake."""
+    is_coded = channel.type == "stim" and not layout.header("BrainVision")
+    unit = "" if is_coded else usual_spelling(channel.unit, micro="µ")
+    return _field(unit).strip() or "n/a"
+
+
+def _has_old_channels(layout: Layout, comment: str) -> bool:
+    is_as_wide = len(layout.header("BrainVision")["references"]) == len(layout.channels)
+    return is_as_wide and all(each.name in comment for each in layout.channels)
 
 
 def _coordinates(channel: Channel) -> str:
@@ -83,8 +114,8 @@ def _coordinates(channel: Channel) -> str:
 def _markers(layout: Layout) -> Iterator[str]:
     yield from ("Brain Vision Data Exchange Marker File, Version 1.0", *_COMMON)
     yield from ("", "[Marker Infos]")
-    new_segment = Annotation(0, 0, "", _NEW_SEGMENT)
-    markers = layout.with_breaks(new_segment, _is_new_segment)
+    new_segment = Annotation(0, 1, "", _NEW_SEGMENT)
+    markers = _with_time_zero(layout).with_breaks(new_segment, _is_new_segment)
     if not (markers and _is_new_segment(markers[0]) and markers[0].next_row == 0):
         markers.insert(0, new_segment)
     dates = _dates(layout)
@@ -94,6 +125,17 @@ def _markers(layout: Layout) -> Iterator[str]:
         line = f"Mk{number}={_field(kind)},{_field(text)},{row + 1},{round(marker.length)},0"
         date = dates.get(row) if kind == _NEW_SEGMENT else None
         yield line if date is None else f"{line},{date.year:04}{date:%m%d%H%M%S%f}"
+
+
+def _with_time_zero(layout: Layout) -> Layout:
+    """Each epoch has a marker at the moment that its times are counted from."""
+    epochs = layout.epochs
+    if not epochs or any(each.kind == _TIME_ZERO for each in layout.annotations):
+        return layout
+    zero, length = round(-epochs["tmin"] * layout.rate), epochs["length"]
+    rows = range(zero, layout.stream.n_samples, length) if 0 < zero < length else ()
+    markers = (Annotation(row, 1, "", _TIME_ZERO) for row in rows)
+    return replace(layout, annotations=(*markers, *layout.annotations))
 
 
 def _is_new_segment(annotation: Annotation) -> bool:

@@ -17,6 +17,7 @@ from unmix.formats.edf.source import Source
 from unmix.formats.edf.timeline import Note, TextSignal, Timeline
 from unmix.formats.writers.edf_signals import Signal, signals_of, survey, with_status
 from unmix.formats.writers.layout import Layout
+from unmix.formats.writers.spelling import in_si
 from unmix.formats.writers.stream import SampleStream
 
 _SAMPLE_BYTES = {"EDF": 2, "BDF": 3}
@@ -48,6 +49,11 @@ def _write(layout: Layout) -> Iterator[bytes]:
         )
     source: Source | None = layout.header(*_SAMPLE_BYTES).get("source")
     sample_bytes = _SAMPLE_BYTES[layout.format]
+    if source is None:  # MNE would take nanovolts for volts.
+        layout = layout.with_channels(
+            each.in_unit("u", "V") if in_si(each.unit)[0] < 1e-6 else each
+            for each in layout.channels
+        )
     layout = with_status(layout, source, sample_bytes)
     plan, timeline = _timing(layout, source)
     extents, missing = survey(layout)

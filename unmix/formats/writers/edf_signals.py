@@ -79,7 +79,7 @@ def with_status(layout: Layout, source: Source | None, sample_bytes: int) -> Lay
                 values = stored if sample_bytes == 3 else stored & _TRIGGER_BITS
                 each = replace(each, values=values)
         channels.append(each)
-    return replace(layout, channels=channels)
+    return layout.with_channels(channels)
 
 
 def survey(layout: Layout) -> tuple[list[Extent], list[tuple[int, int]]]:

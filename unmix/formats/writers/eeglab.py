@@ -8,6 +8,7 @@ import io
 import math
 import struct
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 
 from unmix.formats.details import Annotation
 from unmix.formats.writers.layout import Channel, Layout
-from unmix.formats.writers.spelling import in_si
+from unmix.formats.writers.spelling import BASES
 from unmix.formats.writers.stream import SampleStream
 
 #: MATLAB loads no larger variable from a file of this version.
@@ -47,11 +48,12 @@ def write(stream: SampleStream) -> Iterator[bytes]:
             large.
     """
     layout = Layout.of(stream, "EEGLAB")
+    layout = layout.with_channels(each.in_unit("u", *BASES) for each in layout.channels)
     width, epochs = len(layout.channels), layout.epochs
     length = epochs["length"] if epochs else stream.n_samples
     trials, size = stream.n_samples // length, 4 * width * stream.n_samples
     layout.check_size(size, _MOST_BYTES)
-    samples = layout.singles([_in_micro_units(each)[0] for each in layout.channels])
+    samples = layout.singles()
     first = float(epochs["tmin"]) if epochs else 0.0
     fields = {
         **dict.fromkeys(_BLANK_TEXTS, ""),
@@ -63,6 +65,7 @@ def write(stream: SampleStream) -> Iterator[bytes]:
         "xmin": first,
         "xmax": first + (length - 1) / layout.rate,
         "ref": "common",
+        **{name: _text(text) for name, text in layout.header("EEGLAB").items() if name != "epochs"},
         "history": "",
         "saved": "no",
         "datfile": "",
@@ -79,14 +82,6 @@ def write(stream: SampleStream) -> Iterator[bytes]:
     return chain([opening], samples, [bytes(-size % 8)])
 
 
-def _in_micro_units(channel: Channel) -> tuple[float, str]:
-    """What a channel's values are multiplied by, and their unit after that."""
-    size, base = in_si(channel.unit)
-    if base not in ("V", "T", "T/m") or channel.type == "stim":
-        return 1.0, channel.unit
-    return float(f"{size * 1e6:g}"), f"u{base}"
-
-
 def _chanloc(name: str, channel: Channel) -> dict[str, Any]:
     place: Sequence[Any] = [_EMPTY] * len(_PLACE)
     if channel.position is not None:
@@ -100,13 +95,27 @@ def _chanloc(name: str, channel: Channel) -> dict[str, Any]:
         "labels": name,
         "type": _TYPES.get(channel.type, channel.type.upper()),
         **dict(zip(_PLACE, place, strict=True)),
-        "unit": _text(_in_micro_units(channel)[1]),
+        "unit": _text(channel.unit),
     }
 
 
 def _continuous_fields(layout: Layout) -> dict[str, Any]:
-    annotations = layout.with_breaks(_BOUNDARY, lambda each: each.label == _BOUNDARY.text)
+    """The events. A boundary's duration is the number of samples that are missing there."""
+    recording = layout.recording
+    breaks = zip(recording.segments, recording.segment_times, strict=False)
+    lost = [seconds * layout.rate - row for row, seconds in breaks]
+    gaps = dict(
+        zip(recording.segments, np.diff(lost, prepend=0).clip(0).round(6).tolist(), strict=False)
+    )
+    annotations = [
+        replace(each, length=gaps.get(each.next_row, each.length)) if _is_boundary(each) else each
+        for each in layout.with_breaks(_BOUNDARY, _is_boundary)
+    ]
     return {"event": _structs([_event(each, each.label) for each in annotations])}
+
+
+def _is_boundary(annotation: Annotation) -> bool:
+    return annotation.label == _BOUNDARY.text
 
 
 def _epoch_fields(layout: Layout, length: int, first: float) -> dict[str, Any]:

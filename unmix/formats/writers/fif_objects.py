@@ -12,8 +12,9 @@ from mne.io.constants import FIFF
 
 from icacore.arrays import Matrix
 from unmix.formats.details import Annotation
+from unmix.formats.readers.physiology.guarded import silenced, silenced_mne
 from unmix.formats.writers.layout import Channel, Layout
-from unmix.formats.writers.spelling import as_ascii, in_si
+from unmix.formats.writers.spelling import BASES, as_ascii
 
 #: Places in a file are counted in 31 bits. MNE would go on in a second file a little before that.
 _SPLIT_BYTES = 2**31
@@ -21,7 +22,12 @@ _MOST_BYTES = _SPLIT_BYTES - 2**25
 _BUFFER_VALUES = 2**18
 _TYPES = {kind: kind for kind in ("eeg", "mag", "grad", "eog", "ecg", "emg", "resp", "stim")}
 _TYPES["ieeg"] = "seeg"
-_UNITS = {"V": FIFF.FIFF_UNIT_V, "T": FIFF.FIFF_UNIT_T, "T/m": FIFF.FIFF_UNIT_T_M}
+_UNITS = {
+    "V": FIFF.FIFF_UNIT_V,
+    "T": FIFF.FIFF_UNIT_T,
+    "T/m": FIFF.FIFF_UNIT_T_M,
+    "S": FIFF.FIFF_UNIT_S,
+}
 #: MNE does not filter across an annotation that starts like this.
 _BREAK = Annotation(0, 0, "EDGE boundary")
 
@@ -64,23 +70,25 @@ def save(layout: Layout, folder: Path) -> Path:
     is_double = any(each.type == "time" for each in layout.channels)
     size = (8 if is_double else 4) * len(layout.channels) * layout.stream.n_samples
     layout.check_size(size, _MOST_BYTES)
-    factors = [1.0 if each.type == "stim" else in_si(each.unit)[0] for each in layout.channels]
+    layout = layout.with_channels(each.in_unit("", *BASES) for each in layout.channels)
 
     def blocks() -> Iterator[Matrix]:
-        for block in layout.rows(factors):
+        for block in layout.rows():
             if not is_double:
                 layout.check_singles(block / calibration)
             yield block
 
-    options = {"fmt": "double" if is_double else "single", "split_size": _SPLIT_BYTES}
-    with mne.use_log_level("critical"):
+    with silenced_mne():
         info = _old_info(layout) or _new_info(layout)
         calibration = np.array([each["cal"] for each in info["chs"]])
         if epochs := layout.epochs:
             path, saved = folder / "data-epo.fif", _epochs(layout, info, blocks(), epochs)
         else:
             path, saved = folder / "data_raw.fif", _raw(layout, info, _Cursor(blocks))
-        saved.save(path, **options)
+    # This may take long, and `silenced_mne` would keep other threads from MNE all that time.
+    with silenced("mne"):
+        precision = "double" if is_double else "single"
+        saved.save(path, fmt=precision, split_size=_SPLIT_BYTES, verbose="error")
     layout.check_size(sum(each.stat().st_size for each in folder.iterdir()), path.stat().st_size)
     return path
 
@@ -95,7 +103,9 @@ def _raw(layout: Layout, info: Any, cursor: _Cursor) -> Any:
         raw_extras=[{"cursor": cursor, "first": first}],
         buffer_size_sec=max(1, _BUFFER_VALUES // len(layout.channels)) / layout.rate,
     )
-    annotations = layout.with_breaks(_BREAK, lambda each: each.is_break and not each.kind)
+    annotations = layout.with_breaks(
+        _BREAK, lambda each: each.label.endswith("boundary") and each.is_break
+    )
     return raw.set_annotations(_marks(annotations, layout.rate))
 
 
@@ -157,7 +167,7 @@ def _new_info(layout: Layout) -> Any:
     info = mne.create_info(names, layout.rate, [_type(each) for each in layout.channels])
     electrodes = {}
     for name, channel, described in zip(names, layout.channels, info["chs"], strict=True):
-        described["unit"] = _UNITS.get(in_si(channel.unit)[1], FIFF.FIFF_UNIT_NONE)
+        described["unit"] = _UNITS.get(channel.unit, FIFF.FIFF_UNIT_NONE)
         if channel.position and _type(channel) == "eeg":
             electrodes[name] = channel.position
     if electrodes:
@@ -181,7 +191,7 @@ def _as_text(text: str) -> str:
 
 def _type(channel: Channel) -> str:
     """A signal in volts of which no more is known is taken for EEG, as MNE takes it in EDF."""
-    if channel.type == "signal" and in_si(channel.unit)[1] == "V":
+    if channel.type == "signal" and channel.unit == "V":
         return "eeg"
     return _TYPES.get(channel.type, "misc")
 

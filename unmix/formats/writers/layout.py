@@ -1,7 +1,6 @@
 """The fitted and the carried channels together again, as a recorder's format wants them."""
 
 import math
-import mmap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count, pairwise
@@ -13,15 +12,18 @@ from numpy.typing import NDArray
 from icacore.arrays import Matrix
 from icacore.errors import InputError
 from icacore.numerics.large_arrays import BLOCK_BYTES
-from unmix.formats.content import mapping_of
+from unmix.formats.content import mapping_of, release
 from unmix.formats.details import Annotation, CarriedChannel
 from unmix.formats.recording import Recording
 from unmix.formats.wording import quoted
+from unmix.formats.writers.spelling import in_si
 from unmix.formats.writers.stream import SampleStream
 
 _MOST_LABELS = 100_000
 #: By how many seconds a channel with a clock of its own may outlast the others.
 _OVERRUN = 1.0
+#: Names for carried channels that have none, by which they are left out again when they are read.
+_STAND_INS = {"time": "time", "stim": "trigger", "motion": "motion"}
 _LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
@@ -35,6 +37,7 @@ class Channel:
         column: Its column of the stream; None for a carried channel.
         values: Those of a carried channel.
         ratio: How many values it has for each row of the stream.
+        factor: What its values are multiplied by as they are written.
     """
 
     name: str
@@ -46,11 +49,21 @@ class Channel:
     column: int | None = None
     values: NDArray[Any] = field(default_factory=lambda: np.empty(0), repr=False)
     ratio: float = 1.0
+    factor: float = 1.0
+
+    def in_unit(self, prefix: str, *bases: str) -> "Channel":
+        """In a multiple of V, T or the like, if it measures one of these `bases` and no codes."""
+        size, base = in_si(self.unit)
+        if base not in bases or self.type == "stim":
+            return self
+        factor = float(f"{size / in_si(prefix + base)[0]:g}")  # without the error of the division
+        return replace(self, unit=prefix + base, factor=self.factor * factor)
 
     def own_values(self, block: Matrix, start: int) -> Matrix:
         """Its values at its own rate, during the `block` of the stream that begins at `start`."""
         if self.column is not None:
-            return block[:, self.column]
+            values = block[:, self.column]
+            return values if self.factor == 1 else values * self.factor
         first, last = (round(row * self.ratio) for row in (start, start + len(block)))
         return self._at(np.arange(first, last))
 
@@ -65,7 +78,7 @@ class Channel:
         values = np.full(len(places), np.nan)
         held = np.searchsorted(places, len(self.values))
         values[:held] = self.values[places[:held]]
-        return values
+        return values * self.factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,9 +136,16 @@ class Layout:
         starts = tuple(range(length, self.stream.n_samples, length))
         return epochs if self.recording.segments == starts else None
 
+    def with_channels(self, channels: Iterable[Channel]) -> "Layout":
+        """The same with other channels."""
+        return replace(self, channels=list(channels))
+
     def names(self, spelt: Callable[[str], str] = str, longest: int | None = None) -> list[str]:
         """A distinct name for each channel, as `spelt` by the format."""
-        wanted = [spelt(each.name)[:longest].strip() for each in self.channels]
+        wanted = [
+            spelt(each.name or _STAND_INS.get(each.type, "aux"))[:longest].strip()
+            for each in self.channels
+        ]
         reserved, names = set(wanted), dict[str, None]()
         for place, name in enumerate(wanted):
             if not name or name in names:
@@ -159,8 +179,8 @@ class Layout:
         rows = multiple * max(1, int(BLOCK_BYTES / (8 * width * multiple)))
         return self._dropping_pages(_regrouped(self.stream.doubles(), rows))
 
-    def rows(self, factors: Sequence[float] | None = None) -> Iterator[Matrix]:
-        """One pass over all the channels at one rate, in blocks, each channel times its factor.
+    def rows(self) -> Iterator[Matrix]:
+        """One pass over all the channels at one rate, in blocks.
 
         Raises:
             InputError: If a channel is faster than the fitted ones, and so would lose values.
@@ -173,18 +193,17 @@ class Layout:
                     f"{quoted(each.name)}, at {each.ratio * self.rate:g} Hz, would lose values at "
                     f"the {self.rate:g} Hz of the fitted ones. Choose EDF or BDF.",
                 )
-        blocks = (self._joined(block, start) for block, start in self.blocks())
-        return blocks if factors is None else (block * factors for block in blocks)
+        return (self._joined(block, start) for block, start in self.blocks())
 
-    def singles(self, factors: Sequence[float] | None = None) -> Iterator[bytes]:
+    def singles(self) -> Iterator[bytes]:
         """The `rows` as 32-bit floats. A first pass makes sure that every value fits.
 
         Raises:
             InputError: As `rows`, or if a value is too large.
         """
-        for block in self.rows(factors):
+        for block in self.rows():
             self.check_singles(block)
-        return (block.astype("<f4").tobytes() for block in self.rows(factors))
+        return (block.astype("<f4").tobytes() for block in self.rows())
 
     def check_singles(self, block: Matrix) -> None:
         """Refuse as `out_of_range` if a finite value is too large for a 32-bit float."""
@@ -205,7 +224,7 @@ class Layout:
 
     def _joined(self, block: Matrix, start: int) -> Matrix:
         if [each.column for each in self.channels] == list(range(block.shape[1])):
-            return block
+            return block * [each.factor for each in self.channels]
         return np.array([each.values_by_row(block, start) for each in self.channels]).T
 
     def _dropping_pages(self, blocks: Iterable[Matrix]) -> Iterator[tuple[Matrix, int]]:
@@ -216,7 +235,7 @@ class Layout:
             yield block, start
             start += len(block)
             for mapping in filter(None, mappings):
-                mapping.madvise(mmap.MADV_DONTNEED)
+                release(mapping)
 
 
 def _fitted(stream: SampleStream, recording: Recording) -> list[Channel]:

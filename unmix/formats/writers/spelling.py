@@ -3,6 +3,9 @@
 import re
 import unicodedata
 
+#: Of voltage, of magnetic field and its gradient, and of the skin's conductance.
+BASES = ("V", "T", "T/m", "S")
+
 _SPELT = str.maketrans({"\u03bc": "u", "°": "deg", "Ω": "Ohm", "–": "-", "−": "-", "ß": "ss"})
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _SYMBOLS = {
@@ -12,7 +15,7 @@ _SYMBOLS = {
     "volts": "V", "volt": "V", "tesla": "T",
 }  # fmt: skip
 _WORDS = re.compile("|".join(_SYMBOLS), re.IGNORECASE | re.ASCII)
-_UNIT = re.compile(r"([kmunpfU]?) ?([Vv]|T(?:/c?m)?)")
+_UNIT = re.compile(r"([kmunpfU]?) ?([Vv]|S|T(?:/c?m)?)")
 
 
 def as_ascii(text: str) -> str:
@@ -28,7 +31,7 @@ def as_ascii(text: str) -> str:
 
 
 def in_si(unit: str) -> tuple[float, str]:
-    """A unit of voltage or of magnetic field as a multiple of V, T or T/m. Any other is left alone.
+    """A unit as a multiple of one of the `BASES`. Any other is left alone.
 
     Example:
         >>> in_si("µV"), in_si("millivolts"), in_si("DegC")

@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -92,7 +91,7 @@ def _unscaled(stream: SampleStream) -> Iterator[bytes]:
         )
     layout = Layout.of(stream, "WAV")
     # A clock is no sound, and the rate says the same.
-    layout = replace(layout, channels=[each for each in layout.channels if each.type != "time"])
+    layout = layout.with_channels(each for each in layout.channels if each.type != "time")
     width, old = len(layout.channels), layout.header("WAV", "FLAC")
     encoding = _ENCODINGS.get(old.get("subtype", "FLOAT"), _SHORT)
     if encoding.code == _INTEGERS and not all(map(encoding.holds, layout.rows())):
