@@ -53,7 +53,7 @@ class Cleaning:
     result: "icacore.Result | None"
 
     def __str__(self) -> str:
-        return "\n".join(explain(self.removed, self.model.n_components))
+        return "\n".join(explain(self.removed, self.model))
 
 
 def clean(

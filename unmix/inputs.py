@@ -7,16 +7,19 @@ import os
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 
 from icacore import checks
-from icacore.arrays import Matrix
+from icacore.arrays import Matrix, RawData
 from icacore.errors import InputError
 from unmix import formats
 from unmix.formats import Recording, Selection
 from unmix.formats.detect import as_stated
+from unmix.formats.readers import epochs
+from unmix.formats.readers.variables import check_real
 from unmix.formats.tables.table import Table
 
 #: The fields that mean nothing for an array, in which every column is a channel.
@@ -63,7 +66,7 @@ def recording_of(data: Any, reading: Mapping[str, Any]) -> Recording:
         _refuse_transposing(selection, "A Recording")
         found = data
     elif is_epochs(data):
-        found = _of_epochs(data, reading.get("orientation"))
+        found = _of_epochs(data, selection, reading.get("orientation"))
     else:
         found = Recording(checks.as_samples(data, selection.orientation))
     names = found.channel_names if selection.channel_names is None else (*selection.channel_names,)
@@ -92,8 +95,7 @@ def like(data: Any, recording: Recording, samples: Matrix, orientation: str | No
         return frame
     samples = _as_precise_as(recording.data.dtype, samples)
     if is_epochs(data):
-        epochs = samples.reshape(len(data), -1, recording.n_channels)
-        return epochs if orientation == "samples_by_channels" else epochs.transpose(0, 2, 1)
+        return _epochs_with(data, recording.data, samples)
     return samples.T if orientation == "channels_by_samples" else samples
 
 
@@ -124,8 +126,8 @@ def _mne_with(inst: Any, channels: list[int], samples: Matrix) -> Any:
     with mne.use_log_level("warning"):
         copy = inst.copy().load_data()
         if isinstance(copy, mne.BaseEpochs):
-            epochs = samples.reshape(len(copy), len(copy.times), len(channels))
-            copy.get_data(copy=False)[:, channels] = epochs.transpose(0, 2, 1)
+            parts = samples.reshape(len(copy), len(copy.times), len(channels))
+            copy.get_data(copy=False)[:, channels] = parts.transpose(0, 2, 1)
         else:
             copy[channels, :] = samples.T
     return copy
@@ -150,13 +152,27 @@ def _of_frame(frame: Any, selection: Selection) -> Recording:
     return as_stated(table.select(selection, formats.LOCAL_LIMITS), selection)
 
 
-def _of_epochs(epochs: Any, orientation: str | None) -> Recording:
-    """Each epoch is channels by samples, as in MNE, unless `orientation` says otherwise."""
-    if orientation != "samples_by_channels":
-        epochs = epochs.transpose(0, 2, 1)
-    count, length, width = epochs.shape
-    breaks = [index * length for index in range(1, count)]
-    return Recording(epochs.reshape(count * length, width), segments=breaks)
+def _of_epochs(array: RawData, selection: Selection, orientation: str | None) -> Recording:
+    """The axes are told apart as in a file, unless each epoch is said to have a row a sample."""
+    if orientation == "samples_by_channels":
+        count, length, width = array.shape
+        breaks = [index * length for index in range(1, count)]
+        return Recording(array.reshape(count * length, width), segments=breaks)
+    check_real(array, "The array")
+    table = epochs.table_of(array, "The array", selection, formats.LOCAL_LIMITS)
+    return Recording(table.values, segments=table.segments, notices=table.notices)
+
+
+def _epochs_with(array: RawData, joined: RawData, samples: Matrix) -> RawData:
+    """Undo the joining of epochs, whose order of axes shows in which values went where."""
+    for axes in permutations(range(3)):
+        moved = array.transpose(axes)
+        if moved.shape[2] == joined.shape[1] and all(
+            np.array_equal(epoch, rows, equal_nan=True)
+            for epoch, rows in zip(moved, joined.reshape(moved.shape), strict=True)
+        ):
+            break
+    return samples.reshape(moved.shape).transpose(np.argsort(axes))
 
 
 def _columns(recording: Recording) -> list[int]:

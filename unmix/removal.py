@@ -100,21 +100,23 @@ def check_choice(choice: Mapping[str, Any]) -> None:
         )
 
 
-def explain(removed: Sequence[Removed], n_components: int) -> list[str]:
+def explain(removed: Sequence[Removed], model: icacore.Model) -> list[str]:
     """What was removed and why, as a headline and a line for each reason.
 
     Example:
-        >>> print(*explain([Removed(0, "eye", 0.9, "eye: 14 blinks.")], 32), sep="\\n")
+        >>> model = icacore.Model(np.eye(32), np.eye(32), np.zeros(32))
+        >>> print(*explain([Removed(0, "eye", 0.9, "eye: 14 blinks.")], model), sep="\\n")
         Removed 1 of 32 components:
         0 - eye: 14 blinks.
     """
     if not removed:
-        return [f"Removed none of the {n_components} components."]
+        no_rate = ["Without a `sample_rate`, none can be labelled."] * (model.sample_rate is None)
+        return [f"Removed none of the {model.n_components} components.", *no_rate]
     by_reason = defaultdict(list)
     for each in removed:
         by_reason[each.reason].append(str(each.component))
     lines = [f"{', '.join(numbers)} - {reason}" for reason, numbers in by_reason.items()]
-    return [f"Removed {len(removed)} of {n_components} components:", *lines]
+    return [f"Removed {len(removed)} of {model.n_components} components:", *lines]
 
 
 def cleaned_blocks(

@@ -35,7 +35,7 @@ def separate(
             rate, counts unless a keyword replaces it.
             - Samples by channels, as an array or a list of rows. Leave an array above 4 MiB
               unchanged until the sources and diagnostics have been read.
-            - An array of epochs by channels by samples.
+            - An array of three dimensions, such as epochs by channels by samples.
             - A data frame. Columns that are no signals, such as times and labels, are left out.
             - A `Recording`, or the path or paths of one that `read` can read.
             - MNE's `Raw` or `Epochs`. Its good data channels are fitted, without the stretches

@@ -1,6 +1,5 @@
 """Applying a model to data in other units than it was fitted in, such as volts for microvolts."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,11 +7,7 @@ import numpy as np
 
 import icacore
 from unmix.formats import Recording
-
-_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
-_PER_LENGTH = {"": 1.0, "/m": 1.0, "/cm": 1e2, "/mm": 1e3}
-_UNIT = re.compile(r"([munpf]?)([vt])(/[cm]?m)?")
-_SPELLINGS = {"µ": "u", "μ": "u", "micro": "u", "milli": "m", "volts": "v", "volt": "v", " ": ""}
+from unmix.formats.writers.spelling import in_si
 
 
 def ratio(unit: str, other: str) -> float:
@@ -22,7 +17,7 @@ def ratio(unit: str, other: str) -> float:
         >>> round(ratio("mV", "µV")), round(ratio("T/m", "fT/cm") / 1e13), ratio("uV", "")
         (1000, 1, 1.0)
     """
-    (quantity, size), (other_quantity, other_size) = _parsed(unit), _parsed(other)
+    (size, quantity), (other_size, other_quantity) = in_si(unit), in_si(other)
     return size / other_size if quantity == other_quantity else 1.0
 
 
@@ -50,14 +45,3 @@ def in_units(model: icacore.Model, recording: Recording) -> icacore.Model:
         by_name = dict(zip(names, units, strict=True))
         units = tuple(by_name.get(name, "") for name in model.channel_names)
     return converted(model, units) if len(units) == model.n_channels else model
-
-
-def _parsed(unit: str) -> tuple[str, float]:
-    """What a unit measures, and its size in SI units."""
-    text = unit.lower()
-    for spelling, short in _SPELLINGS.items():
-        text = text.replace(spelling, short)
-    if not (found := _UNIT.fullmatch(text)):
-        return unit, 1.0
-    prefix, base, per = found.groups("")
-    return base + ("/m" if per else ""), _PREFIXES[prefix] * _PER_LENGTH[per]

@@ -1,4 +1,4 @@
-"""The API process's memory, through one large recording and through many small ones.
+"""The API process's memory, through large recordings and through many small ones.
 
 It reads /proc, so it runs on Linux only.
 """
@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
+import edfio
 import httpx2
 import numpy as np
 
@@ -18,10 +19,14 @@ import icacore
 from benchmarks.support.jobs import ASYNC, npy_bytes
 from benchmarks.support.measuring import Rows, megabytes, print_table
 from benchmarks.support.processes import client_of, descendants, running_server
-from unmix import formats
+from icacore.arrays import Matrix
+from unmix import Client, formats
 
 CHANNELS = 32
 CLIENTS = 4
+EDF_RATE = 250
+#: Where the header of an EDF file states the number of its records.
+EDF_RECORD_COUNT = slice(236, 244)
 QUEUED_ONE_IN = 10
 METHODS = ["auto", *["fastica", "jade", "fobi"] * 10]
 BLOCK = icacore.simulate(31_250, ["laplace", "uniform"] * (CHANNELS // 2))
@@ -65,6 +70,48 @@ def one_large(folder: Path, gigabytes: float) -> Rows:
         yield "The same, after its reconstruction and its report too", f"{peak:.0f} MB", ""
 
 
+def write_large_edf(path: Path, blocks: int) -> None:
+    """`BLOCK` many times over, with a trigger. Only the first block passes through edfio."""
+    signals = [
+        edfio.EdfSignal(values, EDF_RATE, label=f"EEG {number}", physical_dimension="uV")
+        for number, values in enumerate(BLOCK.data.T)
+    ]
+    trigger = (np.arange(len(BLOCK.data)) % EDF_RATE == 0).astype(float)
+    edf = edfio.Edf([*signals, edfio.EdfSignal(trigger, EDF_RATE, label="Trigger")])
+    content, header_bytes = edf.to_bytes(), edf.bytes_in_header_record
+    header = bytearray(content[:header_bytes])
+    header[EDF_RECORD_COUNT] = f"{blocks * edf.num_data_records:<8}".encode()
+    with path.open("wb") as file:
+        file.writelines([header, *[content[header_bytes:]] * blocks])
+
+
+def large_edf(folder: Path, gigabytes: float) -> Rows:
+    """An EDF holds four times the samples of a `.npy`, so it is fitted with the cheapest method."""
+    folder.mkdir()
+    sent, received = folder / "sent.edf", folder / "cleaned.edf"
+    write_large_edf(sent, max(round(gigabytes * 1e9 / (2 * BLOCK.data.size)), 1))
+    with running_server(folder / "server") as server, Client(server.url, timeout=3600) as client:
+        idle, began = megabytes(server.process.pid, "VmRSS"), time.perf_counter()
+        fit = client.wait(client.submit(sent, method="fobi"))
+        client.cleaned(fit.job_id, received, exclude=[0])
+        peak, taken = megabytes(server.process.pid, "VmHWM"), time.perf_counter() - began
+    before, after = _last_block(sent), _last_block(received)
+    _require(np.array_equal(before[:, -1], after[:, -1]), "the trigger")
+    wanted = fit.model.reconstruct(before[:, :-1], [0])
+    _require(np.abs(after[:, :-1] - wanted).max() < 1e-3 * np.abs(wanted).max(), "the cleaned EDF")
+    yield (
+        f"The API's peak while a {sent.stat().st_size / 1e9:.2f} GB EDF comes back cleaned",
+        f"{peak:.0f} MB (idle: {idle:.0f} MB; {taken:.0f} s)",
+        "under 500 MB",
+    )
+
+
+def _last_block(path: Path) -> Matrix:
+    edf = edfio.read_edf(path, lazy_load_data=True)
+    start = edf.duration - len(BLOCK.data) / EDF_RATE
+    return np.column_stack([each.get_data_slice(start, edf.duration) for each in edf.signals])
+
+
 def many_small(folder: Path, count: int) -> Rows:
     """The first fifth of the jobs fills the caches. Redis is apart: it keeps every job's record."""
     bodies = [npy_bytes(icacore.simulate(500, seed=seed).data) for seed in range(50)]
@@ -103,10 +150,12 @@ def _require(condition: bool, what: object) -> None:
         raise RuntimeError(f"The service gave a wrong answer: {what}")
 
 
-def measurements(gigabytes: float, jobs: int) -> Rows:
+def measurements(gigabytes: float, edf_gigabytes: float, jobs: int) -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         if gigabytes:
             yield from one_large(Path(folder, "large"), gigabytes)
+        if edf_gigabytes:
+            yield from large_edf(Path(folder, "edf"), edf_gigabytes)
         if jobs:
             yield from many_small(Path(folder, "small"), jobs)
 
@@ -114,9 +163,10 @@ def measurements(gigabytes: float, jobs: int) -> Rows:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gigabytes", type=float, default=1.0, help="0 to leave it out")
+    parser.add_argument("--edf-gigabytes", type=float, default=1.0, help="0 to leave it out")
     parser.add_argument("--jobs", type=int, default=5000, help="0 to leave them out")
     arguments = parser.parse_args()
-    print_table(measurements(arguments.gigabytes, arguments.jobs))
+    print_table(measurements(arguments.gigabytes, arguments.edf_gigabytes, arguments.jobs))
 
 
 if __name__ == "__main__":

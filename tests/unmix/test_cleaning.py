@@ -37,9 +37,10 @@ def clean(data, **fields):
         (lambda rows: rows.T, "channels_by_samples"),
         (lambda rows: rows.reshape(6, 200, 4).transpose(0, 2, 1), None),
         (lambda rows: rows.reshape(6, 200, 4), "samples_by_channels"),
+        (lambda rows: rows.reshape(6, 200, 4).transpose(2, 1, 0), None),
         (lambda rows: rows.astype(np.float32), None),
     ],
-    ids=["rows", "columns", "epochs", "epochs of rows", "single precision"],
+    ids=["rows", "columns", "epochs", "epochs of rows", "epochs last", "single precision"],
 )
 def test_an_array_keeps_its_shape_and_is_not_changed(shaped, orientation):
     given = shaped(DATA.copy())

@@ -10,6 +10,7 @@ from typing import Any
 
 import typer
 
+import icacore
 from icacore import InputError
 from icacore.fields import hint
 from unmix import formats
@@ -47,13 +48,13 @@ class Done:
 
     Attributes:
         written: The file.
-        n_components: How many the model has.
-        removed: Those that were taken out; None if it was the sources that were written.
+        model: The model that was applied.
+        removed: The components that were taken out; None if the sources were written.
         warnings: From reading and fitting, as a result has them.
     """
 
     written: Path
-    n_components: int
+    model: icacore.Model
     removed: Sequence[Removed] | None
     warnings: Sequence[dict[str, Any]]
 

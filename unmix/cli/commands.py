@@ -13,12 +13,16 @@ OneRecording = Annotated[
     list[Path],
     Argument(
         help=f"{_FORMATS}; - for standard input. Several files are one recording, such as a sound "
-        "file for each microphone."
+        "file for each microphone.",
+        metavar="FILE...",
     ),
 ]
 Recordings = Annotated[
     list[Path],
-    Argument(help=f"{_FORMATS}. Each is a recording, but a header and its companions are one."),
+    Argument(
+        help=f"{_FORMATS}. Each is a recording, but a header and its companions are one.",
+        metavar="FILE...",
+    ),
 ]
 Url = Annotated[str | None, Option("--url", help="Use this server.", metavar="URL")]
 Together = Annotated[

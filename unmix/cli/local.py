@@ -51,7 +51,7 @@ def clean(flags: Fields, choice: Fields, task: Task) -> Done:
     removed = removal.choose(model, choice)
     formats.save(removal.cleaned_stream(model, recording, removed), target)
     warnings = [each.to_dict() for each in result.diagnostics.warnings]
-    return Done(target, model.n_components, removed, warnings)
+    return Done(target, model, removed, warnings)
 
 
 def apply(
@@ -62,7 +62,7 @@ def apply(
     target = task.target("csv" if removed is None else recording.nearest_format)
     task.show(1, "writing")
     formats.save(signals, target)
-    return Done(target, model.n_components, removed, [each.to_dict() for each in recording.notices])
+    return Done(target, model, removed, [each.to_dict() for each in recording.notices])
 
 
 def applied(

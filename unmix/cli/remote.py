@@ -51,7 +51,7 @@ def clean(url: str, fields: Fields, choice: Fields, task: Task) -> Done:
         removed = choose(fit.model, choice)
         target = task.target(client.preview(fit.job_id, stop=1)["nearest_format"])
         client.cleaned(fit.job_id, target, exclude=[each.component for each in removed])
-    return Done(target, fit.model.n_components, removed, fit.diagnostics["warnings"])
+    return Done(target, fit.model, removed, fit.diagnostics["warnings"])
 
 
 def _fit(

@@ -70,9 +70,10 @@ def of_reading(found: dict[str, Any]) -> str:
         for j, each in enumerate(found["channels"])
     ]
     left_out = [[each["name"], str(each["column"]), each["reason"]] for each in found["left_out"]]
+    is_described = any(any(each.values()) for each in found["channels"])
     return _paragraphs(
         headline,
-        _columns(["fitted", "type", "unit", "position"], fitted),
+        _columns(["fitted", "type", "unit", "position"], fitted if is_described else []),
         _columns(["left out", "column", "because it"], left_out),
         [
             _wrapped(_note(each))
@@ -86,9 +87,9 @@ def of_reading(found: dict[str, Any]) -> str:
 def of_one(name: str, done: "Done", report: Path | None, *, in_full: bool) -> str:
     """What was removed from one recording and why; and, `in_full`, the text of its warnings."""
     headline, *reasons = (
-        [f"Found {_counted(done.n_components, 'source')}."]
+        [f"Found {_counted(done.model.n_components, 'source')}."]
         if done.removed is None
-        else explain(done.removed, done.n_components)
+        else explain(done.removed, done.model)
     )
     lines = [f"{name}: {headline}", *(_wrapped(each, "  ") for each in reasons)]
     lines += [_wrapped(_note(each)) for each in done.warnings if in_full]

@@ -9,6 +9,7 @@ import pytest
 import soundfile
 from scipy.linalg import hadamard
 
+import unmix
 from tests.support.manual import PAGES, ROOT, check_console, code_blocks, run_python, run_shell
 
 
@@ -40,7 +41,7 @@ def test_the_first_separation_prints_what_is_shown(server):
 @pytest.mark.parametrize("page", ["README.md", "docs/getting-started/first-separation.md"])
 def test_the_hum_is_what_is_removed(page):
     made = run_python(page)
-    removed = (made["recording"].data - made["without_hum"])[:, 0]
+    removed = (made["recording"].data - np.asarray(made["without_hum"]))[:, 0]
     power = np.abs(np.fft.rfft(removed)) ** 2
     assert np.sort(power)[-3:].sum() > 0.9 * power.sum()
 
@@ -53,38 +54,43 @@ def test_separate_voices():
     assert np.abs(np.corrcoef(voices.T, separated.T)[:2, 2:]).max(axis=1).min() > 0.999
 
 
-def test_remove_blinks(capsys):
+def test_clean_eeg():
     made = run_python("docs/how-to/clean-eeg.md")
-    clean = np.loadtxt("clean.csv", delimiter=",", skiprows=1)
-    assert remaining(clean, made["brain"], made["eeg"]) < 0.05
-    assert capsys.readouterr().out.endswith("largest at Fp1\n")
+    printed = run_shell("docs/how-to/clean-eeg.md")
+    for name in ("clean.edf", "chosen.edf", "clean.set"):
+        assert remaining(unmix.read(name).data, made["brain"], made["eeg"]) < 0.05
+    assert "0 - eye" in printed
     assert "Fp1" in Path("report.html").read_text(encoding="utf-8")
 
 
 def test_clean_a_stream(server):
     made = run_python("docs/how-to/clean-batches.md", server.url)
-    assert remaining(np.vstack(made["cleaned"]), made["wanted"][5000:], made["stream"]) < 0.05
+    run_shell("docs/how-to/clean-batches.md")
+    from_files = [np.load(f"cleaned/batch-{number}.npy") for number in range(5)]
+    for batches in (made["cleaned"], made["from_server"], from_files):
+        assert remaining(np.vstack(batches), made["wanted"][10_000:], made["stream"]) < 0.05
 
 
 @pytest.mark.skipif(shutil.which("curl") is None, reason="curl is not installed")
-def test_take_the_mother_out_of_an_ecg(server):
-    """The sources' strengths put the mother where the page has her: in 0, 1, 4, 5 and 7."""
+def test_keep_the_foetus_of_an_ecg(server):
+    """The sources' strengths put the foetus where the page has it: in 3 and 6."""
     rng, sample = np.random.default_rng(0), np.arange(2500)
     mother = [np.exp(-(((sample % 187 - at) / 3) ** 2)) for at in (20, 55, 90, 125, 160)]
-    foetus = np.exp(-(((sample % 112 - 50) / 2) ** 2))
-    noise = rng.uniform(size=(2, len(sample)))
-    sources = np.column_stack([*mother[:2], noise[0], foetus, *mother[2:4], noise[1], mother[4]])
+    foetus = [np.exp(-(((sample % 112 - at) / 2) ** 2)) for at in (50, 70)]
+    noise = rng.uniform(size=len(sample))
+    sources = np.column_stack([*mother[:2], noise, foetus[0], *mother[2:4], foetus[1], mother[4]])
     sources = sources / sources.std(axis=0) * 0.7 ** np.arange(8)
-    mixing, hers = hadamard(8), [0, 1, 4, 5, 7]
-    ecg = sources @ mixing
-    np.savetxt("ecg.dat", np.column_stack([sample / 250, ecg]), "%10.4f")
+    mixing, wanted = hadamard(8), [3, 6]
+    np.savetxt("ecg.dat", np.column_stack([sample / 250, sources @ mixing]), "%10.4f")
 
     run_shell("docs/how-to/foetal-ecg.md", server.url)
 
-    left = np.loadtxt("foetus.csv", delimiter=",", skiprows=1) @ np.linalg.inv(mixing)
-    kept = left.std(axis=0) / sources.std(axis=0)
-    assert kept[hers].max() < 0.1
-    assert np.delete(kept, hers) == pytest.approx(1, abs=0.05)
+    for name in ("foetus.csv", "from_server.csv"):
+        recording = unmix.read(name)
+        kept = (recording.data @ np.linalg.inv(mixing)).std(axis=0) / sources.std(axis=0)
+        assert np.delete(kept, wanted).max() < 0.1
+        assert kept[wanted] == pytest.approx(1, abs=0.05)
+        np.testing.assert_allclose(recording.carried[0].values, sample / 250)
     assert "<svg" in Path("report.html").read_text(encoding="utf-8")
 
 
