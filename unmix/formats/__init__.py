@@ -8,7 +8,8 @@ A file is read in three steps:
 
 1. `content` maps the file into memory and undoes gzip.
 2. `detect` recognises the format from the first bytes, never from the file's name, by going
-   through the lists in `registry`.
+   through the lists in `registry`. Several files, in a zip (`zips`) or on disk (`reading`), make a
+   `folder.Folder`, in which `bundle` finds the recording.
 3. The format's module in `readers` decodes it. Most readers make a `tables.table.Table`, from
    which a `Selection` picks the channels of the `Recording`.
 

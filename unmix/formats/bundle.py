@@ -141,10 +141,12 @@ def _takes(sounds: list[File]) -> list[Candidate]:
     ]
 
 
-def _natural_order(file: File) -> list[str]:
-    """A key by which "mic2" comes before "mic10"."""
-    parts = re.split(r"(\d+)", file.name.lower())
-    return [part.zfill(20) if part.isdigit() else part for part in parts]
+def _natural_order(file: File) -> list[list[str]]:
+    """A key by which "mic2" comes before "mic10", and a file before the folders beside it."""
+    return [
+        [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", text.lower())]
+        for text in ("/".join(file.path.parent.parts), file.path.name)
+    ]
 
 
 def _is_numeric_text(file: File) -> bool:

@@ -30,7 +30,7 @@ FileOrBytes = bytes | Path | IO[bytes]
 Content = bytes | mmap.mmap
 
 CHUNK_BYTES = 2**20
-_IN_MEMORY_BYTES = 16 * 2**20
+_RELEASE_EVERY_BYTES = 16 * 2**20
 _GZIP, _GZIP_HEADER_BYTES = b"\x1f\x8b\x08", 2**12
 _BLOCK_VALUES = 2**20
 
@@ -93,7 +93,9 @@ class _MappedReader(io.RawIOBase):
         target = memoryview(buffer).cast("B")
         chunk = self._content[self._position : min(self._position + len(target), self._end)]
         target[: len(chunk)] = chunk
-        if (self._position + len(chunk)) // _IN_MEMORY_BYTES > self._position // _IN_MEMORY_BYTES:
+        if (
+            self._position + len(chunk)
+        ) // _RELEASE_EVERY_BYTES > self._position // _RELEASE_EVERY_BYTES:
             release(self._content)
         self._position += len(chunk)
         return len(chunk)
@@ -128,11 +130,11 @@ def expand(parts: Iterable[bytes], limits: Limits, what: str) -> Content:
         InputError: `too_large`, as soon as the total passes the limit.
     """
     folder = None if limits.scratch is None else str(limits.scratch)
-    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder) as file:
+    with tempfile.SpooledTemporaryFile(limits.in_memory_bytes, dir=folder) as file:
         for chunk in parts:
             limits.check_size(file.tell() + len(chunk), what)
             file.write(chunk)
-        if file.tell() > _IN_MEMORY_BYTES:
+        if file.tell() > limits.in_memory_bytes:
             return mapped(file)
         file.seek(0)
         return file.read()

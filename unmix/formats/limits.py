@@ -1,13 +1,15 @@
 """How far an input may grow while it is read."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from icacore.errors import InputError
 
 _HIGHEST_RATIO = 100
 _ALWAYS_UNPACKED_BYTES = 2**28
+#: A scratch file takes a file descriptor, which small pieces are not worth.
+_SMALLEST_SHARE = 2**20
 
 
 @dataclass(frozen=True)
@@ -20,12 +22,19 @@ class Limits:
         max_channels: The most channels that may be selected.
         scratch: The folder for temporary files, which have no name and vanish by themselves. None
             means the system's.
+        in_memory_bytes: Whatever is decoded to more than this goes to such a file.
     """
 
     max_bytes: int = 4 * 2**30
     max_json_depth: int = 32
     max_channels: int = 1024
     scratch: Path | None = None
+    in_memory_bytes: int = 16 * 2**20
+
+    def shared_by(self, count: int) -> "Limits":
+        """For each of `count` pieces that are held at once, so that together they stay small."""
+        share = max(_SMALLEST_SHARE, 4 * self.in_memory_bytes // max(1, count))
+        return replace(self, in_memory_bytes=min(share, self.in_memory_bytes))
 
     def check_size(self, size: int, what: str) -> None:
         """Refuse as `too_large` if `what`, such as "The matrix", would take too many bytes."""

@@ -139,15 +139,19 @@ def _with_channels(values: RawData, info: Any) -> Table:
 def _with_annotations(table: Table, raws: Sequence[Any]) -> Table:
     """Onsets count from the start of the measurement, which lies `first_samp` before the data."""
     rate, first_samp = table.sample_rate or 1.0, int(raws[0].first_samp)
-    marks = (mark for raw in raws for mark in raw.annotations)
-    annotations = [
-        Annotation(
-            _snapped(mark["onset"] * rate - first_samp),
-            _snapped(mark["duration"] * rate),
-            str(mark["description"]),
-        )
-        for mark in marks
-    ]
+    annotations: list[Annotation] = []
+    for raw in raws:
+        # Where a file is split, MNE cuts in two an annotation that reaches across.
+        seam = raw.first_samp - first_samp
+        cut = {a.text: i for i, a in enumerate(annotations) if round(a.start + a.length) == seam}
+        for mark in raw.annotations:
+            start = _snapped(mark["onset"] * rate - first_samp)
+            length, text = _snapped(mark["duration"] * rate), str(mark["description"])
+            if start == seam and (index := cut.pop(text, None)) is not None:
+                whole = annotations[index].length + length
+                annotations[index] = replace(annotations[index], length=whole)
+            else:
+                annotations.append(Annotation(start, length, text))
     joins = {round(each.start) for each in annotations if each.text.lower().startswith(_JOINS)}
     return replace(
         _with_header(table, first_samp=first_samp),

@@ -11,6 +11,7 @@ import numpy as np
 
 from icacore.errors import InputError, Notice
 from unmix.formats.bundle import companions_of
+from unmix.formats.content import head_of
 from unmix.formats.detect import Upload, open_file, open_folder, parse
 from unmix.formats.folder import Folder, Stored
 from unmix.formats.limits import LOCAL_LIMITS, Limits
@@ -32,9 +33,9 @@ def read(path: Paths, **fields: Any) -> Recording:
     """Read a recording from a file, exactly as the service would.
 
     The format is recognised from the content, not from the name. It may be a text table such as
-    CSV, JSON, .npy, .npz, .mat, .xlsx, WAV, FLAC, EDF or BDF, and any of these may be gzipped.
-    Columns that are not signals, such as times and labels, are left out, and the recording's
-    `notices` say which.
+    CSV, JSON, .npy, .npz, .mat, .xlsx, Parquet, WAV, FLAC, EDF, BDF, GDF, BrainVision, EEGLAB,
+    FieldTrip, FIF, WFDB or XDF, and any of these may be gzipped or zipped. Channels that are not
+    signals, such as times and triggers, are left out, and the recording's `notices` say which.
 
     Args:
         path: The file to read; or several that make one recording, such as a sound file for each
@@ -49,7 +50,8 @@ def read(path: Paths, **fields: Any) -> Recording:
         channel_names: A name for each channel that is taken, or for each column of the file.
         sample_rate: In hertz.
         segments: The samples at which the recording breaks.
-        variable: The variable of a .npz or .mat file, or the sheet of a workbook.
+        variable: The variable of a .npz or .mat file, the sheet of a workbook, the stream of an
+            XDF file, or one of the recordings in a zip.
         decimal: "." or ",", for a text table whose numbers do not show which mark is which.
 
     Returns:
@@ -125,13 +127,14 @@ def companions(path: AnyPath) -> list[Path]:
     file = _checked_path(path)
     if not file.is_file():
         return [file]
-    head = (
-        Folder({file.name: Stored.at(file, LOCAL_LIMITS)}, LOCAL_LIMITS).files[0].head(HEAD_BYTES)
-    )
-    reader = reader_for(head)
-    headers = [file.with_suffix(suffix).name for suffix in _HEADER_SUFFIXES]
+    with file.open("rb") as stream:
+        reader = reader_for(head_of(stream, HEAD_BYTES))
+    suffixes = (*_HEADER_SUFFIXES, *map(str.upper, _HEADER_SUFFIXES))
+    headers = [header.name for header in map(file.with_suffix, suffixes) if header.is_file()]
     if reader and reader.companions:
         headers.insert(0, file.name)
+    if not headers:
+        return [file]
     folder = _folder_of(file)
     for header in filter(None, (folder.named(PurePosixPath(name)) for name in headers)):
         names = [each.name for each in (header, *companions_of(header, LOCAL_LIMITS))]

@@ -94,7 +94,7 @@ def opened(content: Content, limits: Limits) -> zipfile.ZipFile:
 
 def folder_of(archive: zipfile.ZipFile, limits: Limits) -> Folder:
     """The ordinary files of an archive: no folders, no links, and none that a system hides."""
-    files = {}
+    files, limits = {}, limits.shared_by(len(archive.infolist()))
     for member in archive.infolist():
         path = PurePosixPath(member.filename.replace("\\", "/"))
         is_hidden = "__MACOSX" in path.parts or path.name.startswith(".") or not path.name

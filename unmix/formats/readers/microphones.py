@@ -26,9 +26,9 @@ def read(files: Sequence[File], selection: Selection, limits: Limits) -> Recordi
         InputError: If a file is damaged or not mono, or their rates or lengths are at odds.
     """
     columns.check_count(len(files), len(files), limits)
-    sounds, size = {}, 0
+    sounds, size, each = {}, 0, limits.shared_by(len(files))
     for file in files:
-        sounds[file.name] = sound = audio.read(file.content, Selection(columns=0), limits)
+        sounds[file.name] = sound = audio.read(file.content, Selection(columns=0), each)
         size += sound.data.nbytes
         limits.check_size(size, "The decoded sound")
         if sound.carried:

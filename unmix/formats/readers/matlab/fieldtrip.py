@@ -5,13 +5,15 @@ too. If the trials are several and alike, `Origin.header["epochs"]` is {"length"
 """
 
 import math
-from itertools import accumulate
+from collections.abc import Iterator
+from itertools import accumulate, chain
 from typing import Any
 
 import numpy as np
 
 from icacore.arrays import Matrix, RawData
-from unmix.formats.content import end_to_end
+from icacore.numerics.large_arrays import row_blocks
+from unmix.formats.content import stacked
 from unmix.formats.details import Origin
 from unmix.formats.limits import Limits
 from unmix.formats.readers.matlab.values import Value
@@ -39,26 +41,19 @@ def table_of(dataset: Value, limits: Limits) -> Table:
     Raises:
         InputError: If a trial does not have a row of real numbers for each label.
     """
-    names, trials = dataset["label"].texts(), _trials(dataset["trial"])
-    for number, trial in enumerate(trials, 1):
-        check_real(trial, f"Trial {number}")
-        if trial.ndim != 2 or len(trial) != len(names):
-            cause = f"it has {len(names)} labels, but trial {number} has the shape {trial.shape}"
-            raise corrupt(_KIND, cause)
-    if not trials:
-        raise empty(f"The {_KIND} has no trials")
-    lengths = [trial.shape[1] for trial in trials]
+    names = dataset["label"].texts()
+    values, lengths = _joined(dataset["trial"], len(names), limits)
     times = next(iter(dataset["time"].cells()), dataset["time"]).array().ravel()
     rate = _rate(dataset["fsample"].number(), times)
     header: dict[str, Any] = {}
-    if len(trials) > 1 and len(set(lengths)) == 1:
+    if len(lengths) > 1 and len(set(lengths)) == 1:
         header["epochs"] = {"length": lengths[0], "tmin": float(times[0]) if len(times) else 0.0}
     by_sensor = dict.fromkeys(dataset["elec"]["label"].texts(), "eeg")
     by_sensor |= dict.fromkeys(dataset["grad"]["label"].texts(), "meg")
     kinds = _by_name(dataset, "chantype", names)
     kinds = [kind or by_sensor.get(name, "") for kind, name in zip(kinds, names, strict=True)]
     return Table(
-        end_to_end([trial.T for trial in trials], limits),
+        values,
         names,
         {i: "is a reference sensor" for i, kind in enumerate(kinds) if kind.startswith("ref")},
         sample_rate=rate,
@@ -71,9 +66,29 @@ def table_of(dataset: Value, limits: Limits) -> Table:
     )
 
 
-def _trials(trial: Value) -> list[RawData]:
-    trials = [each.array() for each in trial.cells()] if trial.kind == "cell" else trial.array()
-    return [each for each in trials if each.shape != (0, 0) and each.shape[1:] != (0,)]
+def _joined(trial: Value, width: int, limits: Limits) -> tuple[RawData, list[int]]:
+    """Samples by channels, and the length of each trial. One trial is decoded at a time."""
+    is_cell = trial.kind == "cell"
+    trials = (
+        (cell.array() for cell in trial.cells() if cell.size) if is_cell else iter(trial.array())
+    )
+    first = next(trials, None)
+    if first is None:
+        raise empty(f"The {_KIND} has no trials")
+    lengths: list[int] = []
+
+    def blocks() -> Iterator[RawData]:
+        for each in chain([first], trials):
+            check_real(each, "A trial")
+            if each.ndim != 2 or len(each) != width:
+                raise corrupt(
+                    _KIND, f"it has {width} labels, but a trial of the shape {each.shape}"
+                )
+            lengths.append(each.shape[1])
+            yield from row_blocks(each.T)
+
+    dtype = np.float32 if first.dtype.str[1:] == "f4" else np.float64
+    return stacked(blocks(), width, dtype, limits), lengths
 
 
 def _rate(stated: float, times: RawData) -> float | None:

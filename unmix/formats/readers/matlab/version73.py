@@ -98,13 +98,12 @@ class _Node(Value):
         if self._class == "logical" or self._node.dtype.kind not in "iuf":
             return unreal(self.shape, self._class != "logical")
         if self.kind == "numbers":
-            return self._numbers.T.reshape(self.shape)
+            return self._numbers().T.reshape(self.shape)
         if self.size > CHUNK_BYTES:
             return UNREAD
-        text = self._numbers.astype("<u2").tobytes().decode("utf-16-le", "replace")
+        text = self._numbers().astype("<u2").tobytes().decode("utf-16-le", "replace")
         return rows_of_text(text, self.shape[0])
 
-    @cached_property
     def _numbers(self) -> RawData:
         dataset = self._node
         self._source.take(dataset.nbytes)

@@ -49,6 +49,8 @@ _STORED_TYPES = {
 }  # fmt: skip
 _UNITS = {4256: "V", 4274: "mV", 4275: "µV", 4276: "nV", 544: "%", 2496: "Hz", 6048: "°C"}
 _NEW_SEGMENT = 0x7FFE
+_MEMORY_PER_EVENT_BYTE = 64
+_MOST_RATES = 64
 
 Channels = dict[str, RawData]
 
@@ -88,13 +90,16 @@ def _groups(content: Content, version: float, limits: Limits) -> list[rates.Grou
         raise empty(f"The {_KIND} holds not one whole data record")
     limits.check_size(8 * count * sum(lengths), "The decoded recording")
     records = np.ndarray((count, sum(sizes)), np.uint8, content, header_size)
-    events = content[header_size + records.size :] if count == claimed else b""
+    events = memoryview(content)[header_size + records.size :] if count == claimed else b""
+    limits.check_size(_MEMORY_PER_EVENT_BYTE * len(events), "The table of events")
 
     # A channel of length 0 has its values among the events, and is no column.
     sampled = [index for index in range(width) if lengths[index]]
     by_length = defaultdict(list)
     for place, index in enumerate(sampled):
         by_length[lengths[index]].append(place)
+    if len(by_length) > _MOST_RATES:
+        raise corrupt(_KIND, f"its channels have {len(by_length):,} different rates")
     groups = []
     for length, places in by_length.items():
         indices = [sampled[place] for place in places]
@@ -110,7 +115,7 @@ def _groups(content: Content, version: float, limits: Limits) -> list[rates.Grou
             start_time=_start_time(content, is_first),
             origin=Origin("GDF", "edf"),
         )
-        table = _with_events(table, events, version, max(lengths) / seconds)
+        table = _with_events(table, bytes(events), version, max(lengths) / seconds)
         groups.append(rates.Group(table, places))
     return groups
 

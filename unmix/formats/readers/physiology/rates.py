@@ -9,6 +9,8 @@ from unmix.formats.limits import Limits
 from unmix.formats.recording import Recording
 from unmix.formats.selection import Selection
 from unmix.formats.tables import columns
+from unmix.formats.tables.signals import sort_channels
+from unmix.formats.tables.signals.names import BIOSIGNALS
 from unmix.formats.tables.table import Table
 from unmix.formats.wording import column_title, listed
 
@@ -22,7 +24,7 @@ class Group:
 
 
 def select(groups: Sequence[Group], selection: Selection, limits: Limits) -> Recording:
-    """The group that `columns` or a model names; else the one with the most channels, or samples.
+    """The group that `columns` or a model names; else the one with the most biosignals.
 
     Raises:
         InputError: `mixed_sample_rates` if `columns` reaches into several groups.
@@ -37,14 +39,18 @@ def select(groups: Sequence[Group], selection: Selection, limits: Limits) -> Rec
     stated = [by_place[place] for place in sorted(by_place)]
     names = columns.column_names(stated, len(stated), selection) or stated
     wanted = set(getattr(selection.expected, "channel_names", None) or ())
-    main = max(
-        groups,
-        key=lambda g: (
-            len(wanted & {names[p] for p in g.places}),
-            len(g.places),
-            len(g.table.values),
-        ),
-    )
+    kinds = sort_channels(names).kinds
+
+    def merit(group: Group) -> tuple[int, ...]:
+        return (
+            sum(names[place] in wanted for place in group.places),
+            len(group.places) > 1,
+            sum(kinds[place] in BIOSIGNALS for place in group.places),
+            len(group.places),
+            len(group.table.values),
+        )
+
+    main = max(groups, key=merit)
     if selection.columns is not None:
         chosen = columns.resolve(selection.columns, names, len(names))
         main = _only_group(groups, chosen, names)
@@ -57,7 +63,7 @@ def select(groups: Sequence[Group], selection: Selection, limits: Limits) -> Rec
         channel
         for group in groups
         if group is not main
-        for channel in carried_channels(group, f"has another rate, {group.table.sample_rate:g} Hz")
+        for channel in carried_channels(group, f"has another rate ({group.table.sample_rate:g} Hz)")
     ]
     left_out = {each.index: each.reason for each in others if selection.columns is None}
     origin = recording.origin

@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 import soundfile
@@ -139,12 +140,21 @@ def _segments(header: Header, limits: Limits) -> Iterator[_Segment]:
         start += int(length)
 
 
-def _format(line: list[str]) -> tuple[str, int, int]:
-    """A signal's format, its samples in each frame, and the bytes before its file's first."""
+class _Format(NamedTuple):
+    """How a signal is stored: `skew` frames late, in a file that starts after `offset` bytes."""
+
+    code: str
+    per_frame: int
+    skew: int
+    offset: int
+
+
+def _format(line: list[str]) -> _Format:
     found = _FORMAT.fullmatch(line[1])
     if found is None or found[1] not in (*_PACKING, *_FLAC, _NO_SAMPLES):
         raise unknown_format("The WFDB header gives a signal a format that is not known")
-    return found[1], int(found[2] or 1) or 1, int(found[4] or 0)
+    per_frame, skew, offset = (int(number or 0) for number in found.groups()[1:])
+    return _Format(found[1], per_frame or 1, skew, offset)
 
 
 def _segment(header: Header, start: int) -> _Segment:
@@ -153,7 +163,7 @@ def _segment(header: Header, start: int) -> _Segment:
     signals: dict[_Signal, list[str]] = {}
     twins: dict[str, int] = defaultdict(int)
     for line in header.lines:
-        form, per_frame, _ = _format(line)
+        form, per_frame, _, _ = _format(line)
         if line[0] != ABSENT and form != _NO_SAMPLES:
             name = "".join(line[8:]).strip()
             signals[_Signal(name, twins[name], per_frame)] = line
@@ -164,6 +174,8 @@ def _segment(header: Header, start: int) -> _Segment:
         for name, file in files.items()
     ]
     held = min(counts, default=0)
+    if any(_format(line).skew > held for line in signals.values()):
+        raise corrupt(KIND, "a signal is skewed by more than its length")
     claimed = int((header.record[3:] or ["0"])[0]) or max(counts, default=0)
     notices = check_complete(KIND, claimed, held, "frames") if signals else ()
     notices += tuple(each for name, file in files.items() for each in renamed_notices(name, file))
@@ -171,12 +183,12 @@ def _segment(header: Header, start: int) -> _Segment:
 
 
 def _frames_in(file: File, lines: list[list[str]]) -> int:
-    form, per_frame, offset = _format(lines[0])
+    form, per_frame, _, offset = _format(lines[0])
     if form in _FLAC:
         return max(0, int(soundfile.info(as_file(file.content)).frames) - offset) // per_frame
     size, count = _PACKING[form]
     n_values = max(0, len(file.content) - offset) * count // size
-    return n_values // sum(_format(line)[1] for line in lines)
+    return n_values // sum(_format(line).per_frame for line in lines)
 
 
 def _blocks(segment: _Segment, signals: tuple[_Signal, ...], limits: Limits) -> Iterator[RawData]:
@@ -186,7 +198,7 @@ def _blocks(segment: _Segment, signals: tuple[_Signal, ...], limits: Limits) -> 
     lines, known = list(segment.signals.values()), list(segment.signals)
     present = [column for column, signal in enumerate(signals) if signal in segment.signals]
     ranges = list(block_ranges(segment.length, sum(each.per_frame for each in {*known, *signals})))
-    if any(_format(line)[0] == _DIFFERENCES for line in lines):
+    if any(_format(line).code == _DIFFERENCES for line in lines):
         ranges = [(0, segment.length)]  # Each sample is stored as a step from the one before.
     with private_folder(limits) as folder:
         name = stage(segment.header, lines, segment.length, folder)

@@ -31,7 +31,10 @@ _MOST_STREAMS = 256
 _BIOSIGNALS = ("eeg", "ieeg", "mag", "grad", "emg", "ecg", "eog")
 #: Times jitter by tens of milliseconds, as samples arrive in packets. A longer wait is a break.
 _GAP_SECONDS, _GAP_SAMPLES = 0.5, 10
-_MOST_MARKER_VALUES = 100_000
+_FEW_JUMPS = 3
+_RATE_TOLERANCE = 0.05
+#: An irregular stream of more numbers than this is a sensor, such as a mouse, and not markers.
+_MOST_MARKER_NUMBERS = 20_000
 
 
 @dataclass(frozen=True)
@@ -58,9 +61,13 @@ class _Stream:
     def is_regular(self) -> bool:
         return isinstance(self.values, np.ndarray) and 0 < self.rate < np.inf
 
+    @property
+    def is_markers(self) -> bool:
+        return isinstance(self.values, list) or self.values.size <= _MOST_MARKER_NUMBERS
+
 
 def read(content: Content, selection: Selection, limits: Limits) -> Recording:
-    """Read the stream that `variable` names; else the largest, with biosignals first.
+    """Read the stream that `variable` names, or else the largest, with biosignals preferred.
 
     Raises:
         InputError: If the file is damaged or too large, or no stream has a regular rate.
@@ -79,7 +86,7 @@ def read(content: Content, selection: Selection, limits: Limits) -> Recording:
 def _load(
     content: Content, outline: xdf_chunks.Outline, limits: Limits
 ) -> tuple[list[_Stream], Any]:
-    """pyxdf keeps only the times. The numbers go to a scratch file for each stream, as they come."""
+    """pyxdf keeps only the times. The numbers go straight to a scratch file for each stream."""
     import pyxdf
 
     if len(outline.counts) > _MOST_STREAMS:
@@ -177,34 +184,50 @@ def _on_its_clock(table: Table, main: _Stream, others: list[_Stream], limits: Li
     segments, times = _dejittered(main)
     annotations: list[Annotation] = []
     carried: list[CarriedChannel] = []
+    unfitted = []
     for stream in others:
         if stream.is_regular:
             place = table.values.shape[1] + len(carried)
             carried += _carried(stream, times, main.rate, place, limits)
-        elif len(stream.times) * len(stream.values[0]) <= _MOST_MARKER_VALUES:
+        if stream.is_regular or not stream.is_markers:
+            unfitted.append(quoted(stream.name))
+        else:
             annotations += _markers(stream, times)
-    unfitted = [quoted(stream.name) for stream in others if stream.is_regular]
     message = (
         f"The stream {quoted(main.name)} was read, and {listed(unfitted)} left out. Set `variable` "
         "to a stream's name to read that one."
     )
     elapsed = times[segments] - times[0]
+    notices = (Notice("ignored_streams", message),) if unfitted else ()
     return replace(
         table,
         segments=segments,
         segment_times=elapsed.tolist() if np.all(np.diff(times) > 0) else (),
         annotations=sorted(annotations, key=lambda each: each.start),
         others=tuple(carried),
-        notices=(Notice("ignored_streams", message),) if unfitted else (),
+        notices=notices + _check_rate(main.rate, times),
     )
+
+
+def _check_rate(nominal: float, times: RawData) -> tuple[Notice, ...]:
+    step = float(np.median(np.diff(times))) if len(times) > _GAP_SAMPLES else 0
+    if not step > 0 or abs(step * nominal - 1) < _RATE_TOLERANCE:
+        return ()
+    message = (
+        f"The stream states {nominal:g} Hz, which was used, but its samples came at {1 / step:.4g} "
+        "Hz. If that is the true rate, set `sample_rate`."
+    )
+    return (Notice("doubtful_rate", message),)
 
 
 def _dejittered(stream: _Stream) -> tuple[list[int], RawData]:
     """The breaks, and times that lie on a straight line between them."""
-    steps = np.abs(np.diff(stream.times) - 1 / stream.rate)
-    jumps = np.flatnonzero(steps > max(_GAP_SECONDS, _GAP_SAMPLES / stream.rate)) + 1
+    delays = np.diff(stream.times) - 1 / stream.rate
+    jumps = np.flatnonzero(np.abs(delays) > max(_GAP_SECONDS, _GAP_SAMPLES / stream.rate))
+    if len(jumps) > _FEW_JUMPS and abs(delays.sum()) < delays[jumps].sum() / 2:
+        jumps = jumps[:0]  # The samples come in large packets, which make up for each wait.
     resets = [first for first, _ in stream.info.get("clock_segments", ())]
-    segments = sorted({*jumps.tolist(), *resets} - {0})
+    segments = sorted(s for s in {*(jumps + 1).tolist(), *resets} if 0 < s < len(stream.times))
     times = np.array(stream.times)
     for run in np.split(times, segments):
         if len(run) > 1:
