@@ -84,7 +84,8 @@ def with_details(table: Table, given: Any) -> Table:
 def _channel(saved: _Carried) -> CarriedChannel:
     is_text = bool(saved.values) and isinstance(saved.values[0], str)
     values = np.array(saved.values, StringDType() if is_text else np.float64)
-    return CarriedChannel(**dict(saved) | {"values": values})
+    fields: dict[str, Any] = dict(saved) | {"values": values}
+    return CarriedChannel(**fields)
 
 
 def _invalid(cause: str) -> InputError:

@@ -17,6 +17,8 @@ _STAMP = re.compile(
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
 _LONGEST_STAMP = 40
 _ROWS_AT_ONCE = 2**14
+#: Rows that come more slowly than this give no rate: each minute costs as much as 1,000 rows.
+_FEWEST_IN_A_MINUTE, _SPARE_MINUTES = 30, 32
 _ZERO = ord("0")
 
 
@@ -54,31 +56,37 @@ def seconds_of(stamps: NDArray[Any]) -> Vector | None:
         >>> seconds_of(np.array(["2024-01-31 23:59:59.5", "2024-02-01 00:00:00"])).tolist()
         [86399.5, 86400.0]
     """
-    first = _STAMP.fullmatch(str(stamps[0])[:_LONGEST_STAMP])
-    if first is None:
+    if not _STAMP.fullmatch(str(stamps[0])[:_LONGEST_STAMP]):
         return None
-    calendar = _Calendar(first["day"])
+    calendar = _Calendar()
     seconds = np.empty(len(stamps))
     for start in range(0, len(stamps), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        try:
-            part = _seconds(stamps[rows].astype(f"S{_LONGEST_STAMP}"), calendar)
-        except UnicodeEncodeError:
-            return None
+        part = _seconds(_narrowed(stamps[rows]), calendar)
         if part is None:
             return None
         seconds[rows] = part
     return seconds
 
 
+def _narrowed(stamps: NDArray[Any]) -> NDArray[np.bytes_]:
+    """The stamps with a byte for each character. Only digits and ASCII marks are read from them."""
+    if stamps.dtype.kind != "U":
+        stamps = stamps.astype(f"U{_LONGEST_STAMP}")
+    codes = np.ascontiguousarray(stamps).view(np.uint32).astype(np.uint8)
+    return codes.view(f"S{stamps.itemsize // 4}")
+
+
 class _Calendar:
     """Counts days. If the order of day and month is unknown, each new date is the next day."""
 
-    def __init__(self, first: str) -> None:
-        self._first = _day_in(first)
-        self._seen = {first: 0}
+    def __init__(self) -> None:
+        self._first: date | None = None
+        self._seen: dict[str, int] = {}
 
     def days_to(self, text: str) -> int:
+        if not self._seen:
+            self._first = _day_in(text)
         if text not in self._seen:
             day = _day_in(text)
             self._seen[text] = (day - self._first).days if day and self._first else len(self._seen)
@@ -89,16 +97,17 @@ def _seconds(stamps: NDArray[Any], calendar: _Calendar) -> Vector | None:
     codes = stamps.view(np.uint8).reshape(len(stamps), -1)
     seconds = np.empty(len(stamps))
     start = 0
-    while start < len(stamps):
-        stamp = _STAMP.fullmatch(stamps[start].decode())
+    for _ in range(len(stamps) // _FEWEST_IN_A_MINUTE + _SPARE_MINUTES):
+        if start == len(stamps):
+            return seconds
+        stamp = _STAMP.fullmatch(stamps[start][:_LONGEST_STAMP].decode("latin-1"))
         if stamp is None:
             return None
         split = stamp.start("second")
         if stamp["day"].strip("['") and not stamp["hour"]:
-            # After a date, 09:30 is hours and minutes. Such rows are too slow to be worth reading.
-            return None
+            return None  # After a date, 09:30 is hours and minutes.
         # The rows of one minute: searched in a window that doubles, to stay linear in the rows.
-        stop, window = start + 1, 64
+        stop, window = start + 1, 512
         while stop < len(stamps):
             differs = stamps[stop : stop + window].astype(f"S{split}") != stamps[start][:split]
             stop += int(differs.argmax()) if differs.any() else len(differs)
@@ -109,21 +118,22 @@ def _seconds(stamps: NDArray[Any], calendar: _Calendar) -> Vector | None:
         minute = round(minute) + DAY * calendar.days_to(stamp["day"])
         seconds[start:stop] = minute + _leading_number(codes[start:stop, split : split + 12])
         start = stop
-    return seconds
+    return None
 
 
 def _leading_number(codes: NDArray[np.uint8]) -> Vector:
     """Two digits, then perhaps a decimal mark and more digits, at the start of each row."""
+    codes = np.ascontiguousarray(codes.T)
     digits = codes - np.uint8(_ZERO)
-    number: Vector = 10.0 * digits[:, 0] + digits[:, 1]
-    if codes.shape[1] <= 3:
+    number: Vector = 10.0 * digits[0] + digits[1]
+    if len(codes) <= 3:
         return number
-    goes_on = (codes[:, 2] == ord(".")) | (codes[:, 2] == ord(","))
-    for place in range(3, codes.shape[1]):
-        goes_on &= digits[:, place] < 10
+    goes_on = (codes[2] == ord(".")) | (codes[2] == ord(","))
+    for place in range(3, len(codes)):
+        goes_on &= digits[place] < 10
         if not goes_on.any():
             break
-        number += 10.0 ** (2 - place) * (digits[:, place] * goes_on)
+        number += 10.0 ** (2 - place) * (digits[place] * goes_on)
     return number
 
 

@@ -81,7 +81,7 @@ def find_timing(others: Sequence[CarriedChannel], stated: Timing, is_eeg: bool =
     with np.errstate(all="ignore"):
         clocks = [clock for column in others if (clock := _clock(column, is_eeg))]
         clock = max(clocks, key=lambda each: each.merit, default=None)
-        pace = clock and pace_of(clock.seconds)
+        pace = pace_of(clock.seconds) if clock else None
     breaks = {*stated.segments, *(pace.breaks if pace else ())}
     for column in others:
         breaks.update(_trial_starts(column, has_clock=pace is not None))
@@ -126,7 +126,7 @@ def _clock(column: CarriedChannel, is_eeg: bool) -> _Clock | None:
         return None if seconds is None else _Clock(column.index, unwrapped(seconds), start)
     if column.type != "time":
         return None
-    ticks = values.astype(np.float64)
+    ticks: Vector = values.astype(np.float64)
     if not np.isfinite(ticks).all():
         return None
     ticks = unwrapped(ticks)

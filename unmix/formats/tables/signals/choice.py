@@ -23,6 +23,7 @@ from unmix.formats.tables.signals.names import (
     TRIGGER,
     family_of,
     kinds_of,
+    number_in,
     unit_in,
 )
 
@@ -250,13 +251,10 @@ class Judge:
         if len(lively) == len(self._left) or len(lively) < 2:
             return {}
         family = self._family(lively)
-        siblings = {family_of(self._names[index]) for index in family}
         still = [
             index
             for index in self._left
-            if not self._behaviour(index).is_restless
-            and not self._is_typed(index)
-            and family_of(self._names[index]) not in siblings
+            if not self._behaviour(index).is_restless and not self._is_channel(index, family)
         ]
         outside = [index for index in still if not lively[0] < index < lively[-1]]
         if not (self._is_log or self._found or self._has(BIOSIGNALS) or len(family) == len(lively)):
@@ -265,8 +263,18 @@ class Judge:
         kept = {*dead} - {*outside} | {*self._completing(lively, dead)}
         return {index: self._behaviour(index).value for index in still if index not in kept}
 
-    def _is_typed(self, index: int) -> bool:
-        return self._kinds[index] in {*BIOSIGNALS, "resp", "audio"}
+    def _is_channel(self, index: int, family: list[int]) -> bool:
+        """Whether a column that stands still is known to be a channel, or is named like the rest.
+
+        Even so named, it is a trigger if it has pulses, or has steps and a number out of turn.
+        """
+        name, behaviour = self._names[index], self._behaviour(index)
+        is_sibling = bool(family) and family_of(name) == family_of(self._names[family[0]])
+        if self._kinds[index] in {*BIOSIGNALS, "resp", "audio"}:
+            return True
+        if not is_sibling or behaviour is Behaviour.PULSES:
+            return False
+        return behaviour is not Behaviour.STEPS or number_in(name) <= len(self._names)
 
     def _completing(self, lively: list[int], dead: Collection[int]) -> list[int]:
         """Nameless flat columns next to the signals, if they make up 4, 8, 16... channels."""

@@ -61,7 +61,13 @@ def find_clocks(values: RawData, columns: list[int], names: Sequence[str] | None
     if mapping_of(values) is not None:
         values = values[: max(_SCREENED_ROWS, _MAPPED_BYTES // (8 * values.shape[1]))]
     with np.errstate(all="ignore"):
-        clocks = [index for index in columns if _is_clock(values, index, columns, names)]
+        rises = _mostly_rises(values[:_SCREENED_ROWS])
+        clocks = [
+            index
+            for index in columns
+            if (index == 0 and _is_row_index(values, names))
+            or (rises[index] and _is_clock(values, index, columns, names))
+        ]
     # Where everything rises, rising is what the signals do.
     if len(clocks) == len(columns):
         return [index for index in clocks if names and is_clock_name(names[index])]
@@ -89,19 +95,20 @@ def starts_with_ramp(values: RawData, columns: list[int]) -> bool:
     return ramps == columns[:1]
 
 
+def _is_row_index(values: RawData, names: Sequence[str] | None) -> bool:
+    """pandas writes its index as a first column without a heading. It may be in any order."""
+    if not (names and all(names[1:2]) and names[0] in ("", "Unnamed: 0")):
+        return False
+    column = _finite(values[:, 0])
+    return _is_whole(column) and (len(np.unique(column)) == len(column) or _advances(column))
+
+
 def _is_clock(values: RawData, index: int, columns: list[int], names: Sequence[str] | None) -> bool:
     """With a clock's name, a column need only advance. Without one, it must fit a known pattern.
 
     Clocks usually come first, so the first column is allowed the most patterns.
     """
     name = names[index] if names else ""
-    # pandas writes its index as a first column without a heading. It may be in any order.
-    if index == 0 and names and all(names[1:2]) and name in ("", "Unnamed: 0"):
-        column = _finite(values[:, 0])
-        if _is_whole(column) and (len(np.unique(column)) == len(column) or _advances(column)):
-            return True
-    if not _mostly_rises(_finite(values[:_SCREENED_ROWS, index])):
-        return False
     column = _finite(values[:, index])
     if is_clock_name(name):
         return _advances(column)
@@ -127,9 +134,10 @@ def _is_whole(column: Vector) -> bool:
     return bool(np.all(column == np.round(column)))
 
 
-def _mostly_rises(column: Vector) -> bool:
-    """A cheap screen that nearly every signal fails, since a signal falls about half the time."""
-    return int(np.count_nonzero(np.diff(column) < 0)) <= max(1, len(column) // 4)
+def _mostly_rises(head: RawData) -> list[bool]:
+    """For each column, a cheap screen that nearly every signal fails, falling half the time."""
+    falls = (head[1:] < head[:-1]).sum(axis=0)
+    return [count <= max(1, len(head) // 4) for count in falls.tolist()]
 
 
 def _advances(column: Vector) -> bool:

@@ -81,6 +81,12 @@ def family_of(name: str) -> str:
     return family if count else ""
 
 
+def number_in(name: str) -> int:
+    """The first number in a name; 0 if it has none."""
+    found = re.search(r"[0-9]{1,9}", name)
+    return int(found[0]) if found else 0
+
+
 def is_unit(text: str) -> bool:
     """Whether a text is a common unit of measurement."""
     return bool(_UNIT.fullmatch(text))

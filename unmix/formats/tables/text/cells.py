@@ -34,6 +34,7 @@ _DRESSED_NUMBER = re.compile(
     rf"|{_DIGITS} ?(?:[%$€£¥]|[kmµμunp]?v|°[cf]?|db|hz)|[+-]?\d+[.,]\d+ ?(?!m?s$|sec$)[^\W\d]\S*"
     rf"|{_DIGITS}(?:[ \t;]+{_DIGITS})+|[+-]?\d*[.,]\d+|[+-]?\d{{1,3}}(?:[.,]\d{{3}})+[.,]\d+"
 )
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _LONGEST_NUMBER = 60
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -122,6 +123,8 @@ def is_blank(cell: Cell) -> bool:
 
 def read_loosely(cell: Cell) -> float | None:
     """The cell's number in either notation, for as long as the file's own is unknown."""
+    if isinstance(cell, str) and _PLAIN_NUMBER.fullmatch(cell):
+        return float(cell)
     number = POINT.read(cell)
     return COMMA.read(cell) if number is None else number
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ Texts = NDArray[Any]
 
 #: The heading of the column in which unmix writes a recording's annotations.
 ANNOTATIONS = "annotations"
+_MOST_WIDENED_BYTES = 16 * 2**20
 _BETWEEN = " | "
 _ANNOTATION = re.compile(r"(?:\{(.*?)\} )?(.*?)(?: \{(\d+(?:\.\d+)?) samples\})?", re.DOTALL)
 _GUARD = re.compile(r"^'(?=\s*[=+\-@])")
@@ -28,9 +29,10 @@ class Labels:
         self._parts: dict[int, list[Texts]] = defaultdict(list)
         self._strays: dict[int, dict[int, str]] = defaultdict(dict)
 
-    def extend(self, column: int, texts: Texts | Sequence[str]) -> None:
-        """Take the next cells of a column of labels."""
-        self._parts[column].append(np.array(texts, StringDType()))
+    def extend(self, column: int, texts: NDArray[np.bytes_] | list[str]) -> None:
+        """Take the next cells of a column of labels, as strings or in UTF-8."""
+        part = np.array(texts, StringDType()) if isinstance(texts, list) else texts
+        self._parts[column].append(part)
 
     def add_stray(self, column: int, row: int, text: str) -> None:
         """Take text from a column that was thought to be empty or to hold numbers."""
@@ -38,7 +40,7 @@ class Labels:
 
     def columns(self, values: Matrix, wanted: Iterable[int]) -> dict[int, Texts]:
         """The `wanted` columns that hold any text. Numbers among stray text become text too."""
-        texts = {column: np.concatenate(parts) for column, parts in self._parts.items()}
+        texts = {column: _joined(parts) for column, parts in self._parts.items()}
         for column in {*wanted} & self._strays.keys():
             cells = np.full(len(values), "", StringDType())
             rows = np.flatnonzero(~np.isnan(values[:, column]))
@@ -46,6 +48,18 @@ class Labels:
             cells[list(self._strays[column])] = list(self._strays[column].values())
             texts[column] = cells
         return texts
+
+
+def _joined(parts: list[Texts]) -> Texts:
+    """One array of strings. Widening ASCII is by far the quickest way, but takes more memory."""
+    if all(part.dtype.kind == "S" for part in parts):
+        size = sum(map(len, parts)) * max(part.itemsize for part in parts)
+        if size <= _MOST_WIDENED_BYTES:
+            texts = np.concatenate(parts)
+            codes = texts.view(np.uint8)
+            if codes.max() < 128:
+                return codes.astype(np.uint32).view(f"U{texts.itemsize}")
+    return np.concatenate([part.astype(StringDType(), copy=False) for part in parts])
 
 
 def annotation_cell(annotations: Iterable[Annotation]) -> str:

@@ -62,7 +62,7 @@ class Row:
         """Whether the row starts with #, % or //."""
         return bool(self.length and COMMENT.match(tidy(self.cells[0])))
 
-    @property
+    @cached_property
     def is_setting(self) -> bool:
         """Whether the row starts with a key such as "Range=", and so is no sample or header."""
         first = tidy(self.cells[0]) if self.length else ""
@@ -72,7 +72,7 @@ class Row:
             )
         return first.endswith("=")
 
-    @property
+    @cached_property
     def is_content(self) -> bool:
         """Whether the row is neither blank nor a comment."""
         return self.length > 0 and not self.is_comment

@@ -19,7 +19,7 @@ Codes = np.typing.NDArray[np.uint8]
 
 _NEWLINE, _RETURN, _TAB, _SPACE, _COMMA, _QUOTE = b'\n\r\t ,"'
 _MOST_PADDING = 16
-_COMMENT_MARKS = list(b"#%/")
+_IS_COMMENT_MARK = np.isin(np.arange(256), list(b"#%/"))
 _EMPTY_LINES = re.compile(rb"^(?:[ \r]*+\n)++", re.MULTILINE)
 _SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
 
@@ -85,7 +85,9 @@ class PlainParser:
         whole = {index: texts for index, texts in labels.items() if texts is not None}
         return Parsed(rows, whole) if len(whole) == len(labels) else None
 
-    def _texts(self, block: bytes, ends: Indices, column: int) -> Any:
+    def _texts(
+        self, block: bytes, ends: Indices, column: int
+    ) -> np.typing.NDArray[np.bytes_] | None:
         """One column's cells as an array of bytes; None if one is too long to pad the rest to."""
         stops = ends[column :: self._width]
         starts = (
@@ -97,9 +99,7 @@ class PlainParser:
         longest = max(1, int(lengths.max()))
         if longest * len(stops) > _MOST_PADDING * len(block):
             return None
-        # Overlapping strings, one from each byte on, of which those at the cells are picked.
-        windows = np.ndarray(len(block) + 1, f"S{longest}", block + bytes(longest), strides=(1,))
-        texts = windows[starts + 1]
+        texts = _windows(block + bytes(longest), longest)[starts + 1]
         if lengths.min() < longest:
             texts.view(np.uint8).reshape(-1, longest)[np.arange(longest) >= lengths[:, None]] = 0
         texts = np.strings.strip(texts)
@@ -138,11 +138,14 @@ class PlainParser:
             codes[ends[-1]] = ord("]")
             return kept
         first_codes = codes[ends[::width] - lengths[::width] + 1]
-        if not kept.any(axis=1).all() or np.isin(first_codes, _COMMENT_MARKS).any():
+        is_full = np.ascontiguousarray(kept.T).all(axis=1)
+        has_empty_line = not (is_full.any() or kept.any(axis=1).all())
+        if has_empty_line or _IS_COMMENT_MARK[first_codes].any():
             return None
-        dropped = ~kept.ravel()
-        codes[_spans(ends[dropped], lengths[dropped])] = _SPACE
-        codes[ends[kept.ravel()][-1]] = ord("]")
+        for column in np.flatnonzero(~is_full).tolist():
+            dropped = ~kept[:, column]
+            _blank(codes, ends[column::width][dropped], lengths[column::width][dropped])
+        codes[line_ends[-1] if kept[-1, -1] else ends[-width:][kept[-1]][-1]] = ord("]")
         return kept
 
     def _numbers(self, text: bytearray) -> Vector | None:
@@ -171,6 +174,16 @@ def _unquote(codes: Codes, ends: Indices) -> bool:
     return not is_hollow.any()
 
 
-def _spans(ends: Indices, lengths: Indices) -> Indices:
-    """Every position of the spans that stop at `ends`, inclusive."""
-    return np.repeat(ends + 1 - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
+def _blank(codes: Codes, ends: Indices, lengths: Indices) -> None:
+    """Put blanks in the spans that stop at `ends`, inclusive."""
+    length = int(lengths[0])
+    if np.all(lengths == length):
+        _windows(codes, length)[ends + 1 - length] = b" " * length
+    else:
+        starts = np.repeat(ends + 1 - np.cumsum(lengths), lengths)
+        codes[starts + np.arange(len(starts))] = _SPACE
+
+
+def _windows(text: Codes | bytes, length: int) -> np.typing.NDArray[np.bytes_]:
+    """Overlapping strings of one length, one from each byte on. They share the text's memory."""
+    return np.ndarray(len(text) + 1 - length, f"S{length}", text, strides=(1,))
