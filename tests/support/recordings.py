@@ -41,3 +41,8 @@ def saved(save, *args, **kwargs):
     file = io.BytesIO()
     save(file, *args, **kwargs)
     return file.getvalue()
+
+
+def written(recording, format="csv"):
+    """The bytes of the file that `recording.save` would write."""
+    return b"".join(formats.write(formats.SampleStream.of_recording(recording), format))

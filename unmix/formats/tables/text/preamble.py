@@ -35,7 +35,7 @@ def _statement(key: str, unit: str) -> re.Pattern[str]:
     """A key and its number. The unit may follow either, and "eeg_128" names a kind of channel."""
     return re.compile(
         rf"(?:{key})(?:[ _]?[\[(]?(?:in )?(?P<before>{unit})[\])]?)?{_IS}(?:eeg_)?\+?{_NUMBER}"
-        rf"(?![.,:/-]?\d)[ \t]*(?:(?P<after>{unit})\b|(?![^\W\d]\w*(?![\w ]*[:=])))",
+        rf"(?![.,:/-]?\d) *+(?:\t?(?P<after>{unit})\b|(?![^\W\d]\w*(?![\w ]*[:=])))",
         re.IGNORECASE | re.MULTILINE,
     )
 
