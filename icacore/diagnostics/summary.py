@@ -112,12 +112,10 @@ class Diagnostics:
             unknown if self._bootstrap is None else self._bootstrap.stability,
             found.reproducibility,
         )
-        labels = self._labels
-        joined = labels.regrouped(members.tolist() for members in found.groups)
-        groups = {j: number for number, members in enumerate(joined) for j in members}
+        groups = {j: number for number, members in enumerate(self._groups) for j in members}
         rows = enumerate(plain(np.column_stack(columns)))
         return tuple(
-            replace(Component(*figures), group=groups.get(j), **labels.fields_of(j))
+            replace(Component(*figures), group=groups.get(j), **self._labels.fields_of(j))
             for j, figures in rows
         )
 
@@ -188,7 +186,7 @@ class Diagnostics:
     def warnings(self) -> tuple[Notice, ...]:
         """What may be wrong with the input or the fit. Causes come before their symptoms."""
         evidence = self._evidence
-        found = find_warnings(self._assessment)
+        found = find_warnings(self._assessment, self._groups)
         return evidence.notices + evidence.prepared.notices + found
 
     @cached_property
@@ -223,6 +221,10 @@ class Diagnostics:
     @cached_property
     def _assessment(self) -> Assessment:
         return Assessment(self._evidence, measure(self._evidence))
+
+    @cached_property
+    def _groups(self) -> list[list[int]]:
+        return self._labels.regrouped(members.tolist() for members in self._assessment.groups)
 
     @cached_property
     def _layout(self) -> Layout:

@@ -1,6 +1,7 @@
 """What may be wrong with a fit: a stable code, the places concerned, and what to do."""
 
 from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,7 @@ _AUTOCORRELATED = 2.0
 _LEAST_REPRODUCIBILITY = 0.7
 
 
-def find_warnings(found: Assessment) -> tuple[Notice, ...]:
+def find_warnings(found: Assessment, groups: Sequence[Sequence[int]]) -> tuple[Notice, ...]:
     """Causes come before the symptoms that they may explain, and what is no fault comes last."""
     review = _Review(found.evidence, found.measured, found)
     notices = (
@@ -36,7 +37,7 @@ def find_warnings(found: Assessment) -> tuple[Notice, ...]:
         review.not_identifiable(),
         review.not_reproducible(),
         review.dependence_remains(),
-        *review.source_groups(),
+        *review.source_groups(groups),
     )
     return tuple(notice for notice in notices if notice is not None)
 
@@ -226,16 +227,16 @@ class _Review:
             components=components,
         )
 
-    def source_groups(self) -> list[Notice]:
+    def source_groups(self, groups: Sequence[Sequence[int]]) -> list[Notice]:
         return [
             Notice(
                 "source_group",
-                f"Components {_listed(members)} move together, as the parts of one source with "
+                f"Components {_listed(np.array(members))} move together, as the parts of one source with "
                 "several dimensions do, such as a heartbeat. This is no fault of the fit. Keep or "
                 "remove them together, and do not interpret one alone.",
-                components=tuple(members.tolist()),
+                components=tuple(members),
             )
-            for members in self.found.groups
+            for members in groups
         ]
 
     def _why_unresolved(self) -> str:

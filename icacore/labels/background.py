@@ -6,7 +6,7 @@ import numpy as np
 
 from icacore.arrays import Vector
 from icacore.labels.clues import Clues
-from icacore.labels.finding import Finding, ramp
+from icacore.labels.finding import Finding, graded, ramp
 
 _LEAST_RATE_FOR_MUSCLE, _FEWEST_SENSORS = 80, 4
 
@@ -27,7 +27,7 @@ def find_muscle(clues: Clues) -> Iterator[tuple[int, Finding]]:
         is_muscle = max(ramp(burstiness, 1.3, 2.5), ramp(rise[j], 1.5, 3))
         support = max(is_muscle, 0.6 * ramp(carried[j], 1, 2))
         confidence = min(
-            ramp(np.log(rise[j]), np.log(0.3), np.log(1.1)),
+            graded(rise[j], 0.25, 0.7, 3),
             ramp(above[j], 0.05, 0.35),
             ramp(courses.seconds, 2, 8),
             support,
@@ -56,7 +56,7 @@ def find_bad_channels(clues: Clues) -> Iterator[tuple[int, Finding]]:
         # so fitful. Nor does such a map mean anything if most components have one.
         is_faulty = max(ramp(burstiness, 1.3, 2.5), ramp(sizes.max(), 1, 2.5))
         support = max(is_faulty, 0.6 * (len(channels) >= 16 and is_mixed))
-        confidence = min(ramp(isolation[j], 2.5, 6), support, 1 if is_mixed else 0.6)
+        confidence = min(graded(isolation[j], 2.5, 5, 15), support, 1 if is_mixed else 0.6)
         if not clues.is_of_head:
             confidence = min(confidence, is_faulty, ramp(len(channels), 4, 12), 1.0 * is_mixed)
         times = "over 100" if isolation[j] > 100 else f"{isolation[j]:.0f}"
@@ -87,7 +87,7 @@ def find_brain(clues: Clues) -> Iterator[tuple[int, Finding]]:
     slow = clues.courses.share(0, 2)
     for j in range(clues.k):
         falling = ramp(clues.tilt[j], 0.6, 0.2)
-        by_rhythm = min(ramp(prominence[j], 1.2, 3), ramp(excess[j], 0, 0.12))
+        by_rhythm = min(ramp(prominence[j], 1.2, 3), graded(excess[j], 0, 0.08, 0.4))
         by_shape = 0.6 * min(ramp(clues.isolation[j], 3.5, 2), ramp(slow[j], 0.8, 0.6))
         facts = (
             f"Has a rhythm at {hertz[j]:g} Hz"

@@ -6,13 +6,14 @@ eyes. The brain also makes slow waves at the front, but they are broader, and sw
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from icacore.arrays import Matrix, Vector
 from icacore.labels.clues import Clues
 from icacore.labels.courses import Courses
-from icacore.labels.finding import Finding, ramp
+from icacore.labels.finding import Finding, graded, ramp
 
 # The eyes, on a head of radius 1 whose equator runs through Fpz and Oz.
 _EYES = np.array([[-0.35, 0.75, -0.35], [0.35, 0.75, -0.35]])
@@ -22,6 +23,26 @@ _BAND = (0.3, 10)
 # In robust standard deviations of the trace.
 _LEAST_HEIGHT = 4.5
 _MOST_BLINKS_A_MINUTE = 70
+# A blink is positive at the front, unless the amplifier inverts it. A longer negative pulse, in
+# seconds, is more likely a K-complex or a slow wave of sleep.
+_LONGEST_NEGATIVE_BLINK = 0.17
+
+
+@dataclass(frozen=True)
+class _Pulses:
+    """The peaks that stand out on one side of a trace.
+
+    Attributes:
+        count: How many there are.
+        sign: Their side: 1 or −1.
+        seconds: How long a typical one stays above half its height.
+        blinking: From 0 to 1: how much like blinks they are.
+    """
+
+    count: int = 0
+    sign: int = 1
+    seconds: float = 0.0
+    blinking: float = 0.0
 
 
 def find_eyes(clues: Clues) -> Iterator[tuple[int, Finding]]:
@@ -30,67 +51,70 @@ def find_eyes(clues: Clues) -> Iterator[tuple[int, Finding]]:
     slowness = courses.share(0, 6)[: clues.k] / np.maximum(courses.share(0, 40)[: clues.k], 1e-30)
     slow = np.flatnonzero(slowness > 0.4)
     traces = courses.band(*_BAND, slow)
-    likeness = _likeness(traces, courses.band(*_BAND, eog))
-    vertical, sideways = _resemblance(clues)
+    likeness, at_eog = _likeness(traces, courses.band(*_BAND, eog)), _at_eog(clues)
+    vertical, sideways, polarity = _resemblance(clues)
     n_placed = np.count_nonzero(clues.sensors & clues.layout.is_placed)
-    at_eog = _at_eog(clues)
     for j, trace, like_eog in zip(slow.tolist(), traces, likeness, strict=True):
-        count, blinking = _blinks(courses, trace)
-        jerky = ramp(_jerkiness(courses, trace), 1.5, 5)
-        place = max(vertical[j], sideways[j])
-        # A map of a few channels resembles the eyes' by chance too often to be enough alone.
-        by_map = min(ramp(place, 0.7, 0.95), max(jerky, 0.6 * ramp(n_placed, 6, 16)))
-        by_map *= 1 - 0.4 * ramp(clues.isolation[j], 4, 8)  # A loose electrode jumps too.
+        pulses, jerky = _pulses(courses, trace), ramp(_jerkiness(courses, trace), 1.5, 5)
+        if pulses.sign * polarity[j] < 0 and pulses.seconds > _LONGEST_NEGATIVE_BLINK:
+            continue
+        place, blinking = max(vertical[j], sideways[j]), pulses.blinking
+        shared = 1 - 0.4 * ramp(clues.isolation[j], 4, 8)  # A loose electrode jumps too.
         if np.isnan(place):
-            by_map, by_blinks = 0, 0.85 * min(blinking, ramp(count, 1, 5))
+            by_map, by_blinks = 0, 0.85 * shared * min(blinking, ramp(pulses.count, 1, 5))
         else:
-            by_blinks = min(blinking, ramp(place, 0.3, 0.7))
+            # A map of a few channels often resembles the eyes' by chance.
+            alone = 0.6 * min(ramp(place, 0.85, 0.97), ramp(n_placed, 6, 16))
+            with_steps = min(ramp(place, 0.7, 0.95), jerky, 0.6 + 0.4 * ramp(n_placed, 6, 10))
+            by_map, by_blinks = (
+                shared * max(alone, with_steps),
+                min(blinking, ramp(place, 0.3, 0.7)),
+            )
         by_eog = max(ramp(like_eog, 0.4, 0.8), min(at_eog[j], max(jerky, blinking, 0.6)))
-        confidence = min(max(by_map, by_blinks, by_eog), ramp(slowness[j], 0.4, 0.7))
-        facts = [f"Strongest at {clues.strongest(j)}"]
-        if blinking >= 0.5:
-            minutes = courses.seconds / 60
-            facts.append(f"{count} blink{'s' * (count > 1)} in {_duration(minutes)}")
-        elif jerky >= 0.5:
-            facts.append("moves in sudden steps")
-        if place > 0.8:
-            way = "from side to side" if sideways[j] > vertical[j] else "up and down"
-            facts.append("has the map of " + ("a blink" if blinking >= 0.5 else f"glances {way}"))
-        if like_eog > 0.4:
-            facts.append(f"correlates {like_eog:.2f} with the EOG")
-        elif at_eog[j] >= 0.5:
-            facts.append("shows mostly in the EOG")
-        yield j, Finding("eye", confidence, "; ".join(facts) + ".")
+        confidence = min(max(by_map, by_blinks, by_eog), graded(slowness[j], 0.4, 0.6, 0.95))
+
+        way = "from side to side" if sideways[j] > vertical[j] else "up and down"
+        facts = {
+            f"Strongest at {clues.strongest(j)}": True,
+            _blinks_in(pulses.count, courses.seconds): blinking >= 0.5,
+            "moves in sudden steps": blinking < 0.5 <= jerky,
+            f"has the map of glances {way}": blinking < 0.5 and place > 0.8,
+            f"correlates {like_eog:.2f} with the EOG": like_eog > 0.4,
+            "shows mostly in the EOG": like_eog <= 0.4 and at_eog[j] >= 0.5,
+        }
+        reason = "; ".join(fact for fact, holds in facts.items() if holds)
+        yield j, Finding("eye", confidence, f"{reason}.")
 
 
-def _duration(minutes: float) -> str:
-    return f"{minutes:.0f} minutes" if minutes >= 1.9 else f"{60 * minutes:.0f} seconds"
+def _blinks_in(count: int, seconds: float) -> str:
+    duration = f"{seconds / 60:.0f} minutes" if seconds >= 114 else f"{seconds:.0f} seconds"
+    return f"{count} blink{'s' * (count > 1)} in {duration}"
 
 
-def _blinks(courses: Courses, trace: Vector) -> tuple[int, float]:
-    """How many pulses stand out on one side, and how much like blinks they are, from 0 to 1."""
-    trace = trace - np.median(trace)
-    trace = trace if np.sum(trace.astype(float) ** 3) > 0 else -trace
-    least = _LEAST_HEIGHT * 1.48 * np.median(np.abs(trace))
+def _pulses(courses: Courses, trace: Vector) -> _Pulses:
+    # The trace is smooth, so a few of its samples give its quantiles.
+    trace = trace - np.median(trace[::8])
+    sign = 1 if np.square(trace) @ trace > 0 else -1
+    trace, least = sign * trace, _LEAST_HEIGHT * 1.48 * float(np.median(np.abs(trace[::8])))
     peaks = courses.peaks(trace, least, apart=0.3)
     if len(peaks):  # In a very quiet trace, the filter's own ripples would count.
         peaks = peaks[trace[peaks] > 0.25 * np.quantile(trace[peaks], 0.9)]
-    pulses = trace[courses.around(peaks, 0.5, 0.5)]
-    if not len(pulses):
-        return 0, 0.0
-    middle = pulses.shape[1] // 2
-    pulses = pulses - np.quantile(pulses, 0.25, axis=1, keepdims=True)
-    pulses /= np.maximum(pulses[:, middle : middle + 1], least)
-    shape = np.median(pulses, axis=0)
-    rise, fall = (
-        int(np.argmax(np.r_[half, 0] < 0.5)) for half in (shape[middle::-1], shape[middle:])
-    )
-    width = (rise + fall - 1) / courses.trace_rate
-    opposite = len(courses.peaks(-trace, 0.7 * float(np.median(trace[peaks])), apart=0.3))
+    near = courses.around(peaks, 0.5, 0.5)
+    if not len(near):
+        return _Pulses()
+    middle = near.shape[1] // 2
+    shapes = trace[near] - np.quantile(trace[near], 0.25, axis=1, keepdims=True)
+    shape = np.median(shapes / np.maximum(shapes[:, [middle]], max(least, 1e-30)), axis=0)
+    halves = (shape[middle::-1], shape[middle:])
+    rise, fall = (int(np.argmax(np.append(half, 0) < 0.5)) for half in halves)
+    seconds = (rise + fall - 1) / courses.trace_rate
+    # A high-pass filter digs a trough on each side of a blink, so those do not count against it.
+    troughs = courses.peaks(-trace, 0.7 * float(np.median(trace[peaks])), apart=0.3)
+    opposite = np.isin(troughs, near, invert=True).sum()
     in_pulses = np.square(trace[courses.around(peaks, 0.15, 0.15)]).sum() / np.square(trace).sum()
     signs = (
-        ramp(width, 0.05, 0.08),
-        ramp(width, 0.55, 0.4),
+        ramp(seconds, 0.05, 0.08),
+        ramp(seconds, 0.55, 0.4),
         # The lid closes no more than a few times as fast as it opens. An electrode's pop is sudden.
         ramp(rise / max(fall, 1), 0.2, 0.45),
         ramp(opposite / len(peaks), 0.6, 0.25),
@@ -98,13 +122,13 @@ def _blinks(courses: Courses, trace: Vector) -> tuple[int, float]:
         ramp(in_pulses, 0.1, 0.35),
         ramp(60 * len(peaks) / courses.seconds, _MOST_BLINKS_A_MINUTE, _MOST_BLINKS_A_MINUTE - 20),
     )
-    return len(peaks), float(min(signs))
+    return _Pulses(len(peaks), sign, seconds, float(min(signs)))
 
 
 def _jerkiness(courses: Courses, trace: Vector) -> float:
     """The excess kurtosis of the change in a twentieth of a second, which is one glance."""
     lag = round(0.05 * courses.trace_rate)
-    squares = np.square(trace[lag:] - trace[:-lag], dtype=float)
+    squares = np.square(trace[lag::2] - trace[:-lag:2], dtype=float)
     return float(np.square(squares).mean() / max(squares.mean() ** 2, 1e-300) - 3)
 
 
@@ -121,12 +145,14 @@ def _at_eog(clues: Clues) -> Vector:
     return np.asarray(ramp(at_eog / np.maximum(on_scalp, 1e-30), 0.8, 1.6))
 
 
-def _resemblance(clues: Clues) -> tuple[Vector, Vector]:
-    """From 0 to 1: how like each map is to that of a blink, and to that of a sideways glance.
+def _resemblance(clues: Clues) -> tuple[Vector, Vector, Vector]:
+    """How like the eyes' each map is.
 
-    They are NaN if too few sensors have a position.
+    Returns:
+        Its likeness to a blink's and to a sideways glance's, each from 0 to 1, or NaN if too few
+        sensors have a position; and its sign beside a blink's, or 0 if that says nothing.
     """
-    layout = clues.layout
+    layout, zeros = clues.layout, np.zeros(clues.k)
     placed = clues.sensors & layout.is_placed
     electric = placed & layout.are("eeg", "signal")
     if np.count_nonzero(electric) >= 3:
@@ -134,15 +160,16 @@ def _resemblance(clues: Clues) -> tuple[Vector, Vector]:
         if not layout.is_bipolar.any():  # Whatever the reference, it adds the same to each channel.
             maps, expected = maps - maps.mean(axis=0), expected - expected.mean(axis=0)
         sizes = np.outer(np.linalg.norm(maps, axis=0), np.linalg.norm(expected, axis=0))
-        likeness = np.abs(maps.T @ expected) / np.maximum(sizes, 1e-30)
-        return likeness[:, :-1].max(axis=1), likeness[:, -1]
+        likeness = maps.T @ expected / np.maximum(sizes, 1e-30)
+        vertical, sideways = np.abs(likeness[:, :-1]).max(axis=1), np.abs(likeness[:, -1])
+        return vertical, sideways, np.sign(likeness[:, :-1].sum(axis=1)) * (vertical > sideways)
     if np.count_nonzero(placed) >= 16:
         # A magnetic map depends on how each coil is turned, but its power lies near the eyes.
         distances = np.linalg.norm(layout.points[placed][:, None] - _EYES, axis=2).min(axis=1)
         power = np.square(clues.maps[placed])
         near = power[distances <= np.quantile(distances, 0.25)].sum(axis=0)
-        return near / np.maximum(power.sum(axis=0), 1e-30), np.zeros(clues.k)
-    return np.full(clues.k, np.nan), np.full(clues.k, np.nan)
+        return near / np.maximum(power.sum(axis=0), 1e-30), zeros, zeros
+    return zeros + np.nan, zeros + np.nan, zeros
 
 
 def _potentials(points: Matrix) -> Matrix:

@@ -21,6 +21,11 @@ class Finding:
     is_artefact: bool = False
 
 
+def graded(value: float, no: float, enough: float, sure: float) -> float:
+    """As `ramp`, for a rule's main sign: it passes `CONFIDENT` at `enough`, and rises on to 1."""
+    return float(np.interp(value, (no, enough, sure), (0, CONFIDENT, 1)))
+
+
 def ramp(value: Any, no: float, yes: float) -> Any:
     """A sign of something, weighed: 0 up to `no`, 1 from `yes` on, and a straight line between.
 

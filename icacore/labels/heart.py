@@ -12,7 +12,7 @@ import numpy as np
 from icacore.arrays import Indices, Signals, Vector
 from icacore.labels.clues import SPIKE_BAND, SPIKY, Clues
 from icacore.labels.courses import Courses
-from icacore.labels.finding import Finding, ramp
+from icacore.labels.finding import Finding, graded, ramp
 
 _BEAT_BAND = (1, 40)
 _LEAST_RATE, _FEWEST_BEATS, _MOST_CANDIDATES = 50, 6, 16
@@ -50,7 +50,7 @@ def find_hearts(clues: Clues) -> list[dict[int, Finding]]:
     for j, index in enumerate(shares.argmax(axis=0)):
         heart, share = hearts[index], shares[index, j]
         reason = f"Beats {60 / heart.period:.0f} times a minute, and {share:.0%} of it repeats "
-        confidence = min(heart.confidence, ramp(share, 0.05, 0.4))
+        confidence = min(heart.confidence, graded(share, 0.05, 0.28, 0.8))
         members[index][j] = Finding("heart", confidence, f"{reason}with each beat.")
     return members
 
@@ -81,13 +81,15 @@ def _heart_in(clues: Clues, row: int, spikes: Vector) -> _Heart | None:
     if row >= clues.k:  # This is known to be an ECG, and its rhythm may be irregular.
         return _Heart(beats, period, ramp(clarity, 0.2, 0.5), clarity)
     beat = courses.band(*_BEAT_BAND, np.array([row]))[0][cycles].mean(axis=0)
+    width = _spike_seconds(beat, courses.trace_rate)
     signs = [
         ramp(is_usual.mean(), 0.5, 0.8),
         ramp(len(beats) * period / courses.seconds, 0.5, 0.8),
         ramp(clarity, 0.15, 0.45),
-        ramp(_spike_seconds(beat, courses.trace_rate), 0.11, 0.07),
+        ramp(width, 0.11, 0.07),
     ]
-    if clues.is_of_head:
+    if clues.is_of_head:  # A diseased brain can discharge as steadily, but in wider spikes.
+        signs.append(ramp(width, 0.06, 0.04))
         signs.append(ramp(60 / period, _FASTEST_IN_EEG + 15, _FASTEST_IN_EEG - 15))
     return _Heart(beats, period, min(signs), clarity) if min(signs) >= 0.5 else None
 
@@ -108,10 +110,12 @@ def _repeating(traces: Signals, cycles: Indices) -> Vector:
 
 def _spike_seconds(beat: Vector, rate: float) -> float:
     """How long the beat stays above half its peak. A wave of the brain, or a step, is wider."""
-    sizes = np.abs(beat - np.median(beat))
-    peak = int(sizes.argmax())
-    low = np.flatnonzero(np.r_[True, sizes < sizes[peak] / 2, True]) - 1
-    return float((low[low > peak][0] - low[low < peak][-1] - 1) / rate)
+    beat = beat - np.median(beat)
+    peak = int(np.abs(beat).argmax())
+    sizes = beat * np.sign(beat[peak])
+    fine = np.interp(np.arange(-8, 8 * len(beat) + 1) / 8, np.arange(len(beat)), sizes, 0, 0)
+    low = np.flatnonzero(fine <= sizes[peak] / 2) / 8 - 1
+    return float((low[low > peak][0] - low[low < peak][-1]) / rate)
 
 
 def _coincide(one: _Heart, other: _Heart, courses: Courses) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from icacore.arrays import Vector
 from icacore.labels.clues import Clues
 from icacore.labels.courses import Courses
-from icacore.labels.finding import Finding, ramp
+from icacore.labels.finding import Finding, graded, ramp
 
 _HARMONICS = 7
 # An alias down here could as well be a rhythm of the body.
@@ -39,7 +39,7 @@ def find_mains(clues: Clues) -> Iterator[tuple[int, Finding]]:
             share, main = min(shares[:, j].sum(), 1), lines[shares[:, j].argmax()]
             if clues.is_of_head or not clues.layout.are("signal", "audio", "motion").all():
                 # The body makes no pure tone, so a low harmonic or an alias alone will do.
-                confidence = ramp(share, 0.05, 0.5)
+                confidence = graded(share, 0.05, 0.35, 0.9)
             else:
                 # Here any tone may be a source. Only the fundamental, seen as it is, shows mains.
                 is_clear = lines[0].harmonic == 1 and not lines[0].is_alias and shares[0, j] > 0.1

@@ -16,9 +16,9 @@ from icacore.labels.finding import CONFIDENT, Finding
 _RHYTHMS, _MEAN_OVER_MEDIAN = (3, 25), 2.2
 # The most of the background that may go in all; and the same for the first artefact of each kind.
 _MOST_LOST, _MOST_LOST_TO_FIRST = 0.5, 0.75
-# With so much of its power in the steady rhythms, about half of a component is the brain's. It may
+# With so much of its power in the steady rhythms, over half of a component is the brain's. It may
 # then take only this much of the background with it.
-_IMPURE, _MOST_LOST_TO_IMPURE = 0.25, 0.1
+_IMPURE, _MOST_LOST_TO_IMPURE = 0.3, 0.1
 
 
 def mark_artefacts(clues: Clues, findings: Mapping[int, Finding]) -> dict[int, Finding]:

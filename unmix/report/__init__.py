@@ -6,6 +6,8 @@ in `icacore.diagnostics`.
 
     digest          reads the recording once, and keeps the little that the plots need
     findings        turns the diagnostics into a grade for each component, and a verdict
+    cleaning        says what would be removed, and what preparation did
+    scalp_maps      draws a component on the head
     source_plots    the plots of each source, with `densities` for the histogram's curve
     fit_plots       the plots of the whole fit
     drawing         axes, and SVG paths, for both kinds of plot

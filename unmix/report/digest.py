@@ -1,15 +1,15 @@
-"""All that the plots need of a recording, gathered in one pass and in bounded memory."""
+"""All that the plots need of a recording, gathered in bounded memory."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 import icacore
 from icacore.arrays import Indices, Mask, Matrix, RawData, Vector
-from icacore.checks import complete_samples
 from icacore.numerics.large_arrays import row_blocks
 from icacore.numerics.sampling import spread_indices
+from icacore.separation import FilteredSources
 
 _MOST_POINTS_IN_A_LINE, _ENVELOPE_COLUMNS = 3000, 800
 _SPREAD_SAMPLES = 20_000
@@ -68,34 +68,9 @@ class _Picks:
         self.values[inside] = sources[self.times[inside] - start]
 
 
-class _ChannelDeviations:
-    """Measures each channel's standard deviation, over the samples that the fit used."""
-
-    def __init__(self, model: icacore.Model, excluded: Indices) -> None:
-        self._model, self._excluded = model, excluded
-        # Channels are measured in units of their largest weight, so that squares stay in range.
-        self._units = np.where(model.mixing.any(axis=1), np.abs(model.mixing).max(axis=1), np.inf)
-        self._count, self._square_sums = 0, np.zeros(model.n_channels)
-
-    def watch(self, blocks: Iterable[RawData]) -> Iterator[RawData]:
-        """Pass the blocks on unchanged, measuring each on its way."""
-        start = 0
-        for block in blocks:
-            used = complete_samples(block) & ~_inside(self._excluded, start, len(block))
-            scaled = (block[used] - self._model.mean) / self._units
-            self._square_sums += np.einsum("tc,tc->c", scaled, scaled)
-            start, self._count = start + len(block), self._count + len(scaled)
-            yield block
-
-    def weights(self) -> Matrix:
-        """The mixing matrix that the channels would have at unit variance."""
-        deviations = np.sqrt(np.where(self._square_sums > 0, self._square_sums / self._count, 1))
-        return self._model.mixing / self._units[:, None] / deviations[:, None]
-
-
 @dataclass(frozen=True)
 class Digest:
-    """What is kept of the sources. Samples that the fit left out are NaN.
+    """What is kept of the sources as the fit saw them. Samples that the fit left out are NaN.
 
     Attributes:
         n_samples: The length of the recording.
@@ -103,8 +78,6 @@ class Digest:
         spread: Samples from all over the recording, by sources; for the histograms.
         excerpts: Unbroken stretches, as excerpts by samples by sources; for spectra and close-ups.
         excerpt_starts: The sample at which each excerpt begins.
-        weights: Channels by sources: the mixing matrix for channels of unit variance, in which
-            channels with different units can be compared.
     """
 
     n_samples: int
@@ -112,24 +85,31 @@ class Digest:
     spread: Matrix
     excerpts: Matrix
     excerpt_starts: Indices
-    weights: Matrix
 
 
-def digest(data: RawData, model: icacore.Model, spec: icacore.Spec) -> Digest:
-    """Pass `data`, samples by channels, through the model once, and keep what the plots need."""
+def digest(data: RawData, model: icacore.Model, spec: icacore.Spec, was_mended: bool) -> Digest:
+    """Pass `data`, samples by channels, through the model, and keep what the plots need.
+
+    If the recording `was_mended` for the fit, that is done again, so that the plots show what the
+    fit saw. Otherwise it is read only once.
+    """
     n, k = len(data), model.n_components
     times = _excerpt_times(n)
     envelope, excerpts = Envelope(n, k), _Picks(times.ravel(), k)
     spread = _Picks(spread_indices(n, _SPREAD_SAMPLES), k)
-    excluded = np.array(spec.exclude_samples, dtype=np.int64).reshape(-1, 2)
-    deviations, start = _ChannelDeviations(model, excluded), 0
-    for sources in model.transform_stream(deviations.watch(row_blocks(data))):
+    excluded, start = np.array(spec.exclude_samples, dtype=np.int64).reshape(-1, 2), 0
+    blocks: Iterable[Matrix] = (
+        FilteredSources(data, spec, model)
+        if was_mended
+        else model.transform_stream(row_blocks(data))
+    )
+    for sources in blocks:
         sources[_inside(excluded, start, len(sources))] = np.nan
         for collector in (envelope, spread, excerpts):
             collector.add(start, sources)
         start += len(sources)
     stacked = excerpts.values.reshape(*times.shape, k)
-    return Digest(n, envelope, spread.values, stacked, times[:, 0], deviations.weights())
+    return Digest(n, envelope, spread.values, stacked, times[:, 0])
 
 
 def _excerpt_times(n_samples: int) -> Indices:

@@ -138,18 +138,20 @@ def verdict(diagnostics: Json, grades: Sequence[Grade]) -> Verdict:
     if causes and not (good or grouped):
         return Verdict("bad", "Do not rely on this fit", f"{causes[0]}. The warnings say more.")
     if doubts := _doubts(diagnostics):
-        explanation = f"{_joined(doubts).capitalize()}. The warnings say what to do."
+        explanation = f"{joined(doubts).capitalize()}. The warnings say what to do."
         return Verdict("bad", "Do not rely on this fit yet", explanation)
 
     praise = (_REPRODUCIBLE if _REPRODUCIBLE in grades else _SEPARATED).label
     if len(good) == k:
         return Verdict("good", f"All {k} components are {praise}", _precision(components))
     faults = Counter(grade.label for grade in grades if grade.tone in ("caution", "bad"))
-    rest = _joined([f"{count} {_are(count)} {label}" for label, count in faults.most_common()])
-    sentences = [f"Rely on {_listed(good)}."] if good else []
+    rest = joined([f"{count} {_are(count)} {label}" for label, count in faults.most_common()])
+    sentences = []
     for number in sorted({components[j]["group"] for j in grouped}):
         members = [j for j in grouped if components[j]["group"] == number]
-        sentences.append(f"Keep or remove {_listed(members)} together, as one source.")
+        sentences.append(f"Keep or remove {listed(members)} together, as one source.")
+    if good:
+        sentences.append(f"Rely on {listed(good)}{' as well' if grouped else ''}.")
     if faults:
         sentences.append(f"Of the {'rest' if sentences else k}, {rest}.")
     explanation = " ".join(sentences)
@@ -194,13 +196,15 @@ def _precision(components: Sequence[Json]) -> str:
     return " ".join(sentences)
 
 
-def _listed(numbers: Sequence[int]) -> str:
-    return f"component{'s' * (len(numbers) > 1)} {_joined([str(number) for number in numbers])}"
+def listed(numbers: Sequence[int]) -> str:
+    """Such as "components 0, 1 and 4"."""
+    return f"component{'s' * (len(numbers) > 1)} {joined([str(number) for number in numbers])}"
 
 
 def _are(count: int) -> str:
     return "is" if count == 1 else "are"
 
 
-def _joined(phrases: Sequence[str]) -> str:
+def joined(phrases: Sequence[str]) -> str:
+    """With commas between, and "and" before the last."""
     return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))

@@ -1,5 +1,6 @@
 """Puts the findings and the plots on one page."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -8,13 +9,17 @@ import jinja2
 import numpy as np
 
 import icacore
-from icacore.arrays import RawData
-from unmix.report import drawing, findings, fit_plots
+from icacore.arrays import Matrix, RawData
+from unmix.report import cleaning, drawing, findings, fit_plots
 from unmix.report.digest import digest
 from unmix.report.findings import Json
+from unmix.report.scalp_maps import ScalpMaps
 from unmix.report.source_plots import SourcePlots
 
-_MOST_CHANNELS_IN_A_TABLE = 32
+#: The figures that a result of the first release lacks.
+_LATER = dict.fromkeys(("reproducibility", "group", "label", "is_artefact"))
+#: Channels of these types have units of their own. All others are compared as they are.
+_MAGNETIC = ("mag", "grad")
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,8 @@ class _Source:
     companions: list[int]
     #: The channels to list, strongest first.
     channels: list[int]
+    #: Its scalp map as a data URI, if the channels have places.
+    image: str | None
 
 
 def render_report(
@@ -44,8 +51,8 @@ def render_report(
         result: What `icacore.Result.to_dict` gives, which is also what a job stores.
         spec: The fields of the fit.
         model: The fitted model.
-        data: The input, of shape (n_samples, n_channels). It is read once, in bounded memory, so
-            it may be mapped from a file of any size.
+        data: The input, of shape (n_samples, n_channels). It is read in blocks, so it may
+            be mapped from a file of any size.
         title: The page's heading. It is shown as text, whatever it holds.
 
     Example:
@@ -62,10 +69,21 @@ def render_report(
         if warning["code"] == "outliers"
         for span in warning["samples"]
     ]
+    types = diagnostics.get("channel_types") or ["signal"] * model.n_channels
+    has_rate = model.sample_rate is not None
+    prepared = cleaning.preparation(diagnostics.get("preparation"), has_rate, names)
+    was_mended = any(warning["code"] == "prepared" for warning in diagnostics["warnings"])
     plots = SourcePlots(
-        digest(data, model, spec), model.sample_rate, names, diagnostics["details"], outliers
+        digest(data, model, spec, was_mended),
+        model.sample_rate,
+        names,
+        _comparable(model.mixing, types),
+        diagnostics["details"],
+        outliers,
     )
-    sources = [_source(diagnostics, plots, j) for j in range(model.n_components)]
+    live = np.flatnonzero(model.mixing.any(axis=1))
+    maps = ScalpMaps.of(diagnostics.get("map_positions"), types, live)
+    sources = [_source(diagnostics, plots, maps, j) for j in range(model.n_components)]
     page = _template().render(
         title=title,
         spec=spec,
@@ -76,6 +94,11 @@ def render_report(
         verdict=findings.verdict(diagnostics, [source.grade for source in sources]),
         sources=sources,
         plots=plots,
+        maps=maps,
+        prepared=prepared,
+        removal=cleaning.removal(diagnostics["components"], has_rate),
+        groups=cleaning.groups(diagnostics["components"]),
+        warnings=[each for each in diagnostics["warnings"] if each["code"] != "prepared"],
         convergence=fit_plots.convergence(
             diagnostics["convergence_history"], spec.options.get("tol")
         ),
@@ -85,11 +108,20 @@ def render_report(
     return page.encode(errors="replace").decode()
 
 
-def _source(diagnostics: Json, plots: SourcePlots, j: int) -> _Source:
+def _comparable(mixing: Matrix, types: Sequence[str]) -> Matrix:
+    """The mixing matrix as it is; but teslas beside volts are each scaled to a typical channel."""
+    kinds = np.array([kind if kind in _MAGNETIC else "" for kind in types])
+    if len(set(kinds)) == 1:
+        return mixing
+    sizes, scaled = np.abs(mixing).max(axis=1), mixing.copy()
+    for kind in set(kinds[sizes > 0]):
+        scaled[kinds == kind] /= np.median(sizes[(kinds == kind) & (sizes > 0)])
+    return scaled
+
+
+def _source(diagnostics: Json, plots: SourcePlots, maps: ScalpMaps | None, j: int) -> _Source:
     dependence = diagnostics["dependence"][j]
-    strongest = np.argsort(-np.abs(plots.digest.weights[:, j]), kind="stable")
-    # A result that an earlier release stored lacks these two.
-    figures = {"reproducibility": None, "group": None, **diagnostics["components"][j]}
+    figures = _LATER | diagnostics["components"][j]
     groups = [each.get("group") for each in diagnostics["components"]]
     return _Source(
         figures,
@@ -100,7 +132,8 @@ def _source(diagnostics: Json, plots: SourcePlots, j: int) -> _Source:
             for m, group in enumerate(groups)
             if m != j and group is not None and group == groups[j]
         ],
-        strongest[:_MOST_CHANNELS_IN_A_TABLE].tolist(),
+        plots.strongest(j).tolist(),
+        maps.image(plots.patterns[:, j]) if maps else None,
     )
 
 
@@ -116,6 +149,7 @@ def _template() -> jinja2.Template:
     )
     environment.filters |= {
         "figure": _figure,
+        "label_name": cleaning.LABEL_NAMES.get,
         "warning_title": findings.warning_title,
         "warning_tone": findings.warning_tone,
     }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from icacore.arrays import Indices, Matrix
 from icacore.numerics.welch import welch_power
 from unmix.report.densities import fitted_density, smoothed_density
 from unmix.report.digest import Digest
@@ -14,7 +15,7 @@ from unmix.report.findings import Json
 _CLOSE_UP_SECONDS, _CLOSE_UP_SAMPLES, _SHORTEST_CLOSE_UP = 5, 400, 200
 _SPECTRUM_RANGE_DB, _LEAST_SPECTRUM_RANGE_DB = 70, 24
 _BINS, _CURVE_POINTS = 60, 240
-_MOST_NAMED_BARS = 12
+_MOST_BARS = 32
 # Outside these, durations and frequencies are of no use on an axis, and may overflow.
 _USABLE_RATES = (1e-12, 1e12)
 
@@ -26,6 +27,8 @@ class SourcePlots:
     digest: Digest
     sample_rate: float | None
     channel_names: Sequence[str]
+    #: Channels by sources: the mixing matrix, on a scale on which its rows can be compared.
+    patterns: Matrix
     details: Json
     #: [start, stop) ranges to mark in the trace.
     outliers: Sequence[Sequence[int]]
@@ -107,17 +110,23 @@ class SourcePlots:
 
     def weights(self, j: int) -> Plot:
         """How strongly, and with which sign, the source shows in each channel."""
-        weights, names = self.digest.weights[:, j], self.channel_names
+        shown = np.sort(self.strongest(j))
+        weights, names = self.patterns[shown, j], [self.channel_names[c] for c in shown]
+        weights = weights / np.abs(weights).max()
         places = np.arange(len(weights), dtype=np.float64)
         frame = Frame(Axis(-0.5, len(weights) - 0.5, least_step=1), Axis.around(weights, 0))
         marks: list[Mark] = [
             frame.bars("positive", places - 0.38, places + 0.38, np.maximum(weights, 0)),
             frame.bars("negative", places - 0.38, places + 0.38, np.minimum(weights, 0)),
         ]
-        note = f"strongest: channel {names[int(np.abs(weights).argmax())]}"
-        if len(names) <= _MOST_NAMED_BARS:
-            return Plot("Channel weights", note, marks, (), frame.y.ticks(5), names)
-        return Plot("Channel weights", note, marks, frame.x.ticks(7), frame.y.ticks(5))
+        note = f"largest in channel {names[int(np.abs(weights).argmax())]}"
+        if len(shown) < len(self.patterns):
+            note += f"; the top {len(shown)}"
+        return Plot("Channel weights", note, marks, (), frame.y.ticks(5), names)
+
+    def strongest(self, j: int) -> Indices:
+        """The channels in which the source shows most, the strongest first."""
+        return np.argsort(-np.abs(self.patterns[:, j]), kind="stable")[:_MOST_BARS]
 
     def _time_axis(self, start: int, stop: int) -> Axis:
         if self.rate is None:

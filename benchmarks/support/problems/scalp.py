@@ -1,11 +1,12 @@
-"""A simulated EEG, in which each artefact and the brain's own signal are known apart.
+"""A simulated EEG or MEG, in which each artefact and the brain's own signal are known apart.
 
 The head is a sphere of radius 1 with current dipoles in it. Some of the brain's sources are there
 to be mistaken for artefacts: slow waves at the front, a fast rhythm, and a regular evoked response.
 """
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
@@ -41,6 +42,8 @@ class Scalp:
     names: list[str]
     rate: float
     parts: dict[str, np.ndarray]
+    #: What else a file would say of the channels, as fields of a fit.
+    described: dict[str, Any] = field(default_factory=dict)
 
     @property
     def data(self) -> np.ndarray:
@@ -71,6 +74,26 @@ def simulate(
     points = np.array([position_of(each) for each in electrodes])
     head = _Head(_unit(points + rng.normal(0, 0.03, points.shape)), rate, int(seconds * rate), rng)
     loose = rng.choice([i for i, each in enumerate(electrodes) if each not in against])
+    return Scalp(names, rate, _parts(head, wiring, loose, artefacts))
+
+
+def simulate_meg(
+    rate: float, seed: int, seconds: float = 120, artefacts: Collection[str] = ARTEFACTS
+) -> Scalp:
+    """Record with a helmet of 60 magnetometers, in teslas, whose positions are in metres."""
+    count, rng = 60, np.random.default_rng(seed)
+    heights, bearings = np.linspace(1, -0.25, count), np.pi * (3 - 5**0.5) * np.arange(count)
+    across = np.sqrt(1 - heights**2)
+    points = np.column_stack([across * np.cos(bearings), across * np.sin(bearings), heights])
+    head = _Head(points, rate, int(seconds * rate), rng, is_magnetic=True)
+    parts = _parts(head, 1e-14 * np.eye(count), rng.integers(count), artefacts)
+    described = {"channel_types": "mag", "channel_positions": 0.11 * points + [0, 0, 0.04]}
+    return Scalp([f"S{c}" for c in range(count)], rate, parts, described)
+
+
+def _parts(
+    head: "_Head", wiring: np.ndarray, loose: int, artefacts: Collection[str]
+) -> dict[str, np.ndarray]:
     sources = {
         "brain": head.brain(),
         "eye": head.eyes(),
@@ -83,7 +106,7 @@ def simulate(
     for kind in ("brain", *artefacts):
         courses, maps = map(np.array, zip(*sources[kind], strict=True))
         parts[kind] = courses.T @ (maps @ wiring.T)
-    return Scalp(names, rate, parts)
+    return parts
 
 
 def heartbeat(time: np.ndarray, beats: np.ndarray, scale: float = 1) -> np.ndarray:
@@ -101,6 +124,7 @@ class _Head:
     rate: float
     n: int
     rng: np.random.Generator
+    is_magnetic: bool = False
 
     @property
     def time(self) -> np.ndarray:
@@ -194,13 +218,17 @@ class _Head:
         return np.asarray(size * sum(self._dipole(eye, turned) for eye in _EYES))
 
     def _dipole(self, place: np.ndarray, moment: np.ndarray) -> np.ndarray:
-        """The potential on a uniform sphere, scaled so that its peak on the scalp is about 1."""
+        """The potential on a uniform sphere, or the radial field outside it; about 1 at most."""
+        if self.is_magnetic:
+            reach = np.linalg.norm(1.2 * self.points - place, axis=1)
+            radial = self.points @ np.cross(place, _unit(moment)) / reach**3
+            return np.asarray(radial / np.abs(radial).max())
         distances = np.linalg.norm(self.points - place, axis=1, keepdims=True)
         away = (self.points - place) / distances
         slant = 1 + np.sum(self.points * away, axis=1, keepdims=True)
-        field = 2 * away / distances**2 + (self.points + away) / (distances * slant)
+        lead = 2 * away / distances**2 + (self.points + away) / (distances * slant)
         depth = max(1 - np.linalg.norm(place), 0.4)
-        return np.asarray(field @ _unit(moment) / (2 / depth**2 + 1 / depth))
+        return np.asarray(lead @ _unit(moment) / (2 / depth**2 + 1 / depth))
 
 
 def _bell(offsets: np.ndarray, width: float) -> np.ndarray:
