@@ -1,7 +1,6 @@
 """What may be wrong with a fit: a stable code, the places concerned, and what to do."""
 
-from collections.abc import Iterable
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -231,9 +230,9 @@ class _Review:
         return [
             Notice(
                 "source_group",
-                f"Components {_listed(np.array(members))} move together, as the parts of one source with "
-                "several dimensions do, such as a heartbeat. This is no fault of the fit. Keep or "
-                "remove them together, and do not interpret one alone.",
+                f"Components {_listed(np.array(members))} move together, as the parts of one "
+                "source with several dimensions do, such as a heartbeat. This is no fault of the "
+                "fit. Keep or remove them together, and do not interpret one alone.",
                 components=tuple(members),
             )
             for members in groups

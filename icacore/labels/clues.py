@@ -14,7 +14,9 @@ from icacore.labels.layout import HEAD_TYPES, Layout
 _ALPHA, _FLANK = (7, 13.5), 1.5
 # The brain's power falls with frequency: by 30 Hz, to well under this share of that at 4 Hz.
 _FALLING = 0.25
-_LEAST_RATE_FOR_EEG, _LEAST_ALPHA_PROMINENCE = 50, 3
+_LEAST_RATE_FOR_EEG, _LEAST_SECONDS_TO_GUESS, _FEWEST_TO_GUESS = 50, 25, 4
+# No rhythm of the brain has this share of a component's power.
+_PURE_TONE = 0.9
 # No frequency that is judged lies above this share of the sample rate, where filters cut in.
 _USABLE_BAND = 0.45
 #: In hertz: where the spike of a heartbeat, which is called QRS, has its power.
@@ -75,22 +77,30 @@ class Clues:
 
     @cached_property
     def is_of_head(self) -> bool:
-        """Whether this is EEG or MEG: by the channels' types, or else by an alpha rhythm."""
+        """Whether this is EEG or MEG: by the channels' types, or else by the look of it."""
         if self.courses.sample_rate < _LEAST_RATE_FOR_EEG:
             return False
-        is_falling = self.tilt < _FALLING
         if self.layout.are(*HEAD_TYPES)[self.sensors].all():
-            return bool(is_falling.any())
-        # The rhythm must be a broad peak on a falling background, which a tone is not.
-        _, prominence, excess = self.alpha
-        has_alpha = is_falling & (prominence > _LEAST_ALPHA_PROMINENCE) & (excess < 0.9)
-        # An ECG has a hump at those frequencies too, but it comes from spikes.
+            return bool((self.tilt < _FALLING).any())
+        return bool(self.layout.are("signal")[self.sensors].all()) and self._looks_like_eeg()
+
+    def _looks_like_eeg(self) -> bool:
+        """Nearly every component of an EEG has slow waves, and some share one alpha rhythm."""
+        courses = self.courses
+        is_slow = (courses.level(2, 5) > 2 * courses.level(14, 20))[: self.k]
+        # An ECG has a hump at the alpha's frequencies too, but it comes from spikes.
         is_spiky = self.spikiness[: self.k] > SPIKY
+        hertz, prominence, excess = self.alpha
+        may_be_brain = is_slow & (self.tilt < _FALLING) & ~is_spiky & (excess < _PURE_TONE)
+        prominence = np.where(may_be_brain & (hertz >= 8), prominence, 0)
+        is_alike = np.abs(hertz - hertz[prominence.argmax()]) <= 1
         return bool(
-            self.layout.are("signal")[self.sensors].all()
-            and (has_alpha & ~is_spiky).any()
-            and is_falling.mean() >= 0.5
-            and self.carried(self.courses.share(*SPIKE_BAND))[is_spiky].sum() < 0.5
+            courses.seconds >= _LEAST_SECONDS_TO_GUESS
+            and np.count_nonzero(self.sensors) >= _FEWEST_TO_GUESS
+            and is_slow.mean() > 0.8
+            and prominence.max() > 3
+            and np.count_nonzero(is_alike & (prominence > 1.8)) > 1
+            and self.carried(courses.share(*SPIKE_BAND))[is_spiky].sum() < 0.5
         )
 
     @cached_property

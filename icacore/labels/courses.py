@@ -14,7 +14,7 @@ _MOST_SECONDS, _EXCERPT_SECONDS, _WINDOW_SECONDS = 300, 20, 2
 _MOST_SAMPLES, _MOST_VALUES_KEPT, _MOST_VALUES_READ = 2**20, 2**22, 2**21
 # Enough for the spike of a heartbeat, which is the quickest event that is sought.
 _LEAST_TRACE_RATE = 125
-_SHORTEST_WINDOW_SECONDS, _FEWEST_WINDOW_SAMPLES, _LONGEST_WINDOW = 0.4, 16, 2**17
+_SHORTEST_WINDOW_SECONDS, _FEWEST_WINDOW_SAMPLES = 0.4, 16
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,11 @@ class Courses:
         """
         lengths = np.sort(np.diff(edges))
         typical = lengths[np.searchsorted(np.cumsum(lengths), edges[-1] / 2)]
-        window = int(min(_WINDOW_SECONDS * rate, typical, _LONGEST_WINDOW))
+        window = int(min(_WINDOW_SECONDS * rate, typical, _MOST_VALUES_READ // width))
         if window < max(_SHORTEST_WINDOW_SECONDS * rate, _FEWEST_WINDOW_SAMPLES):
             return None
         step = max(int(rate // _LEAST_TRACE_RATE), 1)
+        # An excerpt is more than half of this long, or a whole run, and so holds a window.
         longest = max(min(int(_EXCERPT_SECONDS * rate), _MOST_VALUES_READ // width), 2 * window)
         total = min(_MOST_SECONDS * rate, _MOST_SAMPLES, step * _MOST_VALUES_KEPT / width)
         power, pieces, joints = np.zeros(()), list[Signals](), list[int]()

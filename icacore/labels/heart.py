@@ -36,7 +36,7 @@ class _Heart:
 def find_hearts(clues: Clues) -> list[dict[int, Finding]]:
     """For each heart, the components that belong to it."""
     courses = clues.courses
-    if courses.sample_rate < _LEAST_RATE:
+    if courses.sample_rate < _LEAST_RATE or clues.layout.are("audio", "motion").all():
         return []
     hearts: list[_Heart] = []
     for heart in sorted(_candidates(clues), key=lambda each: -each.confidence * each.clarity):
@@ -87,6 +87,7 @@ def _heart_in(clues: Clues, row: int, spikes: Vector) -> _Heart | None:
         ramp(len(beats) * period / courses.seconds, 0.5, 0.8),
         ramp(clarity, 0.15, 0.45),
         ramp(width, 0.11, 0.07),
+        ramp(_step_across(beat, courses.trace_rate), 0.9, 0.5),
     ]
     if clues.is_of_head:  # A diseased brain can discharge as steadily, but in wider spikes.
         signs.append(ramp(width, 0.06, 0.04))
@@ -109,13 +110,20 @@ def _repeating(traces: Signals, cycles: Indices) -> Vector:
 
 
 def _spike_seconds(beat: Vector, rate: float) -> float:
-    """How long the beat stays above half its peak. A wave of the brain, or a step, is wider."""
+    """How long the beat stays above half its peak. A wave of the brain is wider."""
     beat = beat - np.median(beat)
     peak = int(np.abs(beat).argmax())
     sizes = beat * np.sign(beat[peak])
     fine = np.interp(np.arange(-8, 8 * len(beat) + 1) / 8, np.arange(len(beat)), sizes, 0, 0)
     low = np.flatnonzero(fine <= sizes[peak] / 2) / 8 - 1
     return float((low[low > peak][0] - low[low < peak][-1]) / rate)
+
+
+def _step_across(beat: Vector, rate: float) -> float:
+    """The change of level across the spike, over its height. It tells a sawtooth from a beat."""
+    peak, reach = int(np.abs(beat).argmax()), round(0.06 * rate)
+    before, after = beat.take([peak - reach, peak + reach], mode="wrap")
+    return float(abs(after - before) / max(abs(beat[peak]), 1e-30))
 
 
 def _coincide(one: _Heart, other: _Heart, courses: Courses) -> bool:

@@ -114,9 +114,9 @@ def _standard_channels(names: Sequence[str], types: Sequence[str]) -> dict[int, 
     """The one or two electrodes of each channel, if the names are those of the 10-20 system."""
     candidates = [c for c, kind in enumerate(types) if kind in ("eeg", "signal")]
     found = {c: each[:2] for c in candidates if (each := electrodes_in(names[c]))}
-    # C1, C2, C3 may just count the channels, and so may the A1 to D32 of a large cap.
+    # M1, M2 or C1, C2, C3 may just count the channels, and so may the A1 to D32 of a large cap.
     rows = {re.sub(r"\d", "", electrodes[0]) for electrodes in found.values()}
-    is_telling = any(len(row) > 1 for row in rows) or len(rows) > 2
+    is_telling = len(rows) > 2 or any(re.search("^FP|^AF|Z$", row) for row in rows)
     is_telling |= len(rows) == 2 and all(types[c] == "eeg" for c in found)
     if not is_telling or len(found) < len(candidates) / 3:
         return {}

@@ -61,9 +61,13 @@ def heartbeat(rng: np.random.Generator, n: int) -> np.ndarray:
     times = np.cumsum(rng.normal(0.85, 0.04, 2 * n // RATE + 2) * RATE).astype(int)
     beats = np.bincount(times[times < n], minlength=n)
     lags = np.arange(-RATE // 2, RATE // 2 + 1) / RATE
+    return np.asarray(np.convolve(beats, one_beat(lags), "same"))
+
+
+def one_beat(seconds: np.ndarray) -> np.ndarray:
+    """An ECG at some times from its R wave."""
     at, width, height = np.transpose(_HEART_WAVES)
-    shape = np.exp(-0.5 * ((lags[:, None] - at) / width) ** 2) @ height
-    return np.asarray(np.convolve(beats, shape, "same"))
+    return np.asarray(np.exp(-0.5 * ((seconds[:, None] - at) / width) ** 2) @ height)
 
 
 def hum(n: int) -> np.ndarray:

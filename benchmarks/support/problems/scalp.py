@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
 
+from benchmarks.support.problems.planted import one_beat
 from icacore.labels.electrodes import electrodes_in, position_of
 
 _TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T3 C3 Cz C4 T4 T5 P3 Pz P4 T6 O1 O2"
@@ -49,6 +50,11 @@ class Scalp:
     def data(self) -> np.ndarray:
         """Samples by channels, in microvolts."""
         return np.asarray(sum(self.parts.values()))
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """All that is known of the channels, as keywords of `icacore.separate`."""
+        return {"channel_names": self.names, "sample_rate": self.rate, **self.described}
 
 
 def simulate(
@@ -111,11 +117,8 @@ def _parts(
 
 def heartbeat(time: np.ndarray, beats: np.ndarray, scale: float = 1) -> np.ndarray:
     """An ECG with its P, Q, R, S and T waves. `scale` stretches each beat; times are in seconds."""
-    waves = [(-0.17, 0.025, 0.1), (-0.03, 0.01, -0.12), (0, 0.012, 1), (0.03, 0.012, -0.25)]
     nearest = beats[np.searchsorted((beats[1:] + beats[:-1]) / 2, time - 0.05)]
-    since = (time - nearest) / scale
-    shapes = (size * _bell(since - at, width) for at, width, size in [*waves, (0.25, 0.05, 0.25)])
-    return np.asarray(sum(shapes))
+    return one_beat((time - nearest) / scale)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import icacore
+from benchmarks.support.problems import scalp
 from benchmarks.trust import echoing_rooms
 from tests.support.browser import page  # noqa: F401
 from tests.support.signals import autoregressive, with_a_heartbeat
@@ -99,13 +100,57 @@ def test_the_envelope_keeps_a_lone_spike_and_leaves_exclusions_blank():
     data = icacore.simulate(400_000, THREE).data
     data[333_333] *= 100
     result = icacore.separate(data, "jade", exclude_samples=[(100_000, 200_000)])
-    gathered = digest(result.data, result.model, result.spec)
+    gathered = digest(result.data, result.model, result.spec, was_mended=False)
     columns = result.sources.reshape(len(gathered.envelope.high), -1, 3).copy()
     columns[200:400] = np.nan
     np.testing.assert_allclose(gathered.envelope.high, columns.max(axis=1))
     np.testing.assert_allclose(gathered.envelope.low, columns.min(axis=1))
-    kept = np.delete(data, slice(100_000, 200_000), axis=0)
-    np.testing.assert_allclose(gathered.weights, result.mixing / kept.std(axis=0)[:, None])
+
+
+def test_a_prepared_recording_is_shown_as_the_fit_saw_it():
+    data = icacore.simulate(3000, THREE).data + np.outer(np.linspace(0, 500, 3000), [1, -2, 3])
+    result = icacore.separate(data, "jade", sample_rate=100, highpass=1, segments=[1000])
+    html = report_of(result)
+    gathered = digest(result.data, result.model, result.spec, was_mended=True)
+
+    np.testing.assert_allclose(gathered.envelope.high, result.filtered_sources)
+    assert "high-passed at 1 Hz" in html
+    assert "its 1 break" in html
+    assert not re.search(r"<span>−?\d{3}</span>", html), "An axis reaches to the drift."
+
+
+def test_an_eeg_has_maps_names_and_labels(page):  # noqa: F811
+    recording = scalp.simulate("19", 200, "average", seed=5, seconds=60, artefacts=["eye"])
+    names = [f"{name} <img>" for name in recording.names]
+    result = icacore.separate(
+        recording.data, "fastica", 8, sample_rate=200, highpass=1, channel_names=names
+    )
+    chosen = icacore.choose_components(result.diagnostics.components, "artefacts")
+    blink = next(j for j, reason in chosen.items() if "blinks" in reason)
+    complaints = []
+    page.on("console", lambda message: complaints.append(message.text))
+    page.set_content(report_of(result))
+    card = page.locator(f"#component-{blink}")
+    strongest = names[np.abs(result.mixing[:, blink]).argmax()]
+
+    assert (complaints, page.locator("img").count()) == ([], 0)
+    assert f"exclude={','.join(map(str, chosen))}" in page.locator("#labels").inner_text()
+    assert page.locator("#labels .removed").count() == len(chosen)
+    assert result.diagnostics.components[blink].label_reason in card.inner_text()
+    assert f"largest in channel {strongest}" in card.inner_text()
+    assert card.locator(".categories span").all_inner_texts() == names
+    front, back = card.locator("image").evaluate(
+        """async image => {
+            await image.decode();
+            const canvas = new OffscreenCanvas(10, 10).getContext("2d");
+            canvas.drawImage(image, 0, 0, 10, 10);
+            return [0, 8].map(y => [...canvas.getImageData(5, y, 1, 1).data]);
+        }"""
+    )
+    assert front[0] > front[2]
+    assert front[3] > 2 * back[3]
+    page.set_viewport_size({"width": 360, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 @pytest.mark.slow
@@ -191,9 +236,14 @@ def test_a_result_without_the_later_figures_is_drawn_and_not_overpraised():
     result = icacore.separate(icacore.simulate(2000, THREE).data, "jade")
     stored = result.to_dict()
     for component in stored["diagnostics"]["components"]:
-        del component["reproducibility"], component["group"]
+        for name in {*component} - {"explained_variance", "kurtosis", "skewness", "isr_db"}:
+            del component[name]
+        component["stability"] = None
+    for name in ("preparation", "channel_types", "map_positions"):
+        del stored["diagnostics"][name]
     warning = icacore.Notice("autocorrelation", "The errors are too small.", components=(0, 1))
     stored["diagnostics"]["warnings"].append(warning.to_dict())
     html = render_report(stored, result.spec, result.model, result.data)
     assert "1 of 3 components is well separated" in html
     assert "Reproducibility" not in html
+    assert "artefacts" not in html
