@@ -117,7 +117,7 @@ class Recording:
             channel_types=_one_each("channel_types", channel_types, samples.shape[1]),
             units=_one_each("units", units, samples.shape[1]),
             positions=_checked_positions(positions, samples.shape[1]),
-            annotations=tuple(annotations),
+            annotations=_checked_annotations(annotations),
             start_time=start_time,
             # Times that belonged to other breaks are void once a caller has replaced `segments`.
             segment_times=times if len(times) == len(breaks) else (),
@@ -175,8 +175,8 @@ class Recording:
             .set           32-bit floats, microvolts     as .vhdr, and types and epochs
             .fif, .fif.gz  32-bit floats, SI units       as .set, and the marks of bad channels
             .wav           as they came, or as floats    the rate
-            .csv           every digit                   names
-            .json          every digit                   names, the rate, breaks
+            .csv           every digit                   names, times, annotations, breaks
+            .json          every digit                   everything but a file's header
             .npy           64-bit floats                 nothing
 
         BrainVision is three files: side by side for ".vhdr", and in one archive for ".zip". The
@@ -271,6 +271,18 @@ def _one_each(name: str, texts: Iterable[str] | None, n_channels: int) -> tuple[
         raise InputError(
             "invalid_parameter", f"`{name}` must hold a text for each of the {n_channels} channels."
         )
+    return items
+
+
+def _checked_annotations(annotations: Iterable[Annotation]) -> tuple[Annotation, ...]:
+    items = tuple(annotations)
+    for each in items:
+        if not (isinstance(each, Annotation) and math.isfinite(each.start + each.length)):
+            raise InputError(
+                "invalid_parameter",
+                "`annotations` must hold `unmix.formats.Annotation` objects, each with a finite "
+                "start and length in samples.",
+            )
     return items
 
 

@@ -143,9 +143,9 @@ def test_gaps_are_segments_and_come_back():
     assert_array_equal(read(again).data, recording.data)
 
 
-def test_a_record_without_a_time_among_gaps_is_refused():
-    body = with_gaps([0, 7], b"").replace(b"+7\x14\x14", bytes(4))
-    assert "record 1 does not state its time" in str(refusal(body))
+def test_a_record_without_a_time_follows_on():
+    body = with_gaps([0, 7, 9], b"").replace(b"+7\x14\x14", bytes(4))
+    assert read(body).segments == (200,)
 
 
 def test_biosemi_status_keeps_its_codes():

@@ -138,6 +138,7 @@ def test_labels_become_annotations_and_breaks_are_marked(tmp_path, suffix):
     ("recording", "phrase"),
     [
         (Recording(MICROVOLTS), "Give `sample_rate`"),
+        (Recording(MICROVOLTS, None, 1e-50), "Correct `sample_rate`"),
         (replace(RECORDING, data=MICROVOLTS[:100]), "'Status' has 1,234 values"),
     ],
 )
@@ -295,3 +296,22 @@ def test_the_bytes_tell_nothing_of_the_machine_or_the_hour(monkeypatch):
     monkeypatch.setattr(uuid, "getnode", lambda: 0x020000ABCDEF)
     monkeypatch.setattr(time, "asctime", lambda: "some other day")
     assert {format: written(RECORDING, format) for format in formats.WRITERS} == before
+
+
+@pytest.mark.parametrize("suffix", ["edf", "vhdr", "set", "fif"])
+def test_annotations_may_reach_past_the_samples(tmp_path, suffix):
+    notes = [
+        Annotation(-50, 100, "BAD_a"),
+        Annotation(1200, 1e15, "BAD_b"),
+        Annotation(1e18, 0, "c"),
+    ]
+    replace(RECORDING, annotations=notes).save(path := tmp_path / f"a.{suffix}")
+    again = unmix.read(path)
+    assert again.bad_stretches == ((0, 50), (1200, 1234))
+    assert [notice.code for notice in again.notices] == ["ignored_columns"]
+
+
+@pytest.mark.parametrize("annotation", [(0, 1, "text"), Annotation(np.nan, 0, "text")])
+def test_an_annotation_needs_a_place(annotation):
+    with pytest.raises(InputError, match="finite start"):
+        Recording(MICROVOLTS, annotations=[annotation])

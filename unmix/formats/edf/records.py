@@ -60,7 +60,9 @@ class Records:
             return np.frombuffer(joined, "<i2")
         widened = np.empty((stop - start, 4), np.uint8)
         widened[:, 1:] = joined.reshape(-1, 3)
-        return np.frombuffer(widened, "<i4") >> 8  # The shift carries the sign down.
+        digital = np.frombuffer(widened, "<i4")
+        digital >>= 8  # The shift carries the sign down.
+        return digital
 
     def drop_pages(self) -> None:
         """Let the system forget what was read of a mapped file, since that counts as memory."""

@@ -14,10 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from unmix.formats.details import Annotation
-from unmix.formats.edf.header import KIND, FileHeader
+from unmix.formats.edf.header import FileHeader
 from unmix.formats.edf.records import Bytes, RecordPlan, Records
 from unmix.formats.limits import Limits
-from unmix.formats.wording import corrupt
 
 _NUMBER = rb"\d{1,20}(?:\.\d*)?"
 _LIST = re.compile(rb"([+-]%b)(?:\x15(%b)?)?\x14([^\0]*)" % (_NUMBER, _NUMBER))
@@ -83,8 +82,10 @@ def read_timeline(
 ) -> tuple[Timeline, list[Note]]:
     """The timeline of a signal with `record_rows` values in each record, and the annotations.
 
+    A record that does not state its time is taken to follow on from the last.
+
     Raises:
-        InputError: If the annotations are too many, or a record of a file with gaps has no time.
+        InputError: If the annotations are too many.
     """
     texts = [records.of_signal(i) for i, each in enumerate(header.signals) if each.is_text]
     rows: list[int] = [0]
@@ -101,8 +102,6 @@ def read_timeline(
             elif header.has_gaps and abs((time - times[-1]) * rate - (row - rows[-1])) > 0.5:
                 rows.append(row)
                 times.append(time)
-        elif header.has_gaps:
-            raise corrupt(KIND, f"it has gaps, and data record {record} does not state its time")
         notes += _notes(lists)
         limits.check_size(_BYTES_IN_MEMORY * (len(notes) + len(rows)), "The annotations")
         if record % records_between_drops == 0:

@@ -33,7 +33,7 @@ def write(stream: SampleStream) -> Iterator[bytes]:
     Raises:
         InputError: If there is no rate, a channel is faster than it, or a value is too large.
     """
-    layout = Layout.of(stream, "BrainVision")
+    layout = Layout.of(stream, "BrainVision").cropped()
     # In steps of the old size, a channel that was not changed is stored as the same numbers.
     steps = [step if 1e-30 < abs(step) < 1e30 else 1.0 for step in _old(layout, "resolutions", 1.0)]
     stepped = zip(layout.channels, steps, strict=True)
@@ -71,6 +71,7 @@ def _header(layout: Layout, steps: Sequence[float]) -> Iterator[str]:
     yield from ("Brain Vision Data Exchange Header File Version 1.0", *_COMMON)
     yield from ("MarkerFile=data.vmrk", "DataFormat=BINARY", "DataOrientation=MULTIPLEXED")
     yield f"NumberOfChannels={len(layout.channels)}"
+    yield f"DataPoints={layout.stream.n_samples}"
     yield f"SamplingInterval={1e6 / layout.rate!r}".removesuffix(".0")
     if layout.epochs:
         yield from ("SegmentationType=MARKERBASED", f"SegmentDataPoints={layout.epochs['length']}")

@@ -47,7 +47,7 @@ def write(stream: SampleStream) -> Iterator[bytes]:
         InputError: If there is no rate, a channel is faster than it, or a value or the whole is too
             large.
     """
-    layout = Layout.of(stream, "EEGLAB")
+    layout = Layout.of(stream, "EEGLAB").cropped()
     layout = layout.with_channels(each.in_unit("u", *BASES) for each in layout.channels)
     width, epochs = len(layout.channels), layout.epochs
     length = epochs["length"] if epochs else stream.n_samples

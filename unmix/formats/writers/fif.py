@@ -24,7 +24,7 @@ def write(stream: SampleStream) -> Iterator[bytes]:
         InputError: If there is no rate, a channel is faster than it, or a value or the whole is too
             large.
     """
-    layout = Layout.of(stream, "FIF")
+    layout = Layout.of(stream, "FIF").cropped()
     # MNE takes a second to import, which a server should not pay until it is asked for FIF.
     from unmix.formats.writers.fif_objects import save
 

@@ -19,6 +19,7 @@ from unmix.formats.wording import quoted
 from unmix.formats.writers.spelling import in_si
 from unmix.formats.writers.stream import SampleStream
 
+_RATES = (1e-6, 1e10)
 _MOST_LABELS = 100_000
 #: By how many seconds a channel with a clock of its own may outlast the others.
 _OVERRUN = 1.0
@@ -78,7 +79,8 @@ class Channel:
         values = np.full(len(places), np.nan)
         held = np.searchsorted(places, len(self.values))
         values[:held] = self.values[places[:held]]
-        return values * self.factor
+        values *= self.factor
+        return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +111,12 @@ class Layout:
             InputError: If there is no rate or no sample, or a carried channel does not fit.
         """
         rate = stream.required_rate(format)
+        if not _RATES[0] <= rate <= _RATES[1]:
+            raise InputError(
+                "invalid_parameter",
+                f"The format {format} is not made for a sample rate of {rate:g} Hz. Correct "
+                "`sample_rate`, or choose CSV, JSON or .npy.",
+            )
         if stream.n_samples == 0:
             raise InputError("empty_data", "The recording has no samples, so there is no file.")
         recording = stream.recording or Recording(np.empty((1, len(stream.names))))
@@ -139,6 +147,15 @@ class Layout:
     def with_channels(self, channels: Iterable[Channel]) -> "Layout":
         """The same with other channels."""
         return replace(self, channels=list(channels))
+
+    def cropped(self) -> "Layout":
+        """With the annotations as far as they lie within the samples, as most formats need."""
+        end, inside = self.stream.n_samples, []
+        for each in self.annotations:
+            start, stop = max(each.start, 0), min(each.start + max(each.length, 0), end)
+            if start <= stop:
+                inside.append(replace(each, start=start, length=stop - start))
+        return replace(self, annotations=inside)
 
     def names(self, spelt: Callable[[str], str] = str, longest: int | None = None) -> list[str]:
         """A distinct name for each channel, as `spelt` by the format."""
