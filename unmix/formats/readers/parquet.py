@@ -53,9 +53,9 @@ def _table(content: Content, metadata: Any, limits: Limits) -> Table:
     import pyarrow.parquet
 
     groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
-    chunks = (group.column(index) for group in groups for index in range(group.num_columns))
     schema, n_rows = metadata.schema.to_arrow_schema(), sum(group.num_rows for group in groups)
-    size = max(8 * n_rows * len(schema), sum(chunk.total_uncompressed_size for chunk in chunks))
+    # Not from `group.column`: on some damaged files that aborts the process, in place of raising.
+    size = max(8 * n_rows * len(schema), sum(group.total_byte_size for group in groups))
     limits.check_expansion(size, len(content), "The decoded table")
     if len(set(schema.names)) < len(schema):
         raise InputError("ambiguous_table", "Several columns have one name. Give each its own.")

@@ -5,7 +5,7 @@
     setname, subject, group, condition, session, ref, comments    as text, where they are set
     epochs    for epoched data: {"length" in samples, "tmin" in seconds}
 
-A `boundary` event becomes a break, and is not among the annotations.
+A `boundary` event between two samples becomes a break, and is not among the annotations.
 """
 
 import math
@@ -136,12 +136,12 @@ def _events(events: Value, n_samples: int) -> tuple[list[Annotation], dict[int, 
     for text, start, length in zip(texts, starts.tolist(), lengths.tolist(), strict=True):
         if not -1 <= start <= n_samples:
             continue
-        if text.lower() not in ("boundary", "-99"):  # Numeric event types have -99 for it.
-            annotations.append(
-                Annotation(max(start, 0), length if 0 < length < math.inf else 0, text)
-            )
-        elif 0 < (first := math.ceil(start)) < n_samples:
+        is_boundary = text.lower() in ("boundary", "-99")  # Numeric event types have -99 for it.
+        if is_boundary and 0 < (first := math.ceil(start)) < n_samples:
             removed[first] = removed.get(first, 0) + length
+        else:
+            lasts = 0 < length < math.inf and not is_boundary
+            annotations.append(Annotation(max(start, 0), length if lasts else 0, text))
     return annotations, removed
 
 

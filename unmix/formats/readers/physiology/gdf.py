@@ -74,7 +74,7 @@ def _groups(content: Content, version: float, limits: Limits) -> list[rates.Grou
         "<qIII" if is_first else "<qIIH", content, 236
     )
     seconds = struct.unpack_from("<d", content, 244)[0] if version >= 2.21 else above / (below or 1)
-    if not _BLOCK * (1 + width) <= header_size <= len(content) or not 0 < seconds < math.inf:
+    if not _BLOCK * (1 + width) <= header_size <= len(content) or not 1e-99 < seconds < 1e99:
         raise corrupt(_KIND, "its header is not whole, or gives its records no duration")
     channels = _channels(content, width, _FIELDS_1 if is_first else _FIELDS_2)
     lengths, types = channels["length"].tolist(), channels["type"].tolist()
