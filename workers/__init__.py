@@ -21,11 +21,12 @@ The parts:
     execution/  What workers do with tasks, and the janitor that replaces lost ones.
     processes/  Starting the workers and the embedded Redis, and keeping them alive.
 
-`metrics`, `logs` and `health` serve operators.
+`metrics`, `logs`, `health`, `readiness` and `restore` serve operators.
 
 A job that has been queued is never lost, because of four rules:
 
-1. Its input is on disk before its record is written, and the client is answered after both.
+1. Its input and a copy of its record are on disk before the record is written to Redis, and the
+   client is answered after both. So the job survives even a Redis that loses the record.
 2. The record lists every task that waits or runs, and it changes in one transaction with the
    queue. The queue can therefore always be rebuilt from the records.
 3. A running task renews a lease every second. A task that neither waits in the queue nor holds
@@ -41,12 +42,14 @@ from typing import TYPE_CHECKING
 # the numerical libraries, which take a second to load, and importing any module runs this file.
 _NAMES_BY_MODULE = {
     "intake": ["Original", "Submission"],
-    "jobs": ["Jobs", "Readiness"],
+    "jobs": ["Jobs"],
     "logs": ["configure_logging"],
     "metrics": ["JobCollector"],
     "processes.supervisor": ["Supervisor", "run_workers"],
     "processes.warmup": ["warm_up"],
+    "readiness": ["Readiness"],
     "record.job": ["Failure", "Idempotency", "JobRecord", "Status", "is_job_id"],
+    "restore": ["run_restore"],
     "storage.job_files": ["Outcome"],
     "storage.saved_models": ["MODEL_NAME_PATTERN", "ModelSummary"],
     "storage.store": ["check_disk_room"],
@@ -57,17 +60,18 @@ if TYPE_CHECKING:
     from workers.intake import Original as Original
     from workers.intake import Submission as Submission
     from workers.jobs import Jobs as Jobs
-    from workers.jobs import Readiness as Readiness
     from workers.logs import configure_logging as configure_logging
     from workers.metrics import JobCollector as JobCollector
     from workers.processes.supervisor import Supervisor as Supervisor
     from workers.processes.supervisor import run_workers as run_workers
     from workers.processes.warmup import warm_up as warm_up
+    from workers.readiness import Readiness as Readiness
     from workers.record.job import Failure as Failure
     from workers.record.job import Idempotency as Idempotency
     from workers.record.job import JobRecord as JobRecord
     from workers.record.job import Status as Status
     from workers.record.job import is_job_id as is_job_id
+    from workers.restore import run_restore as run_restore
     from workers.storage.job_files import Outcome as Outcome
     from workers.storage.saved_models import MODEL_NAME_PATTERN as MODEL_NAME_PATTERN
     from workers.storage.saved_models import ModelSummary as ModelSummary

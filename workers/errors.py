@@ -45,6 +45,18 @@ class Unavailable(JobsError):
     """Redis or the store cannot be used now. Waiting may help."""
 
 
+class RedisFull(Unavailable):
+    """Redis has no memory left. It can still be read, and things can be removed from it."""
+
+
+class NotRemoved(Unavailable):
+    """The store answers, but still holds what it was told to delete."""
+
+
+class Mismatch(Unavailable):
+    """Redis and the store do not belong together, so this process must change neither."""
+
+
 class NewerFormat(JobsError):
     """A later release wrote this record."""
 

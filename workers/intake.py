@@ -22,7 +22,6 @@ from workers.record.job import Idempotency, JobRecord, JobRequest, Status, creat
 from workers.settings import Settings
 from workers.storage import keys
 from workers.storage.backend import Backend
-from workers.storage.connection import reaching_redis
 from workers.storage.job_files import Outcome
 
 #: A job that needs more memory than this is queued, however quick it is.
@@ -117,8 +116,6 @@ def run(backend: Backend, submission: Submission) -> tuple[JobRecord, Outcome | 
         return enqueue(backend, submission), None
     else:
         lifecycle.end(job, Status.SUCCEEDED, time.time())
-    with reaching_redis():
-        backend.redis.ping()  # Without Redis, write no files.
     recorded = _record(backend, job, submission, outcome)
     return recorded, outcome if recorded.id == job.id else None
 
@@ -171,13 +168,11 @@ def _record(
 
     If a twin with the same idempotency key got in first, that job is given instead.
     """
+    deployment = backend.pairing.check().deployment
+    sent = submission.original
+    original = None if sent is None else (sent.chunks(), sent.size)
     try:
-        # A light job's answer goes out with the reply, so it need not wait for the disk.
-        backend.files.save_input(job.id, submission.data, durable=not job.ended)
-        if original := submission.original:
-            backend.files.save_original(job.id, original.chunks(), original.size)
-        if outcome is not None:
-            backend.files.save_outcome(job.id, outcome, durable=False)
+        backend.files.save_new(job, deployment, submission.data, original, outcome)
         _check_not_swept(backend.settings, job)
         recorded = backend.ledger.create(job)
     except Exception:
@@ -185,6 +180,8 @@ def _record(
         raise
     if recorded.id != job.id:
         _discard_unless_recorded(backend, job)
+    with suppress(Unavailable):  # The janitor does the same, later.
+        backend.pairing.confirm()
     return recorded
 
 
@@ -199,7 +196,7 @@ def _check_not_swept(settings: Settings, job: JobRecord) -> None:
 
 
 def _discard_unless_recorded(backend: Backend, job: JobRecord) -> None:
-    """When Redis cannot say whether the record was written, the files are left to the sweep."""
+    """When Redis cannot say whether the record was written, the files are left to the janitor."""
     with suppress(Unavailable):
         if not backend.ledger.exists(job.id):
             backend.files.remove(job.id)

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import IO, Any
 
 from numpy.typing import NDArray
@@ -14,28 +13,14 @@ from icacore.separation import FilteredSources
 from workers import intake
 from workers.errors import Conflict, NotFound, Unavailable
 from workers.intake import Submission
+from workers.readiness import Probe, Readiness
 from workers.record import lifecycle
 from workers.record.job import JobRecord, Status, is_job_id, visible
 from workers.settings import Settings
 from workers.storage import keys
 from workers.storage.backend import Backend
 from workers.storage.job_files import Outcome
-from workers.storage.saved_models import Models, no_such_model
-
-
-@dataclass(frozen=True)
-class Readiness:
-    """The state of what jobs depend on.
-
-    Attributes:
-        redis: Whether Redis answers.
-        store: Whether the store can be written to.
-        workers: How many workers are alive; 0 if Redis cannot say.
-    """
-
-    redis: bool
-    store: bool
-    workers: int
+from workers.storage.saved_models import no_such_model
 
 
 class Jobs:
@@ -62,7 +47,8 @@ class Jobs:
 
     def __init__(self, settings: Settings) -> None:
         self.backend = Backend(settings)
-        self.models = Models(self.backend.redis, settings.max_models)
+        self.models = self.backend.models
+        self._probe = Probe(self.backend)
         self._ledger = self.backend.ledger
         self._files = self.backend.files
 
@@ -112,12 +98,23 @@ class Jobs:
         self._ledger.check_room()
 
     def get(self, owner: str, job_id: str) -> JobRecord:
-        """The job's record as it stands.
+        """The job's record as it stands. One that Redis has lost is first restored from the store.
 
         Raises:
             NotFound: If there is no such job, or it has expired, or it is another owner's.
         """
-        return visible(self._ledger.find(job_id), keys.digest(owner))
+        owner = keys.digest(owner)
+        job = self._ledger.find(job_id)
+        if job is None and is_job_id(job_id):
+            job = self._find_lost(owner, job_id)
+        return visible(job, owner)
+
+    def _find_lost(self, owner: str, job_id: str) -> JobRecord | None:
+        deployment = self.backend.pairing.check().deployment
+        copy = self._files.record(job_id)
+        if copy and (copy.job.owner, copy.deployment) == (owner, deployment):
+            self.backend.restore_job(copy)
+        return self._ledger.find(job_id)
 
     def queue_position(self, job: JobRecord) -> int | None:
         """How many jobs wait ahead of this one, or None if it is not queued."""
@@ -144,11 +141,12 @@ class Jobs:
             message = "`cursor` is not one that a page of jobs gave. Leave it out to start again."
             raise icacore.InputError("invalid_cursor", message)
         ids = self._ledger.newest(keys.digest(owner), status, limit + 1, cursor)
-        jobs = [
-            job
-            for job in self._ledger.find_all(ids[:limit])
-            if status in (None, job.status) and not job.expired(time.time())
-        ]
+        found = self._ledger.find_all(ids[:limit])
+        if len(found) < len(ids[:limit]):
+            with suppress(Unavailable):
+                self._ledger.prune(ids[:limit])
+        now = time.time()
+        jobs = [job for job in found if status in (None, job.status) and not job.expired(now)]
         return jobs, ids[limit - 1] if len(ids) > limit else None
 
     def cancel(self, owner: str, job_id: str) -> JobRecord:
@@ -173,8 +171,9 @@ class Jobs:
 
         Raises:
             NotFound: As for `get`.
+            NotRemoved: If the store has kept some of the files. The job stays, for another try.
         """
-        self.backend.remove_job(self.get(owner, job_id).id)
+        self.backend.remove_job(self.get(owner, job_id))
 
     def outcome(self, job: JobRecord) -> Outcome:
         """Load a job's result and model.
@@ -187,7 +186,11 @@ class Jobs:
             advice = "Submit it again." if job.ended else "Wait for it to end."
             message = f"The job has no result: its status is '{job.status}'. {advice}"
             raise Conflict("job_not_succeeded", message)
-        return self._files.outcome(job.id)
+        try:
+            return self._files.outcome(job.id)
+        except NotFound:
+            self.backend.pairing.check(afresh=True)  # It may be the store that is wrong.
+            raise
 
     def input(self, job: JobRecord) -> NDArray[Any]:
         """The job's input: samples by channels, mapped read-only from a file.
@@ -242,11 +245,16 @@ class Jobs:
         return self.outcome(job).model
 
     def readiness(self) -> Readiness:
-        """Try Redis and the store, and count the workers. An outage is reported, not raised."""
-        workers, store = None, False
-        with suppress(Unavailable):
-            workers = self.backend.roster.count()
-        with suppress(Unavailable):
-            self._files.probe()
-            store = True
-        return Readiness(redis=workers is not None, store=store, workers=workers or 0)
+        """Whether a job would succeed now, and if not, why. An outage is reported, not raised.
+
+        It answers within a few seconds whatever hangs, and callers share one recent probe.
+        """
+        return self._probe.readiness()
+
+    def watch(self) -> None:
+        """Look for a failover and a mismatch. Call it every few seconds: it returns at once."""
+        self._probe.watch()
+
+    def check_pairing(self) -> None:
+        """Raise `Mismatch` if Redis and the store were last seen to differ. This does no I/O."""
+        self.backend.pairing.check_last()

@@ -123,9 +123,8 @@ def problem_for(error: Exception) -> ProblemDetails:
                 413 if error.code == "too_large" else 422, error.code, error.message
             )
         case errors.JobsError():
-            return ProblemDetails.of(
-                _STATUS_BY_ERROR.get(type(error), 500), error.code, error.message
-            )
+            statuses = (code for kind, code in _STATUS_BY_ERROR.items() if isinstance(error, kind))
+            return ProblemDetails.of(next(statuses, 500), error.code, error.message)
         case RequestValidationError():
             # FastAPI starts each place with "query", "path" or "header".
             faults = [fault | {"loc": fault["loc"][1:]} for fault in error.errors()]

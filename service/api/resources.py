@@ -1,5 +1,7 @@
 """What the routes share for the life of the application."""
 
+import asyncio
+import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass
@@ -9,11 +11,14 @@ from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
 from unmix import formats
-from workers import Jobs, Waiter
+from workers import JobRecord, Jobs, Waiter
+from workers.errors import NotFound
 from workers.settings import Settings, usable_cores
 
 Value = TypeVar("Value")
 Arguments = TypeVarTuple("Arguments")
+
+_WATCH_SECONDS = 2
 
 
 class ThreadPool:
@@ -44,6 +49,8 @@ class Resources:
         quick: The threads that decode small bodies.
         bulky: The threads for large or compressed bodies and for reports. There are few of them,
             which also bounds the memory in use.
+        records: The threads for calls that need Redis alone, which a hung store cannot hold up.
+        probes: The threads that wait for the readiness probe.
     """
 
     settings: Settings
@@ -52,6 +59,17 @@ class Resources:
     fits: ThreadPool
     quick: ThreadPool
     bulky: ThreadPool
+    records: ThreadPool
+    probes: ThreadPool
+
+    async def wait_for_job(self, owner: str, job_id: str, seconds: float) -> JobRecord:
+        """As `Waiter.wait`, but a job that Redis has lost is first restored from the store."""
+        deadline = time.monotonic() + seconds
+        try:
+            return await self.waiter.wait(owner, job_id, seconds)
+        except NotFound:
+            await to_thread.run_sync(self.jobs.get, owner, job_id)
+        return await self.waiter.wait(owner, job_id, deadline - time.monotonic())
 
     @property
     def limits(self) -> formats.Limits:
@@ -70,7 +88,20 @@ async def open_resources(settings: Settings) -> AsyncIterator[Resources]:
     with closing(Jobs(settings)) as jobs:
         async with Waiter(settings) as waiter:
             fits = ThreadPool(max(usable_cores(), 2))
-            yield Resources(settings, jobs, waiter, fits, quick=ThreadPool(8), bulky=ThreadPool(2))
+            quick, bulky = ThreadPool(8), ThreadPool(2)
+            records, probes = ThreadPool(16), ThreadPool(4)
+            watching = asyncio.create_task(_watch(jobs))
+            try:
+                yield Resources(settings, jobs, waiter, fits, quick, bulky, records, probes)
+            finally:
+                watching.cancel()
+
+
+async def _watch(jobs: Jobs) -> None:
+    """Notice a failover or a mismatch even while every request only reads."""
+    while True:
+        jobs.watch()
+        await asyncio.sleep(_WATCH_SECONDS)
 
 
 async def _resources(request: Request) -> Resources:
@@ -78,4 +109,14 @@ async def _resources(request: Request) -> Resources:
     return resources
 
 
-Shared = Annotated[Resources, Depends(_resources)]
+async def _paired_resources(request: Request) -> Resources:
+    resources = await _resources(request)
+    resources.jobs.check_pairing()
+    return resources
+
+
+#: A route that takes this is refused while Redis and the store do not belong together. Otherwise it
+#: would tell a client that a job or a model is gone.
+Shared = Annotated[Resources, Depends(_paired_resources)]
+#: For the routes that must answer even then.
+SharedAlways = Annotated[Resources, Depends(_resources)]

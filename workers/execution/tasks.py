@@ -24,7 +24,7 @@ from typing import TypeVar
 import icacore
 from icacore.separation import PREPARATION
 from icacore.stages import Output, Progress, Stage
-from workers.errors import JobsError, Unavailable
+from workers.errors import JobsError, NotFound, Unavailable
 from workers.execution import fitting
 from workers.record import lifecycle
 from workers.record.job import Failure, JobRecord, Status
@@ -39,7 +39,7 @@ T = TypeVar("T")
 
 #: The least time between two reports of progress.
 _REPORT_SECONDS = 0.25
-#: For how many leases a task waits for Redis or the store to come back.
+#: For how many leases a task waits for the store to come back. For Redis it waits without limit.
 _LEASES_OF_PATIENCE = 3
 
 
@@ -58,7 +58,7 @@ def run_task(backend: Backend, task_id: str, worker: str) -> None:
         worker: The worker's name, for the log.
 
     Raises:
-        Unavailable: If the claim or the failure cannot be recorded. The task then stays in the
+        Unavailable: If the claim cannot be recorded. The task then stays in the
             record, and the worker or the janitor replaces it.
         NewerFormat: If a later release wrote the job's record.
     """
@@ -81,7 +81,7 @@ def run_task(backend: Backend, task_id: str, worker: str) -> None:
         except _CalledOff:
             raise
         except Exception as error:
-            task.fail(_failure(error, fields))
+            task.give_up(error, fields)
 
 
 def _failure(error: Exception, log_fields: dict[str, str]) -> Failure:
@@ -123,8 +123,23 @@ class _RunningTask:
         else:
             self._advance(fit)
 
-    def fail(self, failure: Failure) -> None:
-        self._commit(lambda job, now: lifecycle.end(job, Status.FAILED, now, failure))
+    def give_up(self, error: Exception, log_fields: dict[str, str]) -> None:
+        """End the job as failed, unless the fault is this process's or the job is done already."""
+        with suppress(Unavailable):
+            self._backend.pairing.check(afresh=True)
+        if self._backend.pairing.refusal:
+            self._commit(lambda job, now: lifecycle.hand_back(job, self._id))
+        elif isinstance(error, NotFound) and self._is_done():
+            self._commit(lambda job, now: lifecycle.end(job, Status.SUCCEEDED, now))
+        else:
+            failure = _failure(error, log_fields)
+            self._commit(lambda job, now: lifecycle.end(job, Status.FAILED, now, failure))
+
+    def _is_done(self) -> bool:
+        """A Redis that has gone back in time can hold a task whose job has long had its result."""
+        with suppress(Unavailable):
+            return self._files.has_input(self._job.id) and self._files.has_outcome(self._job.id)
+        return False
 
     def _advance(self, fit: icacore.Separation) -> None:
         """Take the job to its next stage that is worth sharing out, or else to its result.
@@ -150,7 +165,7 @@ class _RunningTask:
 
     def _pass_stage(self, finished: list[list[Output]]) -> None:
         """Store the last of these stages, which this task has run alone."""
-        self._save(len(finished) - 1, 0, finished[-1])
+        self._save(len(finished) - 1, 0, 1, finished[-1])
         self._commit(lambda job, now: lifecycle.pass_stage(job, len(finished) - 1))
 
     def _fan_out(self, stage: Stage, fraction: float, setup_seconds: float) -> None:
@@ -189,8 +204,9 @@ class _RunningTask:
 
         self._show = show
         # An earlier try may have died between storing its outputs and saying so.
-        if not self._patiently(lambda: self._files.has_outputs(self._job.id, len(earlier), group)):
-            self._save(len(earlier), group, [fit.run_piece(stage, index) for index in pieces])
+        which = (len(earlier), group, groups)
+        if not self._patiently(lambda: self._files.has_outputs(self._job.id, *which)):
+            self._save(*which, [fit.run_piece(stage, index) for index in pieces])
         workers = self._patiently(self._backend.roster.count)
         self._commit(finish)
 
@@ -218,8 +234,9 @@ class _RunningTask:
             for stage, groups in enumerate(stages)
         ]
 
-    def _save(self, stage: int, group: int, outputs: list[Output]) -> None:
-        self._patiently(lambda: self._files.save_outputs(self._job.id, stage, group, outputs))
+    def _save(self, stage: int, group: int, groups: int, outputs: list[Output]) -> None:
+        job_id = self._job.id
+        self._patiently(lambda: self._files.save_outputs(job_id, stage, group, groups, outputs))
 
     def _threads(self) -> int:
         """An equal part of the cores for each task that may be running on this machine."""
@@ -253,22 +270,40 @@ class _RunningTask:
 
         def if_wanted(job: JobRecord, now: float) -> None:
             nonlocal wanted
-            if wanted := lifecycle.beat(job, self._id, now):
+            if wanted := self._holds_claim(job) and lifecycle.beat(job, self._id, now):
                 change(job, now)
 
         job = self._backend.ledger.change(self._job.id, if_wanted)
         if job is None:
-            # The job was deleted, and this task may have written files since.
-            self._files.remove(self._job.id)
+            with suppress(Unavailable):  # This task may have written files since.
+                self._backend.discard_if_deleted(self._job.id)
         if job is None or not wanted:
             raise _CalledOff
         self._job = job
 
+    def _holds_claim(self, job: JobRecord) -> bool:
+        """Whether this id still means this task. A Redis that has lost changes issues ids anew."""
+        task, stages = job.work.tasks.get(self._id), self._job.work.stages
+        # One stage more is this task's own, if the reply to `_pass_stage` was lost.
+        return (
+            task is not None
+            and (task.started, task.group) == (True, self._group)
+            and (
+                job.work.stages == stages
+                or (task.group is None and job.work.stages == [*stages, 1])
+            )
+        )
+
     def _patiently(self, action: Callable[[], T]) -> T:
-        """Ride out a restart of Redis or of the store, so that finished work is not lost."""
+        """Ride out trouble with Redis or the store, so that finished work is not lost.
+
+        Without Redis not even a failure could be recorded, so there is no point in giving up.
+        """
         deadline = time.monotonic() + _LEASES_OF_PATIENCE * self._backend.settings.lease_seconds
-        while time.monotonic() < deadline:
-            with suppress(Unavailable):
+        while True:
+            try:
                 return action()
+            except Unavailable as error:
+                if error.code != "redis_unavailable" and time.monotonic() > deadline:
+                    raise
             time.sleep(0.5)
-        return action()

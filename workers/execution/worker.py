@@ -28,15 +28,16 @@ from rq.serializers import JSONSerializer
 from rq.worker import WorkerStatus
 from rq.worker_registration import clean_worker_registry
 
-from workers.errors import JobsError
+from workers.errors import JobsError, Mismatch, Unavailable
 from workers.execution.tasks import run_task
 from workers.processes.die_with_parent import die_with
 from workers.record import lifecycle
 from workers.record.job import JobRecord, Status
 from workers.storage.backend import Backend
-from workers.storage.connection import connect
+from workers.storage.connection import connect, reaching_redis
 from workers.storage.heartbeats import new_worker_name
 from workers.storage.queue import Delivery, TaskQueue
+from workers.storage.redis_checks import check_writable
 
 log = logging.getLogger("workers.worker")
 
@@ -61,6 +62,7 @@ class Worker(rq.Worker):
         # The task that was already missing from its record at the last beat.
         self._lingering: str | None = None
         self._signed_at = -float(_BEAT_SECONDS)
+        self._fit_at = float("-inf")
         # RQ lengthens the timeouts of its connection, so it gets one of its own.
         queue = TaskQueue(connect(backend.settings)).rq
         super().__init__(
@@ -77,9 +79,39 @@ class Worker(rq.Worker):
     def subscribe(self) -> None:
         """Take no commands from RQ. Its listener can hang an exit, and kill the wrong group."""
 
+    def dequeue_job_and_maintain_ttl(
+        self, timeout: int | None, max_idle_time: int | None = None
+    ) -> tuple[rq.job.Job, rq.Queue]:
+        """Wait for a task, but take one only while it could be seen through.
+
+        RQ's own version takes any, and ends the worker if Redis refuses a write.
+        """
+        while True:
+            try:
+                self._check_fitness()
+                with reaching_redis():
+                    if taken := super().dequeue_job_and_maintain_ttl(timeout, timeout):
+                        return taken
+            except Unavailable as error:
+                if isinstance(error, Mismatch):
+                    with suppress(Unavailable):
+                        self._backend.roster.leave(self.name)
+                time.sleep(_BEAT_SECONDS)
+
+    def _check_fitness(self) -> None:
+        """Raise `Unavailable` unless Redis and the store match, and Redis takes every write."""
+        self._backend.pairing.check()
+        if time.monotonic() - self._fit_at >= _BEAT_SECONDS:
+            check_writable(self._backend.redis)
+            self._fit_at = time.monotonic()
+
     def heartbeat(self, timeout: int | None = None, pipeline: Pipeline | None = None) -> None:
-        """Also sign the roster of living workers, at most once a second."""
-        super().heartbeat(timeout, pipeline)
+        """Also sign the roster of living workers, at most once a second.
+
+        A beat that Redis refuses is dropped, where RQ would end the worker.
+        """
+        with suppress(RedisError):
+            super().heartbeat(timeout, pipeline)
         if not self.is_horse and time.monotonic() - self._signed_at >= _BEAT_SECONDS:
             self._signed_at = time.monotonic()
             with suppress(JobsError):
@@ -108,7 +140,8 @@ class Worker(rq.Worker):
     def execute_job(self, job: rq.job.Job, queue: rq.Queue) -> None:
         """Run `run_task`, whatever function the RQ job names."""
         cast(Delivery, job).action = partial(run_task, self._backend, job.id, self.name)
-        super().execute_job(job, queue)
+        with suppress(RedisError):  # The janitor replaces a task that is left behind.
+            super().execute_job(job, queue)
 
     def main_work_horse(self, job: rq.job.Job, queue: rq.Queue) -> None:
         """In the horse: tie its life to the worker's and lower its priority, then run the task."""
@@ -143,6 +176,16 @@ class Worker(rq.Worker):
             execution.delete(job, pipe)
             TaskQueue(self.connection).withdraw(pipe, job.id, started=True)
             pipe.execute()
+
+    def check_for_suspension(self, burst: bool) -> None:
+        """Go on if Redis cannot say whether RQ is suspended. No task is taken until it can."""
+        with suppress(RedisError):
+            super().check_for_suspension(burst)
+
+    def run_maintenance_tasks(self) -> None:
+        """Leave the tidying for later if Redis refuses it."""
+        with suppress(RedisError):
+            super().run_maintenance_tasks()  # type: ignore[no-untyped-call]
 
     def handle_job_failure(self, job: rq.job.Job, *args: Any, **kwargs: Any) -> None:
         """The job's record holds every failure, so RQ need keep none."""

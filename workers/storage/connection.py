@@ -1,13 +1,9 @@
-"""Where Redis is, and how to talk to it."""
+"""How to talk to Redis, and what its errors mean."""
 
-import hashlib
 import logging
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any, TypeVar, cast
-from urllib.parse import quote
+from typing import Any, TypeVar
 
 import redis
 import redis.asyncio
@@ -15,15 +11,21 @@ import redis.asyncio.retry
 import redis.retry
 from redis.backoff import NoBackoff
 from redis.client import Pipeline
+from redis.exceptions import BusyLoadingError, NoPermissionError
 
-from workers.errors import Unavailable
+from workers.errors import RedisFull, Unavailable
 from workers.settings import Settings
+from workers.storage import failover
+from workers.storage.address import NoPrimary, redis_address
+from workers.storage.address import embedded_socket as embedded_socket
 
 log = logging.getLogger("workers.connection")
 
 T = TypeVar("T")
 
-_LONGEST_SOCKET_PATH = 100  # The kernel's limit is 104 bytes on macOS and 108 on Linux.
+#: The rights that a user of Redis needs.
+ACL_RULES = "~unmix:* ~rq:* &unmix:* +@all -@dangerous +info"
+
 _OPTIONS: dict[str, Any] = {
     "socket_timeout": 5,
     "socket_connect_timeout": 2,
@@ -37,30 +39,28 @@ _RETRY: dict[str, Any] = {
     "retries": 1,
     "supported_errors": (redis.ConnectionError,),
 }
-
-
-def embedded_socket(settings: Settings) -> Path:
-    """The path of the embedded Redis's socket.
-
-    It is in the data folder if that path is short enough for a socket. Otherwise it is in a folder
-    in /tmp whose name derives from the data folder, so that every process finds the same one.
-    """
-    path = settings.data_dir / "redis" / "socket"
-    if len(bytes(path)) <= _LONGEST_SOCKET_PATH:
-        return path
-    digest = hashlib.sha256(bytes(path)).hexdigest()[:16]
-    return Path("/tmp") / f"unmix-{os.getuid()}-{digest}" / "socket"
-
-
-def redis_url(settings: Settings) -> str:
-    """The URL that the settings give, or else that of the embedded Redis."""
-    return settings.redis_url or f"unix://{quote(str(embedded_socket(settings)))}"
+#: What is wrong with Redis, by the class of the error or by the word with which it begins.
+_CAUSES: dict[object, str] = {
+    redis.OutOfMemoryError: "has no memory left. Delete jobs, or try again when some have expired.",
+    failover.Demoted: "is a read-only replica. Unless a failover is under way, point "
+    "UNMIX_REDIS_URL at the primary.",
+    NoPrimary: "cannot be found: no Sentinel answers for the service in UNMIX_REDIS_URL.",
+    redis.AuthenticationError: "or its Sentinel refuses the user or password in UNMIX_REDIS_URL.",
+    NoPermissionError: f"denies this user a right that it needs. Give it the ACL `{ACL_RULES}`.",
+    BusyLoadingError: "is loading its data. Try again shortly.",
+    "MISCONF": "cannot write to its disk, and takes no changes until it can.",
+    "NOREPLICAS": "has fewer replicas than its min-replicas-to-write. Try again shortly.",
+}
 
 
 def connect(settings: Settings) -> redis.Redis:
-    """Make a client that is safe to share among threads. It connects on first use."""
-    retry = redis.retry.Retry(**_RETRY)
-    return redis.Redis.from_url(redis_url(settings), retry=retry, **_OPTIONS)
+    """Make a client that is safe to share among threads. It connects on first use.
+
+    Raises:
+        StartupError: If the URL cannot be read.
+    """
+    options = _OPTIONS | _pool_options(settings, failover.BLOCKING)
+    return redis.Redis.from_pool(redis.ConnectionPool(retry=redis.retry.Retry(**_RETRY), **options))
 
 
 def connect_async(settings: Settings) -> redis.asyncio.Redis:
@@ -69,11 +69,16 @@ def connect_async(settings: Settings) -> redis.asyncio.Redis:
     Any number of requests may be in flight there, so they take turns at a few connections.
     """
     options = _OPTIONS | {"max_connections": 32, "timeout": 5}
+    options |= _pool_options(settings, failover.ASYNCHRONOUS)
     retry = redis.asyncio.retry.Retry(**_RETRY)
-    pool = redis.asyncio.BlockingConnectionPool.from_url(
-        redis_url(settings), retry=retry, **options
-    )
+    pool = redis.asyncio.BlockingConnectionPool(retry=retry, **options)
     return redis.asyncio.Redis.from_pool(pool)
+
+
+def _pool_options(settings: Settings, classes: dict[str, Any]) -> dict[str, Any]:
+    address = redis_address(settings)
+    own = {"connection_class": classes[address.scheme], "sentinels": address.sentinels}
+    return address.options | own
 
 
 @contextmanager
@@ -83,17 +88,19 @@ def reaching_redis() -> Iterator[None]:
     Use it in a `with` statement or as a decorator. The original error goes to the log.
 
     Raises:
-        Unavailable: In place of any `redis.RedisError`.
+        Unavailable: In place of any `redis.RedisError`. It is `RedisFull` if memory is the cause.
     """
     try:
         yield
     except redis.RedisError as error:
         log.warning("Redis cannot be used", extra={"reason": str(error)})
-        full = isinstance(error, redis.OutOfMemoryError)
-        state = "has no memory left" if full else "cannot be reached or written"
-        raise Unavailable(
-            "redis_unavailable", f"Redis, which keeps the jobs, {state}. Try again shortly."
-        ) from error
+        cause = _CAUSES.get(type(error)) or _CAUSES.get(
+            error.status_code, "cannot be reached or written. Try again shortly."
+        )
+        message = f"Redis, which keeps the jobs, {cause}"
+        if isinstance(error, redis.OutOfMemoryError):
+            raise RedisFull("redis_unavailable", message) from error
+        raise Unavailable("redis_unavailable", message) from error
 
 
 def transact(connection: redis.Redis, attempt: Callable[[Pipeline], T], *watched: str) -> T:
@@ -109,8 +116,46 @@ def transact(connection: redis.Redis, attempt: Callable[[Pipeline], T], *watched
     Returns:
         What the last call of `attempt` returned.
     """
-    untyped: Any = attempt
-    return cast(T, connection.transaction(untyped, *watched, value_from_callable=True))
+    was_cut = False
+    while True:
+        with connection.pipeline() as pipe:
+            try:
+                if watched:
+                    pipe.watch(*watched)  # type: ignore[no-untyped-call]
+                value = attempt(pipe)
+                pipe.execute()
+                return value
+            except redis.WatchError as conflict:
+                # The client reports a cut connection as a conflict. Its own loop would therefore
+                # never end on a replica, which is left after every write that it refuses.
+                if isinstance(cut := conflict.__context__, redis.ConnectionError):
+                    if was_cut:
+                        raise cut from None
+                    was_cut = True
+
+
+def transact_removal(connection: redis.Redis, attempt: Callable[[Pipeline], T], *watched: str) -> T:
+    """Like `transact`, for writes that only remove things, which then work when Redis is full.
+
+    A full Redis may refuse any transaction, but takes the same commands one by one. So `attempt`
+    should queue them in an order in which another try can finish what a crash has left.
+    """
+    queued: list[Any] = []
+    values: list[T] = []
+
+    def remembering(pipe: Pipeline) -> T:
+        values[:] = [attempt(pipe)]
+        queued[:] = pipe.command_stack
+        return values[0]
+
+    try:
+        return transact(connection, remembering, *watched)
+    except redis.OutOfMemoryError:
+        with connection.pipeline(transaction=False) as pipe:
+            for command, _ in queued:
+                pipe.execute_command(*command)  # type: ignore[no-untyped-call]
+            pipe.execute()
+        return values[0]
 
 
 def server_time(connection: redis.Redis) -> float:
@@ -122,3 +167,8 @@ def server_time(connection: redis.Redis) -> float:
 def texts(reply: Any) -> list[str]:
     """Decode a reply that is a list of byte strings."""
     return [member.decode() for member in reply]
+
+
+def keys_like(connection: redis.Redis, pattern: str) -> set[str]:
+    """The keys that match a pattern. This walks the whole database, so it is for chores."""
+    return set(texts(connection.scan_iter(pattern, count=10_000)))

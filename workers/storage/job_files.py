@@ -1,16 +1,19 @@
 """What a job keeps in the store.
 
+    jobs/<id>/record.json                 a copy of the record, in case Redis loses it
     jobs/<id>/input.npy                   samples by channels
     jobs/<id>/original                    the file that was sent, if it holds more than that
     jobs/<id>/pieces/<stage>-<group>.npz  the outputs of one group, until the job succeeds
     jobs/<id>/result.json                 the result and the model
 
-The intake writes the input, and the result of a light job. Tasks write the rest. The sources are
-not stored: they are computed from the input and the model when someone asks for them.
+The intake writes the first three, and the result of a light job. Tasks write the rest, and the
+janitor copies the record again once a queued job has ended. The sources are not stored: they are
+computed from the input and the model when someone asks for them.
 """
 
 import io
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -21,8 +24,10 @@ from numpy.typing import NDArray
 import icacore
 from icacore.numerics import large_arrays
 from icacore.stages import Output
-from workers.record.job import FORMAT_VERSION, check_format, is_job_id
-from workers.storage.store import Store, reaching_store
+from workers.errors import NotFound
+from workers.record.job import FORMAT_VERSION, JobRecord, check_format, is_job_id
+from workers.storage.store import Store
+from workers.storage.store_errors import reaching_store
 
 
 @dataclass(frozen=True)
@@ -43,11 +48,27 @@ class Outcome:
         return cls(result.to_dict(), result.model)
 
 
+@dataclass(frozen=True)
+class RecordCopy:
+    """A job's record as the store has it.
+
+    Attributes:
+        job: The record, as it was accepted or as it ended.
+        deployment: The identity of the deployment that wrote it.
+        whole: Whether the job's files are all there. If not, the job was never accepted, or it has
+            been deleted.
+    """
+
+    job: JobRecord
+    deployment: str
+    whole: bool
+
+
 class JobFiles:
     """Reads and writes the files of jobs.
 
-    Ids become paths unchecked, so pass only that of a record. Stages and groups count from 0, and
-    `durable` is as for `Store.write`.
+    Ids become paths unchecked, so pass only that of a record. Stages and groups count from 0.
+    Whatever is saved is on the disk by the time the method returns.
 
     Every method raises `Unavailable` if the store cannot be used. Those that read raise `NotFound`
     if the file is missing, and `NewerFormat` if a later release wrote it.
@@ -57,12 +78,71 @@ class JobFiles:
         self._store = store
 
     @reaching_store()
-    def save_input(self, job_id: str, data: NDArray[Any], *, durable: bool = True) -> None:
-        """Store the input, which is samples by channels, if there is room for it."""
-        self._store.check_room(data.nbytes)
-        self._store.write(
-            f"jobs/{job_id}/input.npy", large_arrays.npy_chunks(data), durable=durable
-        )
+    def save_new(
+        self,
+        job: JobRecord,
+        deployment: str,
+        data: NDArray[Any],
+        original: tuple[Iterable[bytes], int] | None = None,
+        outcome: Outcome | None = None,
+    ) -> None:
+        """Store all that a job has when it is accepted, if there is room for it.
+
+        Args:
+            job: Its record, of which a copy is kept.
+            deployment: The identity of this deployment.
+            data: Its input, samples by channels.
+            original: The bytes of the file that was sent and their number, if it is to be kept.
+            outcome: Its result and model, if it has succeeded already.
+        """
+        contents: dict[str, tuple[Iterable[bytes], int]] = {
+            "input.npy": (large_arrays.npy_chunks(data), data.nbytes)
+        }
+        if original is not None:
+            contents["original"] = original
+        if outcome is not None:
+            document = _outcome_document(outcome)
+            contents["result.json"] = ([document], len(document))
+        sizes = {name: size for name, (_, size) in contents.items()}
+        self._store.check_room(sum(sizes.values()))
+        # The copy goes first, so that even a folder that a crash leaves says whose it is.
+        objects: dict[str, Iterable[bytes]] = {"record.json": [_copy_of(job, deployment, sizes)]}
+        objects |= {name: chunks for name, (chunks, _) in contents.items()}
+        self._store.write_new({f"jobs/{job.id}/{name}": each for name, each in objects.items()})
+
+    @reaching_store()
+    def save_record(self, job: JobRecord, deployment: str) -> None:
+        """Make or replace the copy of a job's record."""
+        copy = _copy_of(job, deployment, {"input.npy": 0})
+        self._store.write(f"jobs/{job.id}/record.json", [copy])
+
+    @reaching_store()
+    def record(self, job_id: str) -> RecordCopy | None:
+        """The copy of a job's record, or None if there is none or a power cut has spoilt it."""
+        try:
+            document = orjson.loads(self._store.read(f"jobs/{job_id}/record.json"))
+        except (NotFound, orjson.JSONDecodeError):
+            return None
+        fields = {name.encode(): value for name, value in document["fields"].items()}
+        job = JobRecord.from_fields(fields)
+        assert job is not None
+        whole = False
+        with suppress(NotFound):
+            whole = all(
+                self._store.size(f"jobs/{job_id}/{name}") >= least
+                for name, least in document["least_bytes"].items()
+            )
+        return RecordCopy(job, document["deployment"], whole)
+
+    @reaching_store()
+    def has_input(self, job_id: str) -> bool:
+        """Whether the job's input is stored, as it is from its acceptance to its removal."""
+        return "input.npy" in self._store.children(f"jobs/{job_id}")
+
+    @reaching_store()
+    def has_outcome(self, job_id: str) -> bool:
+        """Whether the job's result is stored."""
+        return "result.json" in self._store.children(f"jobs/{job_id}")
 
     @reaching_store()
     def input(self, job_id: str) -> NDArray[Any]:
@@ -79,20 +159,17 @@ class JobFiles:
         return _blocks_of(self._store.open(f"jobs/{job_id}/input.npy"))
 
     @reaching_store()
-    def save_original(self, job_id: str, chunks: Iterable[bytes], size: int) -> None:
-        """Store the file that was sent, which has `size` bytes, if there is room for it."""
-        self._store.check_room(size)
-        self._store.write(f"jobs/{job_id}/original", chunks)
-
-    @reaching_store()
     def original(self, job_id: str) -> IO[bytes]:
         """Open the file that was sent, as a real file that the caller closes."""
         return self._store.open_local(f"jobs/{job_id}/original")
 
     @reaching_store()
-    def save_outputs(self, job_id: str, stage: int, group: int, outputs: list[Output]) -> None:
-        """Store the outputs of a group, one for each of its pieces."""
-        entries: dict[str, Any] = {"count": len(outputs), "format_version": FORMAT_VERSION}
+    def save_outputs(
+        self, job_id: str, stage: int, group: int, groups: int, outputs: list[Output]
+    ) -> None:
+        """Store the outputs of one of a stage's `groups` groups, one for each of its pieces."""
+        entries: dict[str, Any] = {"count": len(outputs), "groups": groups}
+        entries["format_version"] = FORMAT_VERSION
         for index, output in enumerate(outputs):
             entries |= {f"{index}/{name}": array for name, array in output.items()}
         archive = io.BytesIO()
@@ -100,14 +177,22 @@ class JobFiles:
         self._store.write(f"jobs/{job_id}/pieces/{stage}-{group}.npz", [archive.getvalue()])
 
     @reaching_store()
-    def has_outputs(self, job_id: str, stage: int, group: int) -> bool:
-        """Whether the outputs of this group are stored."""
-        return f"{stage}-{group}.npz" in self._store.children(f"jobs/{job_id}/pieces")
+    def has_outputs(self, job_id: str, stage: int, group: int, groups: int) -> bool:
+        """Whether the outputs of this group are stored, from a cut into as many groups.
+
+        A Redis that has lost a job's latest changes has its stage cut again, perhaps differently.
+        """
+        try:
+            stored = self._store.read(f"jobs/{job_id}/pieces/{stage}-{group}.npz")
+        except NotFound:
+            return False
+        with np.load(io.BytesIO(stored), allow_pickle=False) as archive:
+            return int(archive.get("groups", 0)) == groups
 
     @reaching_store()
     def outputs(self, job_id: str, stage: int, group: int) -> list[Output]:
         """Load the outputs of a group, in the order of its pieces."""
-        stored = self._read(f"jobs/{job_id}/pieces/{stage}-{group}.npz")
+        stored = self._store.read(f"jobs/{job_id}/pieces/{stage}-{group}.npz")
         with np.load(io.BytesIO(stored), allow_pickle=False) as archive:
             check_format(int(archive["format_version"]), "A piece of this job")
             outputs: list[Output] = [{} for _ in range(int(archive["count"]))]
@@ -118,19 +203,14 @@ class JobFiles:
         return outputs
 
     @reaching_store()
-    def save_outcome(self, job_id: str, outcome: Outcome, *, durable: bool = True) -> None:
+    def save_outcome(self, job_id: str, outcome: Outcome) -> None:
         """Store the result and the model."""
-        document = {
-            "format_version": FORMAT_VERSION,
-            "result": outcome.result,
-            "model": outcome.model.to_dict(),
-        }
-        self._store.write(f"jobs/{job_id}/result.json", [orjson.dumps(document)], durable=durable)
+        self._store.write(f"jobs/{job_id}/result.json", [_outcome_document(outcome)])
 
     @reaching_store()
     def outcome(self, job_id: str) -> Outcome:
         """Load the result and the model."""
-        document = orjson.loads(self._read(f"jobs/{job_id}/result.json"))
+        document = orjson.loads(self._store.read(f"jobs/{job_id}/result.json"))
         check_format(document["format_version"], "This job's result")
         return Outcome(document["result"], icacore.Model.from_dict(document["model"]))
 
@@ -141,7 +221,7 @@ class JobFiles:
 
     @reaching_store()
     def remove(self, job_id: str) -> None:
-        """Remove all of the job's files, if it has any."""
+        """Remove all of the job's files, if it has any. Raises `NotRemoved` if some are left."""
         self._store.remove(f"jobs/{job_id}")
 
     @reaching_store()
@@ -154,11 +234,22 @@ class JobFiles:
         """Raise `Unavailable` unless the store can be written to."""
         self._store.probe()
 
-    def _read(self, name: str) -> bytes:
-        with self._store.open(name) as file:
-            return file.read()
+
+def _copy_of(job: JobRecord, deployment: str, least_bytes: dict[str, int]) -> bytes:
+    document = {"deployment": deployment, "least_bytes": least_bytes, "fields": job.to_fields()}
+    return orjson.dumps(document)
+
+
+def _outcome_document(outcome: Outcome) -> bytes:
+    model = outcome.model.to_dict()
+    return orjson.dumps(
+        {"format_version": FORMAT_VERSION, "result": outcome.result, "model": model}
+    )
 
 
 def _blocks_of(file: IO[bytes]) -> Iterator[NDArray[Any]]:
-    with file, reaching_store():
-        yield from large_arrays.read_blocks(file)
+    """Each block is a call of its own, so that a slow client holds no place at the store."""
+    with file:
+        blocks = iter(large_arrays.read_blocks(file))
+        while (block := reaching_store()(next)(blocks, None)) is not None:
+            yield block

@@ -13,6 +13,14 @@ EXPIRY = "unmix:expiry"
 WORKERS = "unmix:workers"
 #: The hash of running totals.
 COUNTERS = "unmix:counters"
+#: The ids of the ended jobs whose final record is copied to the store, scored as in `EXPIRY`.
+COPIED = "unmix:copied"
+#: A pattern that matches every name from `listing`.
+ALL_LISTINGS = "unmix:jobs:*"
+#: The mark that this Redis shares with its store.
+IDENTITY = "unmix:identity"
+#: Written and deleted in one step, to try the rights to this package's keys and to RQ's.
+PROBES = ("unmix:probe", "rq:unmix-probe")
 #: The channel on which the id of a job is published when it ends or is removed.
 ENDED = "unmix:ended"
 

@@ -17,8 +17,14 @@ from workers.errors import IdempotencyMismatch, NewerFormat, QueueFull
 from workers.record import lifecycle
 from workers.record.job import Idempotency, JobRecord, Status, is_job_id
 from workers.settings import Settings
-from workers.storage import counters, keys
-from workers.storage.connection import reaching_redis, server_time, texts, transact
+from workers.storage import counters, indexes, keys
+from workers.storage.connection import (
+    reaching_redis,
+    server_time,
+    texts,
+    transact,
+    transact_removal,
+)
 from workers.storage.heartbeats import Roster
 from workers.storage.queue import TaskQueue
 
@@ -97,16 +103,16 @@ class Ledger:
             QueueFull: If the job is to be queued and there is no room.
             IdempotencyMismatch: As for `replay`.
         """
-        contested = _idempotency_keys(job)
+        contested = [keys.job(job.id), *_idempotency_keys(job)]
         if not job.ended:
             contested.append(keys.unfinished(Status.QUEUED))
 
         def attempt(pipe: Pipeline) -> JobRecord:
             if earlier := _replay(pipe, job.owner, job.request.idempotency):
                 return earlier
+            if earlier := _read(pipe, job.id):  # The reply to an earlier attempt was lost.
+                return earlier
             if not job.ended:
-                if earlier := _read(pipe, job.id):  # The reply to an earlier attempt was lost.
-                    return earlier
                 self._check_room(pipe)
             pipe.multi()
             self._write(pipe, None, job)
@@ -117,6 +123,27 @@ class Ledger:
         if recorded is job:
             _log_status(job)
         return recorded
+
+    @reaching_redis()
+    def restore(self, job: JobRecord) -> None:
+        """Record a job that Redis has lost, unless it is there again. The queue's limit is waived.
+
+        Its client may have repeated the request since. The idempotency key stays with that job.
+        """
+
+        def attempt(pipe: Pipeline) -> None:
+            if pipe.exists(keys.job(job.id)):
+                return
+            restored = job
+            if any(map(pipe.exists, _idempotency_keys(job))):
+                request = job.request.model_copy(update={"idempotency": None})
+                restored = job.model_copy(update={"request": request})
+            pipe.multi()
+            indexes.clear(pipe, job.owner, job.id)
+            self._write(pipe, None, restored)
+
+        transact(self._redis, attempt, keys.job(job.id), *_idempotency_keys(job))
+        log.warning("job restored from the store", extra={"job_id": job.id})
 
     @reaching_redis()
     def change(self, job_id: str, change: Change) -> JobRecord | None:
@@ -152,7 +179,10 @@ class Ledger:
 
     @reaching_redis()
     def remove(self, job_id: str) -> None:
-        """Remove a record and all that refers to it, and wake those who wait for the job."""
+        """Remove a record and all that refers to it, and wake those who wait for the job.
+
+        This works when Redis is full.
+        """
 
         def attempt(pipe: Pipeline) -> None:
             if (job := _read(pipe, job_id)) is None:
@@ -160,17 +190,41 @@ class Ledger:
             # An expired job's idempotency key has lapsed, and may be another job's by now.
             own_keys = [] if job.expired(server_time(pipe)) else _idempotency_keys(job)
             pipe.multi()
-            pipe.delete(keys.job(job_id), *own_keys)
-            for index in (*_indexes(job), keys.EXPIRY):
-                pipe.zrem(index, job_id)
             for task_id, task in job.work.tasks.items():
                 self.queue.withdraw(pipe, task_id, started=task.started)
             for task_id in lifecycle.issued_ids(job):  # A killed worker may have left a part.
                 self.queue.forget(pipe, task_id)
+            pipe.delete(keys.job(job_id), *own_keys)
+            for index in (*indexes.of(job), keys.COPIED, keys.EXPIRY):
+                pipe.zrem(index, job_id)
             pipe.publish(keys.ENDED, job_id)
 
-        transact(self._redis, attempt, keys.job(job_id))
+        transact_removal(self._redis, attempt, keys.job(job_id))
         log.info("job removed", extra={"job_id": job_id})
+
+    @reaching_redis()
+    def prune(self, job_ids: list[str]) -> None:
+        """Take those of these ids that have no record out of every index."""
+        if count := indexes.prune(self._redis, job_ids):
+            log.warning("Redis has lost records: does it evict keys?", extra={"jobs": count})
+
+    @reaching_redis()
+    def some_ids(self, count: int) -> list[str]:
+        """Up to `count` ids each of queued, running and ended jobs: the newest, or all for 0."""
+        names = (*indexes.UNFINISHED, keys.EXPIRY)
+        return [each for key in names for each in texts(self._redis.zrange(key, -count, -1))]
+
+    @reaching_redis()
+    def uncopied(self) -> list[str]:
+        """The ids of the ended jobs whose final record the store does not have yet."""
+        # The first release removes jobs without knowing of this index.
+        self._redis.zremrangebyscore(keys.COPIED, "-inf", server_time(self._redis))
+        return texts(self._redis.zdiff([keys.EXPIRY, keys.COPIED]))
+
+    @reaching_redis()
+    def note_copied(self, job: JobRecord) -> None:
+        """Note that the store has the final record of this job, which has ended."""
+        self._redis.zadd(keys.COPIED, {job.id: job.expires_at or 0})
 
     @reaching_redis()
     def newest(
@@ -229,16 +283,18 @@ class Ledger:
         if before is None or before.started_at is None:
             counters.count_start(pipe, job)
         if before is None or before.status is not job.status:
-            _reindex(pipe, before, job)
+            indexes.update(pipe, before, job)
             if job.finished_at is not None:
                 self._close(pipe, job, job.finished_at + self._settings.job_ttl_seconds)
+                if before is None:  # It was stored with its copy, or restored from it.
+                    pipe.zadd(keys.COPIED, {job.id: job.expires_at or 0})
         self._sync_queue(pipe, before, job)
         fields: dict[Any, str] = job.to_fields(with_request=before is None)
         pipe.hset(keys.job(job.id), mapping=fields)
 
     def _close(self, pipe: Pipeline, job: JobRecord, expires_at: float) -> None:
         """Start the time to live of a job that has ended, count it, and announce its end."""
-        job.expires_at = expires_at
+        job.expires_at = expires_at = job.expires_at or expires_at
         pipe.zadd(keys.EXPIRY, {job.id: expires_at})
         for key in _idempotency_keys(job):
             pipe.pexpireat(key, int(expires_at * 1000))
@@ -283,20 +339,6 @@ def _replay(redis: Redis, owner: str, idempotency: Idempotency | None) -> JobRec
 def _idempotency_keys(job: JobRecord) -> list[str]:
     idempotency = job.request.idempotency
     return [] if idempotency is None else [keys.idempotency(job.owner, idempotency.key)]
-
-
-def _indexes(job: JobRecord) -> list[str]:
-    """Sorted sets in which every score is 0, so that the ids, and so the ages, give the order."""
-    listings = [keys.listing(job.owner, None), keys.listing(job.owner, job.status)]
-    return listings if job.ended else [*listings, keys.unfinished(job.status)]
-
-
-def _reindex(pipe: Pipeline, before: JobRecord | None, job: JobRecord) -> None:
-    old, new = set(_indexes(before) if before else ()), set(_indexes(job))
-    for index in old - new:
-        pipe.zrem(index, job.id)
-    for index in new - old:
-        pipe.zadd(index, {job.id: 0})
 
 
 def _log_status(job: JobRecord) -> None:

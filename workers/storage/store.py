@@ -1,29 +1,32 @@
 """Named objects in a folder or wherever fsspec reaches. Each appears whole or not at all."""
 
 import errno
-import logging
 import os
 import secrets
 import shutil
+import socket
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any, cast
 
 import fsspec
 
-from workers.errors import JobsError, NotFound, StartupError, Unavailable
+from workers.errors import StartupError
 from workers.settings import Settings
-
-log = logging.getLogger("workers.store")
+from workers.storage.store_errors import expecting_object, not_removed, note_progress
+from workers.storage.store_errors import log as log
 
 #: What is left free on a local disk, unless that is more than a twentieth of it.
 _RESERVE_BYTES = 64 * 2**20
 #: The size of the parts in which a remote object is sent and fetched.
 _PART_BYTES = 16 * 2**20
+#: A task may add a file while its job's folder is being removed.
+_REMOVAL_TRIES = 3
 
 
 class Store(ABC):
@@ -31,18 +34,35 @@ class Store(ABC):
 
     The methods raise whatever the file system or its client does, so call them inside
     `reaching_store`.
+
+    Attributes:
+        place: A text that only processes with the same store have. It may hold a password.
     """
 
-    @abstractmethod
-    def write(self, name: str, chunks: Iterable[bytes], *, durable: bool = True) -> None:
-        """Create or replace an object. A reader never sees a part of it, even if this fails.
+    place: str
 
-        Args:
-            name: The object's name.
-            chunks: Its content.
-            durable: Whether to wait until it would survive a power cut. A remote store always
-                waits for the upload.
+    @abstractmethod
+    def write(self, name: str, chunks: Iterable[bytes]) -> None:
+        """Create or replace an object, and wait until it would survive a power cut.
+
+        A reader never sees a part of it, even if this fails.
         """
+
+    def write_new(self, objects: Mapping[str, Iterable[bytes]]) -> None:
+        """Create several objects in order, by name, and wait until all would survive a power cut.
+
+        This is quicker than `write`, but a power cut before it returns may leave any of them short.
+        """
+        for name, chunks in objects.items():
+            self.write(name, chunks)
+
+    @abstractmethod
+    def read(self, name: str) -> bytes:
+        """The whole of an object. Raises `NotFound` if there is none of that name."""
+
+    @abstractmethod
+    def size(self, name: str) -> int:
+        """An object's length in bytes. Raises `NotFound` if there is none of that name."""
 
     @abstractmethod
     def open(self, name: str) -> IO[bytes]:
@@ -57,8 +77,29 @@ class Store(ABC):
         """The names directly in a folder, without the folder's. A missing folder has none."""
 
     @abstractmethod
+    def has_folder(self, folder: str) -> bool:
+        """Whether a folder exists. A bucket has no empty ones."""
+
+    @abstractmethod
+    def remove_object(self, name: str) -> None:
+        """Remove one object. A missing one is no error."""
+
     def remove(self, folder: str) -> None:
-        """Remove a folder and all that is in it. A missing folder is no error."""
+        """Remove a folder and all that is in it. A missing folder is no error.
+
+        Raises:
+            NotRemoved: If anything is left. S3 reports success for a request of which it has
+                refused a part, so the only proof is to look.
+        """
+        for _ in range(_REMOVAL_TRIES):
+            self._try_removing(folder)
+            if not self.children(folder):
+                return
+        raise not_removed(folder)
+
+    @abstractmethod
+    def _try_removing(self, folder: str) -> None:
+        """Remove as much of a folder as the store allows."""
 
     @abstractmethod
     def check_room(self, size: int) -> None:
@@ -73,7 +114,8 @@ def open_store(settings: Settings) -> Store:
     """The store at `settings.store_url`, or else the one in the data folder.
 
     Raises:
-        StartupError: If fsspec does not know the URL's scheme, or lacks the package for it.
+        StartupError: If fsspec does not know the URL's scheme, or lacks the package for it, or
+            if an S3 URL holds credentials.
     """
     url = settings.store_url
     if url is None:
@@ -81,6 +123,12 @@ def open_store(settings: Settings) -> Store:
     protocol, path = fsspec.core.split_protocol(url)
     if protocol in (None, "file", "local"):
         return FolderStore(Path(path).expanduser().resolve())
+    if protocol == "s3" and "@" in path and ":" in path.rpartition("@")[0]:
+        raise StartupError(
+            "store_unusable",
+            "UNMIX_STORE_URL holds credentials, which S3 does not take there. Give "
+            "s3://BUCKET/FOLDER, and set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.",
+        )
     try:
         fsspec.get_filesystem_class(protocol)  # Imported now, and not anew in each task's process.
     except (ImportError, ValueError) as error:
@@ -90,30 +138,6 @@ def open_store(settings: Settings) -> Store:
             "Give a folder, or an s3:// URL with unmix's `s3` extra installed.",
         ) from error
     return RemoteStore(url, scratch=settings.data_dir)
-
-
-@contextmanager
-def reaching_store() -> Iterator[None]:
-    """Turn the errors of any kind of store, which share no base class, into one for a client.
-
-    Use it in a `with` statement or as a decorator. The original error goes to the log.
-
-    Raises:
-        Unavailable: In place of any error but a `JobsError` or a `MemoryError`.
-    """
-    try:
-        yield
-    except (JobsError, MemoryError):
-        raise
-    except Exception as error:
-        log.warning("the store cannot be used", extra={"reason": repr(error)})
-        full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
-        advice = (
-            "is full. Delete jobs that are no longer needed, or try again when some have expired."
-            if full
-            else "cannot be reached or written. Try again shortly."
-        )
-        raise Unavailable("storage_unavailable", f"The store for job data {advice}") from error
 
 
 def check_disk_room(folder: Path, size: int) -> None:
@@ -130,43 +154,49 @@ def check_disk_room(folder: Path, size: int) -> None:
         raise OSError(errno.ENOSPC, f"{size} bytes are needed and {disk.free} are free")
 
 
-@contextmanager
-def _expecting_object() -> Iterator[None]:
-    try:
-        yield
-    except FileNotFoundError as error:
-        raise NotFound(
-            "job_data_missing",
-            "The job's data is not in the store. Unless the job was just deleted, check that "
-            "all API processes and workers have the same UNMIX_STORE_URL.",
-        ) from error
-
-
 class FolderStore(Store):
     """A store in the folder `root`. An object is written under a hidden name, then renamed."""
 
     def __init__(self, root: Path) -> None:
         self._root = root
+        self.place = f"{socket.gethostname()}:{root}"
 
-    def write(self, name: str, chunks: Iterable[bytes], *, durable: bool = True) -> None:
-        path = self._root / name
+    def write(self, name: str, chunks: Iterable[bytes]) -> None:
+        _sync_together(self._put(self._root / name, chunks, sync_first=True))
+
+    def write_new(self, objects: Mapping[str, Iterable[bytes]]) -> None:
+        changed: set[Path] = set()
+        for name, chunks in objects.items():
+            path = self._root / name
+            changed |= {path, *self._put(path, chunks, sync_first=False)}
+        _sync_together(changed)
+
+    @staticmethod
+    def _put(path: Path, chunks: Iterable[bytes], *, sync_first: bool) -> set[Path]:
+        """Write a file and give it its name. Returns the folders whose lists of names changed."""
         created = list(takewhile(lambda folder: not folder.exists(), path.parents))
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_name(f".{secrets.token_hex(8)}.part")
         try:
             with draft.open("wb") as file:
-                file.writelines(chunks)
-            if durable:
+                _send(chunks, file)
+            if sync_first:
                 _sync(draft)
             draft.replace(path)
         except BaseException:
             draft.unlink(missing_ok=True)
             raise
-        if durable:
-            for entry in (path, *created):
-                _sync(entry.parent)
+        return {entry.parent for entry in (path, *created)}
 
-    @_expecting_object()
+    @expecting_object()
+    def read(self, name: str) -> bytes:
+        return (self._root / name).read_bytes()
+
+    @expecting_object()
+    def size(self, name: str) -> int:
+        return (self._root / name).stat().st_size
+
+    @expecting_object()
     def open(self, name: str) -> IO[bytes]:
         return (self._root / name).open("rb")
 
@@ -178,8 +208,13 @@ class FolderStore(Store):
             return [path.name for path in (self._root / folder).iterdir()]
         return []
 
-    def remove(self, folder: str) -> None:
-        # What a racing writer leaves is an orphan, and is swept up later.
+    def has_folder(self, folder: str) -> bool:
+        return (self._root / folder).is_dir()
+
+    def remove_object(self, name: str) -> None:
+        (self._root / name).unlink(missing_ok=True)
+
+    def _try_removing(self, folder: str) -> None:
         shutil.rmtree(self._root / folder, ignore_errors=True)
 
     def check_room(self, size: int) -> None:
@@ -199,23 +234,35 @@ class RemoteStore(Store):
     """
 
     def __init__(self, url: str, scratch: Path) -> None:
-        self._url = url.rstrip("/")
+        self._url = self.place = url.rstrip("/")
         self._scratch = scratch
+        self._options: dict[str, Any] = {"use_listings_cache": False}  # Others write too.
+        if url.startswith("s3://"):
+            self._options |= _s3_options()
 
-    def write(self, name: str, chunks: Iterable[bytes], *, durable: bool = True) -> None:
+    def write(self, name: str, chunks: Iterable[bytes]) -> None:
         files, path = self._locate(name)
         # With autocommit, fsspec would publish half an object when the writing fails.
         file = files.open(path, "wb", block_size=_PART_BYTES, autocommit=False)
         try:
             with file:
-                for chunk in chunks:
-                    file.write(chunk)
+                _send(chunks, file)
         except BaseException:
             file.discard()
             raise
         file.commit()
 
-    @_expecting_object()
+    @expecting_object()
+    def read(self, name: str) -> bytes:
+        files, path = self._locate(name)
+        return cast(bytes, files.cat_file(path))
+
+    @expecting_object()
+    def size(self, name: str) -> int:
+        files, path = self._locate(name)
+        return int(files.size(path))
+
+    @expecting_object()
     def open(self, name: str) -> IO[bytes]:
         files, path = self._locate(name)
         return cast(IO[bytes], files.open(path, "rb", block_size=_PART_BYTES))
@@ -224,7 +271,7 @@ class RemoteStore(Store):
         self._scratch.mkdir(parents=True, exist_ok=True)
         copy = tempfile.TemporaryFile(dir=self._scratch)  # noqa: SIM115 (the caller closes it)
         with self.open(name) as original:
-            shutil.copyfileobj(original, copy, _PART_BYTES)
+            _send(iter(lambda: original.read(_PART_BYTES), b""), copy)
         copy.seek(0)
         return copy
 
@@ -234,7 +281,15 @@ class RemoteStore(Store):
             return [entry.rpartition("/")[2] for entry in files.ls(path, detail=False)]
         return []
 
-    def remove(self, folder: str) -> None:
+    def has_folder(self, folder: str) -> bool:
+        return bool(self.children(folder))
+
+    def remove_object(self, name: str) -> None:
+        files, path = self._locate(name)
+        with suppress(FileNotFoundError):
+            files.rm_file(path)
+
+    def _try_removing(self, folder: str) -> None:
         files, path = self._locate(folder)
         with suppress(FileNotFoundError):
             files.rm(path, recursive=True)
@@ -245,20 +300,43 @@ class RemoteStore(Store):
     def probe(self) -> None:
         name = f"probes/{secrets.token_hex(8)}"
         self.write(name, [b"probe"])
-        files, path = self._locate(name)
-        files.rm_file(path)
+        self.remove_object(name)
 
     def _locate(self, name: str) -> tuple[Any, str]:
-        """The client and the path for a name. fsspec keeps one client for each process.
-
-        Other machines write too, so the client caches no listing.
-        """
-        options: dict[str, Any] = {"use_listings_cache": False}
-        if self._url.startswith("s3://"):
-            # s3fs has its own retries, and botocore's would multiply them.
-            options["config_kwargs"] = {"retries": {"total_max_attempts": 1}}
-        files, path = fsspec.core.url_to_fs(f"{self._url}/{name}", **options)
+        """The client and the path for a name. fsspec keeps one client for each process."""
+        files, path = fsspec.core.url_to_fs(f"{self._url}/{name}", **self._options)
         return files, path
+
+
+def _s3_options() -> dict[str, Any]:
+    """Have S3's passing errors retried in one place: five tries, over about a second.
+
+    By itself s3fs retries timeouts and throttling only, and botocore's retries would multiply its.
+    """
+    import s3fs
+    from botocore.exceptions import ClientError, ConnectionError
+
+    def is_passing(error: Exception) -> bool:
+        if not isinstance(error, ClientError):
+            return isinstance(error, ConnectionError)
+        status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+        code = error.response.get("Error", {}).get("Code")
+        return status in (408, 429, 500, 502, 503, 504) or code == "RequestTimeout"
+
+    s3fs.set_custom_error_handler(is_passing)
+    return {"config_kwargs": {"retries": {"total_max_attempts": 1}}}
+
+
+def _send(chunks: Iterable[bytes], file: IO[bytes]) -> None:
+    for chunk in chunks:
+        file.write(chunk)
+        note_progress()
+
+
+def _sync_together(paths: set[Path]) -> None:
+    """Flush several things at once, so that the disk can serve them all with one wait."""
+    with ThreadPoolExecutor(len(paths)) as threads:
+        list(threads.map(_sync, paths))
 
 
 def _sync(path: Path) -> None:

@@ -1,6 +1,7 @@
 """Waiting for jobs on an event loop: one subscription wakes every request that waits."""
 
 import asyncio
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Self, cast
@@ -9,7 +10,7 @@ from redis import RedisError
 
 from workers.record.job import JobRecord, Status, is_job_id, no_such_job, visible
 from workers.settings import Settings
-from workers.storage import keys
+from workers.storage import failover, keys
 from workers.storage.connection import connect_async, reaching_redis
 
 #: Redis does not keep a message for a subscriber that is away, so look now and then regardless.
@@ -103,9 +104,11 @@ class Waiter:
             await asyncio.sleep(_RECONNECT_SECONDS)
 
     async def _relay_messages(self) -> None:
+        """Wake the waits until the connection fails, or Redis's primary may have moved."""
+        began = time.monotonic()
         async with self._redis.pubsub() as subscription:
             await subscription.subscribe(keys.ENDED)
-            while True:
+            while not failover.moved_since(began):
                 message = await subscription.get_message(timeout=_LOOK_AGAIN_SECONDS)
                 if message is None:
                     continue

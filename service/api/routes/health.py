@@ -8,7 +8,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from pydantic import BaseModel, Field
 
 from service.api.problems import Refusal
-from service.api.resources import Shared
+from service.api.resources import SharedAlways
 from service.api.schemas import describe
 
 router = APIRouter(tags=["health"])
@@ -41,22 +41,16 @@ async def get_health() -> Health:
 
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", summary="Can it do work?", responses=describe.errors(503))
-def get_readiness(shared: Shared) -> ReadinessReply:
-    """Whether Redis, the store and at least one worker are usable."""
-    found = shared.jobs.readiness()
-    faults = []
-    if not found.redis:
-        faults.append("Redis cannot be reached.")
-    elif not found.workers:
-        faults.append("No worker is ready: wait for one to start, or run `unmix worker`.")
-    if not found.store:
-        faults.append("The store cannot be written to.")
-    if faults:
-        raise Refusal(503, "not_ready", " ".join(faults))
+async def get_readiness(shared: SharedAlways) -> ReadinessReply:
+    """Whether a job would succeed. If not, `detail` names each cause. It answers within 3 s."""
+    found = await shared.probes.run(shared.jobs.readiness)
+    if found.faults:
+        raise Refusal(503, "not_ready", " ".join(found.faults))
     return ReadinessReply(workers=found.workers)
 
 
 @router.get("/metrics", summary="Metrics for Prometheus", response_class=PlainTextResponse)
-def get_metrics(request: Request) -> Response:
+async def get_metrics(request: Request, shared: SharedAlways) -> Response:
     """The figures on jobs cover every server that shares the Redis; the rest are this one's."""
-    return Response(generate_latest(request.app.state.metrics), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    figures = await shared.records.run(generate_latest, request.app.state.metrics)
+    return Response(figures, media_type=CONTENT_TYPE_PLAIN_0_0_4)

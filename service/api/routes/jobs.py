@@ -26,7 +26,7 @@ Wait = Annotated[
 
 
 @router.get("/jobs", summary="List jobs")
-def list_jobs(
+async def list_jobs(
     shared: Shared,
     owner: Owner,
     status: Status | None = None,
@@ -34,9 +34,13 @@ def list_jobs(
     cursor: Annotated[str | None, Query(description="The last page's `next_cursor`.")] = None,
 ) -> JobPage:
     """Newest first, without results."""
-    jobs, next_cursor = shared.jobs.page(owner, status, limit, cursor)
-    summaries = [JobSummary.of(job, shared.jobs.queue_position(job)) for job in jobs]
-    return JobPage(jobs=summaries, next_cursor=next_cursor)
+
+    def read() -> JobPage:
+        jobs, next_cursor = shared.jobs.page(owner, status, limit, cursor)
+        summaries = [JobSummary.of(job, shared.jobs.queue_position(job)) for job in jobs]
+        return JobPage(jobs=summaries, next_cursor=next_cursor)
+
+    return await shared.records.run(read)
 
 
 @router.get(
@@ -52,7 +56,7 @@ async def get_job(
 ) -> Response:
     """Its status and progress, and its result once it has succeeded."""
     preferred = Preferences.parse(request.headers.getlist("prefer")).wait
-    job = await shared.waiter.wait(owner, id, min(max(wait, preferred), MAX_WAIT_SECONDS))
+    job = await shared.wait_for_job(owner, id, min(max(wait, preferred), MAX_WAIT_SECONDS))
     return await job_reply(shared, job, sources=sources)
 
 
@@ -71,5 +75,5 @@ async def cancel_job(shared: Shared, owner: Owner, id: JobId) -> Response:
     "/jobs/{id}", summary="Delete a job", status_code=204, responses=describe.errors(404)
 )
 def delete_job(shared: Shared, owner: Owner, id: JobId) -> None:
-    """Cancels it, and removes its record and its data."""
+    """Stops it, and removes its data and its record. After a 503 the job is still there."""
     shared.jobs.delete(owner, id)

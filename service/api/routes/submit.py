@@ -77,12 +77,12 @@ async def submit_job(
     preferences = Preferences.parse(request.headers.getlist("prefer") if prefer else [])
     is_long = _LONG_UPLOAD_BYTES < declared_size(request) <= shared.settings.max_body_bytes
     if is_long and idempotency_key is None:  # A retry may need no place in the queue.
-        await run_in_threadpool(shared.jobs.check_room)
+        await shared.records.run(shared.jobs.check_room)
     job, outcome = await _accept(request, shared, owner, idempotency_key, preferences)
     request.state.job_id = job.id
     patience = min(max(wait, preferences.wait), MAX_WAIT_SECONDS)
     if patience and not job.ended:
-        job = await shared.waiter.wait(owner, job.id, patience)
+        job = await shared.wait_for_job(owner, job.id, patience)
     reply = await job_reply(shared, job, sources=sources, outcome=outcome)
     reply.status_code = 200 if job.ended else 202
     reply.headers["Location"] = job_path(job)
