@@ -1,4 +1,7 @@
-"""Submit mixed jobs to a real server while killing its processes, and account for every job."""
+"""Submit mixed jobs to a real server while killing its processes, and account for every job.
+
+With `--replicated` the server uses Sentinel and S3, which also fail over, fill up and give errors.
+"""
 
 import argparse
 import itertools
@@ -8,8 +11,8 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +20,7 @@ import httpx2
 
 import icacore
 from benchmarks.support import processes
+from benchmarks.support.infrastructure import FAILURES, Infrastructure, running_infrastructure
 from benchmarks.support.jobs import is_same_answer, mixture, stored_files
 from benchmarks.support.measuring import print_table
 from workers.storage.connection import connect
@@ -59,7 +63,14 @@ class Tally:
 
 
 class Chaos:
-    def __init__(self, plan: ChaosPlan, folder: Path) -> None:
+    def __init__(
+        self, plan: ChaosPlan, folder: Path, infrastructure: Infrastructure | None = None
+    ) -> None:
+        self._infrastructure = infrastructure
+        self._variables = infrastructure.variables if infrastructure else {}
+        self.victims: tuple[str, ...] = VICTIMS
+        if infrastructure:
+            self.victims = (*(each for each in VICTIMS if each != "redis"), *FAILURES)
         self._plan = plan
         self._folder = folder
         self._port = processes.free_port()
@@ -81,7 +92,7 @@ class Chaos:
         return Tally(self._kills, Counter(map(self._verdict, itertools.count(), jobs)), leftovers)
 
     def _server(self, orphan_seconds: float = 60) -> Any:
-        env = {
+        env = self._variables | {
             "UNMIX_LEASE_SECONDS": self._plan.lease_seconds,
             "UNMIX_JOB_TTL_SECONDS": self._plan.ttl_seconds,
             "UNMIX_ORPHAN_SECONDS": orphan_seconds,
@@ -90,7 +101,7 @@ class Chaos:
 
     def _serve_and_kill(self) -> None:
         rng = random.Random(self._plan.seed)
-        rounds = (rng.sample(VICTIMS, len(VICTIMS)) for _ in range(self._plan.rounds))
+        rounds = (rng.sample(self.victims, len(self.victims)) for _ in range(self._plan.rounds))
         victims = itertools.chain.from_iterable(rounds)
         while not self._over.is_set():
             with self._server() as server:
@@ -101,6 +112,10 @@ class Chaos:
                         break
 
     def _kill(self, server: Any, victim: str, rng: random.Random) -> None:
+        if victim in FAILURES:
+            getattr(self._infrastructure, victim)()
+            self._kills[victim] += 1
+            return
         while not self._over.is_set():
             parts = server.parts()
             pids = list(itertools.chain(*parts.values())) if victim == "all" else parts[victim]
@@ -147,35 +162,45 @@ class Chaos:
 
     def _await_expiry(self) -> list[str]:
         """Whatever is still there well after the last job should have expired."""
-        settings = processes.local_settings(self._folder)
-        deadline = time.monotonic() + (0 if self._plan.hurry else self._plan.ttl_seconds) + 90
+        settings = processes.local_settings(
+            self._folder, redis_url=self._variables.get("UNMIX_REDIS_URL")
+        )
+        deadline = time.monotonic() + (0 if self._plan.hurry else self._plan.ttl_seconds) + 180
         with connect(settings) as redis:
-            if self._plan.hurry:
-                redis.zunionstore(EXPIRY, {EXPIRY: 0})
             while True:
+                if self._plan.hurry:
+                    redis.zunionstore(EXPIRY, {EXPIRY: 0})
                 keys = [key.decode() for key in redis.scan_iter()]
                 left = [*filter(_belongs_to_a_job, keys), *map(str, stored_files(settings))]
+                if self._infrastructure:
+                    left += self._infrastructure.job_objects()
                 if not left or time.monotonic() > deadline:
                     return left
                 time.sleep(0.5)
 
 
 def _belongs_to_a_job(key: str) -> bool:
-    """Anything but the counters, the chores' turns, and the lists of queues and workers."""
-    return not key.startswith(
-        ("unmix:counters", "unmix:turn", "unmix:workers", "rq:queues", "rq:worker", "rq:clean")
-    )
+    """Anything but the identity, the counters, the turns, and the lists of queues and workers."""
+    lasting = ("unmix:identity", "unmix:counters", "unmix:turn", "unmix:workers")
+    return not key.startswith((*lasting, "rq:queues", "rq:worker", "rq:clean"))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=ChaosPlan.jobs)
     parser.add_argument("--seed", type=int, default=ChaosPlan.seed)
-    plan = ChaosPlan(**vars(parser.parse_args()))
-    with tempfile.TemporaryDirectory() as folder:
-        tally = Chaos(plan, Path(folder)).run()
+    parser.add_argument("--replicated", action="store_true")
+    flags = parser.parse_args()
+    plan = ChaosPlan(jobs=flags.jobs, seed=flags.seed)
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        infrastructure = None
+        if flags.replicated:
+            infrastructure = stack.enter_context(running_infrastructure(Path(folder)))
+            plan = replace(plan, ttl_seconds=3600, hurry=True)  # An outage can outlast a minute.
+        chaos = Chaos(plan, Path(folder), infrastructure)
+        tally = chaos.run()
     right = tally.verdicts.pop("right", 0)
-    kills = ", ".join(f"{victim} {tally.kills[victim]}" for victim in VICTIMS)
+    kills = ", ".join(f"{victim} {tally.kills[victim]}" for victim in chaos.victims)
     print_table(
         [
             ("Kills", kills, "each kind"),

@@ -220,7 +220,9 @@ def test_the_sweep_removes_only_old_files_without_a_record(open_jobs):
     files, recorded = jobs.backend.files, jobs.enqueue(submission()).id
     orphan, under_way = new_job_id(), f"{int((time.time() + 600) * 1e6):014x}{0:018x}"
     for job_id in (orphan, under_way, "not-ours"):
-        files.save_input(job_id, mixture())
+        folder = jobs.backend.settings.data_dir / "store" / "jobs" / job_id
+        folder.mkdir()
+        (folder / "input.npy").touch()
     wait_until(lambda: orphan not in files.job_ids())
     kept = {path.parent.name for path in stored_files(jobs.backend.settings) if path.is_file()}
     assert kept == {recorded, under_way, "not-ours"}

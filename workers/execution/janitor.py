@@ -148,7 +148,7 @@ def _warn_of_risks(backend: Backend, stop: threading.Event) -> None:
 
 
 def _settle_orphan(backend: Backend, mark: Mark, job_id: str) -> bool:
-    """Restore the job, or remove its files if they are old enough. False if they may not be ours."""
+    """Restore the job, or remove its files if they are old. False if they may not be ours."""
     copy = backend.files.record(job_id)
     if not (copy.deployment == mark.deployment if copy else mark.evidence is Evidence.CERTAIN):
         return False

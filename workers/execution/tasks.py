@@ -284,15 +284,10 @@ class _RunningTask:
     def _holds_claim(self, job: JobRecord) -> bool:
         """Whether this id still means this task. A Redis that has lost changes issues ids anew."""
         task, stages = job.work.tasks.get(self._id), self._job.work.stages
+        if task is None or not task.started or task.group != self._group:
+            return False
         # One stage more is this task's own, if the reply to `_pass_stage` was lost.
-        return (
-            task is not None
-            and (task.started, task.group) == (True, self._group)
-            and (
-                job.work.stages == stages
-                or (task.group is None and job.work.stages == [*stages, 1])
-            )
-        )
+        return job.work.stages == stages or (task.group is None and job.work.stages == [*stages, 1])
 
     def _patiently(self, action: Callable[[], T]) -> T:
         """Ride out trouble with Redis or the store, so that finished work is not lost.

@@ -58,7 +58,7 @@ class Sentinels:
         for host in list(self.hosts):
             try:
                 with Redis(*host, retry=Retry(NoBackoff(), 0), **self.options) as sentinel:
-                    found = sentinel.execute_command(  # type: ignore[no-untyped-call]
+                    found = sentinel.execute_command(
                         "SENTINEL", "GET-MASTER-ADDR-BY-NAME", self.service
                     )
             except (AuthenticationError, NoPermissionError):
@@ -100,6 +100,11 @@ def embedded_socket(settings: Settings) -> Path:
     return Path("/tmp") / f"unmix-{os.getuid()}-{digest}" / "socket"
 
 
+def redis_url(settings: Settings) -> str:
+    """The URL that the settings give, or else that of the embedded Redis."""
+    return settings.redis_url or f"unix://{quote(str(embedded_socket(settings)))}"
+
+
 def redis_address(settings: Settings) -> Address:
     """The address that the settings give, or else that of the embedded Redis.
 
@@ -112,7 +117,7 @@ def redis_address(settings: Settings) -> Address:
         >>> address.sentinels, address.options["db"]
         (Sentinels(service='jobs', hosts=[('one', 26379), ('two', 5000)]), 3)
     """
-    url = settings.redis_url or f"unix://{quote(str(embedded_socket(settings)))}"
+    url = redis_url(settings)
     scheme, _, rest = url.partition("://")
     scheme, plus, _ = scheme.lower().partition("+")
     try:

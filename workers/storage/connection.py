@@ -18,6 +18,7 @@ from workers.settings import Settings
 from workers.storage import failover
 from workers.storage.address import NoPrimary, redis_address
 from workers.storage.address import embedded_socket as embedded_socket
+from workers.storage.address import redis_url as redis_url
 
 log = logging.getLogger("workers.connection")
 
@@ -68,7 +69,7 @@ def connect_async(settings: Settings) -> redis.asyncio.Redis:
 
     Any number of requests may be in flight there, so they take turns at a few connections.
     """
-    options = _OPTIONS | {"max_connections": 32, "timeout": 5}
+    options: dict[str, Any] = _OPTIONS | {"max_connections": 32, "timeout": 5}
     options |= _pool_options(settings, failover.ASYNCHRONOUS)
     retry = redis.asyncio.retry.Retry(**_RETRY)
     pool = redis.asyncio.BlockingConnectionPool(retry=retry, **options)

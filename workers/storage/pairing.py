@@ -21,7 +21,7 @@ from pydantic import BaseModel, ValidationError
 from redis import Redis
 from redis.client import Pipeline
 
-from workers.errors import Mismatch, NewerFormat, NotFound, RedisFull, Unavailable
+from workers.errors import Mismatch, NewerFormat, NotFound, Unavailable
 from workers.settings import Settings
 from workers.storage import keys
 from workers.storage.connection import keys_like, reaching_redis, server_time, transact
@@ -114,8 +114,7 @@ class Pairing:
 
         Raises:
             Mismatch: If they do not. The message says why, and what to do.
-            Unavailable: If either cannot be used. `RedisFull` means that they do belong together,
-                but that there is no room to say so.
+            Unavailable: If either cannot be used.
         """
         agreed, age = self._agreed, time.monotonic() - self._agreed_at
         if agreed and not afresh and age < _TRUST_SECONDS and self._in_redis() == agreed:
@@ -133,9 +132,16 @@ class Pairing:
         return agreed
 
     def check_for_removal(self) -> None:
-        """As `check`, but a full Redis is no obstacle, since removing is what makes room."""
-        with suppress(RedisFull):
+        """As `check`, but there need be no room for the marks, since removing is what makes it."""
+        try:
             self.check()
+        except Mismatch:
+            raise
+        except Unavailable as error:
+            try:
+                self._decide(*self.marks())
+            except _Overtaken:
+                raise error from None
 
     def check_last(self) -> None:
         """Raise `Mismatch` if the last check did. This does no I/O."""
@@ -211,9 +217,12 @@ class Pairing:
             raise _mismatch(both or _OTHER_REDIS)
         if in_redis and not _redis_gives_way(in_redis, evidence):
             raise _mismatch(both or _OTHER_STORE)
-        resumed = claimed and claimed.claimed_for == self._place and claimed.deployment
+        if claimed and claimed.claimed_for == self._place:
+            return Mark(deployment=claimed.deployment, evidence=evidence)
+        if in_redis and in_redis.evidence is Evidence.CERTAIN:  # The store has lost only its mark.
+            return Mark(deployment=in_redis.deployment, evidence=evidence)
         # A new identity, or the store that this Redis leaves would still match it.
-        return Mark(deployment=resumed or secrets.token_hex(16), evidence=evidence)
+        return Mark(deployment=secrets.token_hex(16), evidence=evidence)
 
     def _evidence(self, reason: str | None, *, marked: bool) -> Evidence:
         """Weigh what they hold, and whether the store is `marked` already.

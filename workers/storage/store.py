@@ -313,8 +313,8 @@ def _s3_options() -> dict[str, Any]:
 
     By itself s3fs retries timeouts and throttling only, and botocore's retries would multiply its.
     """
-    import s3fs
-    from botocore.exceptions import ClientError, ConnectionError
+    import s3fs  # type: ignore[import-untyped]
+    from botocore.exceptions import ClientError, ConnectionError  # type: ignore[import-untyped]
 
     def is_passing(error: Exception) -> bool:
         if not isinstance(error, ClientError):

@@ -57,7 +57,7 @@ def test_a_job_that_succeeds_keeps_only_its_input_and_result(staffed, tmp_path):
         paths = stored_files(staffed.backend.settings)
         return [path.name for path in paths if path.parent.name == job.id]
 
-    wait_until(lambda: kept() == ["input.npy", "result.json"])
+    wait_until(lambda: kept() == ["input.npy", "record.json", "result.json"])
     wait_until(lambda: not any(key.startswith("rq:") for key in keys_naming(staffed, job.id)), 20)
 
 

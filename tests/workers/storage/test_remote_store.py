@@ -1,14 +1,11 @@
 """What the remote store assumes of fsspec and S3, checked against moto's server."""
 
-import os
-
 import numpy as np
 import pytest
-from s3fs import S3FileSystem
 
-from tests.support.services import running_s3
+from tests.support.services import reaching_s3, running_s3
 from workers import errors
-from workers.record.job import new_job_id
+from workers.record.job import JobRecord, JobRequest, new_job_id
 from workers.storage.job_files import JobFiles
 from workers.storage.store import RemoteStore
 
@@ -18,21 +15,19 @@ pytestmark = pytest.mark.slow
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("s3")
-    with running_s3(folder, "unmix") as variables, pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith("AWS_")]:
-            patch.delenv(name)
-        for name, value in variables.items():
-            patch.setenv(name, value)
-        S3FileSystem.clear_instance_cache()
+    with running_s3(folder, "unmix") as variables, reaching_s3(variables):
         yield folder
-        S3FileSystem.clear_instance_cache()
 
 
 def test_an_input_of_several_parts_is_stored_read_and_removed(folder):
     files, job_id = JobFiles(RemoteStore("s3://unmix/a/", folder)), new_job_id()
     data = np.random.default_rng(0).random((600_000, 4))
     assert files.job_ids() == []
-    files.save_input(job_id, data)
+    request = JobRequest(
+        spec={}, notices=[], samples=1, channels=4, timeout_seconds=1, estimated_seconds=1
+    )
+    files.save_new(JobRecord(id=job_id, owner="", request=request, created_at=0), "ours", data)
+    assert files.record(job_id).whole
     assert files.job_ids() == [job_id]
     np.testing.assert_array_equal(files.input(job_id), data)
     np.testing.assert_array_equal(np.vstack(list(files.input_blocks(job_id))), data)
