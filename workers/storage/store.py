@@ -114,8 +114,7 @@ def open_store(settings: Settings) -> Store:
     """The store at `settings.store_url`, or else the one in the data folder.
 
     Raises:
-        StartupError: If fsspec does not know the URL's scheme, or lacks the package for it, or
-            if an S3 URL holds credentials.
+        StartupError: If fsspec does not know the URL's scheme, or lacks the package for it.
     """
     url = settings.store_url
     if url is None:
@@ -123,12 +122,6 @@ def open_store(settings: Settings) -> Store:
     protocol, path = fsspec.core.split_protocol(url)
     if protocol in (None, "file", "local"):
         return FolderStore(Path(path).expanduser().resolve())
-    if protocol == "s3" and "@" in path and ":" in path.rpartition("@")[0]:
-        raise StartupError(
-            "store_unusable",
-            "UNMIX_STORE_URL holds credentials, which S3 does not take there. Give "
-            "s3://BUCKET/FOLDER, and set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.",
-        )
     try:
         fsspec.get_filesystem_class(protocol)  # Imported now, and not anew in each task's process.
     except (ImportError, ValueError) as error:
