@@ -100,7 +100,8 @@ class Probe:
         self._store.start()
         redis, store = _fault_of(self._redis), _fault_of(self._store)
         # The check of the pairing needs both, so it has nothing to add if either has failed.
-        pairing = self._backend.pairing.refusal if redis or store else _fault_of(self._pairing)
+        pairing = None if redis or store else _fault_of(self._pairing)
+        pairing = self._backend.pairing.refusal or pairing
         faults = [fault for fault in (redis, store, pairing) if fault]
         workers = 0
         with suppress(Unavailable):

@@ -36,7 +36,6 @@ KINDS: list[tuple[dict[str, Any], int, int]] = [
     ({"method": "logconica"}, 3, 2000),
 ]
 VICTIMS = ("task", "worker", "pool", "redis", "api", "all")
-CLIENTS = 6
 
 
 @dataclass(frozen=True)
@@ -45,8 +44,10 @@ class ChaosPlan:
     seed: int = 0
     #: The most times that each kind of process is killed.
     rounds: int = 1000
-    #: The mean time between kills, and between one client's jobs.
+    #: The mean time between one client's jobs, and between kills unless `calm_seconds` is given.
     pause_seconds: float = 2.0
+    calm_seconds: float | None = None
+    clients: int = 6
     lease_seconds: float = 10
     ttl_seconds: float = 60
     #: Whether to bring every expiry forward at the end, and not wait for it.
@@ -79,7 +80,7 @@ class Chaos:
         self._kills: Counter[str] = Counter()
 
     def run(self) -> Tally:
-        with ThreadPoolExecutor(1) as director, ThreadPoolExecutor(CLIENTS) as clients:
+        with ThreadPoolExecutor(1) as director, ThreadPoolExecutor(self._plan.clients) as clients:
             killing = director.submit(self._serve_and_kill)
             killing.add_done_callback(lambda _: self._over.set())
             try:
@@ -103,9 +104,10 @@ class Chaos:
         rng = random.Random(self._plan.seed)
         rounds = (rng.sample(self.victims, len(self.victims)) for _ in range(self._plan.rounds))
         victims = itertools.chain.from_iterable(rounds)
+        calm = self._plan.calm_seconds or self._plan.pause_seconds
         while not self._over.is_set():
             with self._server() as server:
-                while not self._over.wait(rng.uniform(0, 2 * self._plan.pause_seconds)):
+                while not self._over.wait(rng.uniform(0, 2 * calm)):
                     if victim := next(victims, None):
                         self._kill(server, victim, rng)
                     if victim in ("api", "all"):
@@ -196,7 +198,8 @@ def main() -> None:
         infrastructure = None
         if flags.replicated:
             infrastructure = stack.enter_context(running_infrastructure(Path(folder)))
-            plan = replace(plan, ttl_seconds=3600, hurry=True)  # An outage can outlast a minute.
+            # These outages last for seconds each, and several in a row can outlast a minute.
+            plan = replace(plan, calm_seconds=10, clients=20, ttl_seconds=3600, hurry=True)
         chaos = Chaos(plan, Path(folder), infrastructure)
         tally = chaos.run()
     right = tally.verdicts.pop("right", 0)

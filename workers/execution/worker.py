@@ -33,6 +33,7 @@ from workers.execution.tasks import run_task
 from workers.processes.die_with_parent import die_with
 from workers.record import lifecycle
 from workers.record.job import JobRecord, Status
+from workers.storage import failover
 from workers.storage.backend import Backend
 from workers.storage.connection import connect, reaching_redis
 from workers.storage.heartbeats import new_worker_name
@@ -215,6 +216,9 @@ class Worker(rq.Worker):
                 lifecycle.hand_back(job, task_id)
             elif task_id in job.work.tasks:
                 log.warning("task cut short", extra={"job_id": job_id, "task": task_id})
+                if not job.work.tasks[task_id].started:
+                    # The horse connects anew, so it may have found another primary than this.
+                    failover.suspect()
                 lifecycle.retry(job, task_id, now, max_tries)
 
         self._backend.ledger.change(job_id, replace_task)

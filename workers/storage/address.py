@@ -46,6 +46,8 @@ class Sentinels:
     service: str
     hosts: list[tuple[str, int]]
     options: dict[str, Any] = field(repr=False)
+    #: Where the last connection was sent.
+    last_primary: tuple[str, int] | None = field(default=None, repr=False)
 
     def primary(self) -> tuple[str, int]:
         """Ask for the primary's host and port, beginning with the Sentinel that answered last.

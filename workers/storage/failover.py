@@ -1,13 +1,15 @@
 """Connections that follow Redis's primary when another node takes its place.
 
 A node that has been demoted keeps its connections open and goes on answering reads, so only a
-refused write reveals the change. One that has vanished shows as a timeout. After either sign, every
-connection of this process is made anew before its next use, and so reaches the node to which the
-host name, the proxy or the Sentinels now lead.
+refused write reveals the change. One that has vanished shows as a timeout. One that Sentinel has
+replaced even takes writes for a while, which are then lost, so only the Sentinels can tell. After
+any such sign, every connection of this process is made anew before its next use, and so reaches
+the node to which the host name, the proxy or the Sentinels now lead.
 """
 
 import asyncio
 import time
+from contextlib import suppress
 from typing import Any
 
 import redis
@@ -31,13 +33,32 @@ def moved_since(moment: float) -> bool:
     return _suspected_at > moment
 
 
+def suspect() -> None:
+    """Have every connection of this process made anew."""
+    global _suspected_at
+    _suspected_at = time.monotonic()
+
+
+def ask_sentinels(client: redis.Redis) -> None:
+    """Learn whether the primary has moved, if the client has Sentinels and they answer."""
+    if sentinels := client.connection_pool.connection_kwargs.get("sentinels"):
+        with suppress(ConnectionError):
+            _locate(sentinels)
+
+
+def _locate(sentinels: Sentinels) -> tuple[str, int]:
+    earlier, sentinels.last_primary = sentinels.last_primary, sentinels.primary()
+    if earlier not in (None, sentinels.last_primary):
+        suspect()
+    return sentinels.last_primary
+
+
 def _note(error: Exception) -> Exception | None:
     """Note an error that is a sign of a failover, and give the one to raise in its place."""
-    global _suspected_at
     is_replica = getattr(error, "status_code", None) in _SIGNS_OF_A_REPLICA
     if not (is_replica or isinstance(error, TimeoutError)):
         return None
-    _suspected_at = time.monotonic()
+    suspect()
     return Demoted(str(error)) if is_replica else error
 
 
@@ -58,7 +79,7 @@ class _Following(redis.connection.AbstractConnection):
     def _connect(self) -> Any:
         self._opened_at = time.monotonic()
         if self._sentinels is not None:
-            self.host, self.port = self._sentinels.primary()
+            self.host, self.port = _locate(self._sentinels)
         return super()._connect()  # type: ignore[no-untyped-call, safe-super]
 
     def read_response(self, *arguments: Any, **options: Any) -> Any:
@@ -87,7 +108,7 @@ class _FollowingAsync(redis.asyncio.connection.AbstractConnection):
     async def _connect(self) -> None:
         self._opened_at = time.monotonic()
         if self._sentinels is not None:
-            self.host, self.port = await asyncio.to_thread(self._sentinels.primary)
+            self.host, self.port = await asyncio.to_thread(_locate, self._sentinels)
         await super()._connect()  # type: ignore[no-untyped-call, safe-super]
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from redis import Redis, ResponseError
 
-from workers.storage import keys
+from workers.storage import failover, keys
 from workers.storage.connection import reaching_redis
 
 
@@ -15,6 +15,7 @@ def check_writable(redis: Redis) -> None:
 
     A replica, a full Redis and a user without the channel all answer a mere ping.
     """
+    failover.ask_sentinels(redis)
     with redis.pipeline() as pipe:
         for key in keys.PROBES:
             pipe.set(key, 1)

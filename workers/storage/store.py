@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache
 from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any, cast
@@ -229,9 +230,7 @@ class RemoteStore(Store):
     def __init__(self, url: str, scratch: Path) -> None:
         self._url = self.place = url.rstrip("/")
         self._scratch = scratch
-        self._options: dict[str, Any] = {"use_listings_cache": False}  # Others write too.
-        if url.startswith("s3://"):
-            self._options |= _s3_options()
+        self._options: dict[int, dict[str, Any]] = {}
 
     def write(self, name: str, chunks: Iterable[bytes]) -> None:
         files, path = self._locate(name)
@@ -296,9 +295,23 @@ class RemoteStore(Store):
         self.remove_object(name)
 
     def _locate(self, name: str) -> tuple[Any, str]:
-        """The client and the path for a name. fsspec keeps one client for each process."""
-        files, path = fsspec.core.url_to_fs(f"{self._url}/{name}", **self._options)
+        """The client and the path for a name. A client cannot be used after a fork.
+
+        Other machines write too, so the client caches no listing.
+        """
+        if (pid := os.getpid()) not in self._options:
+            own = _s3_options() if self._url.startswith("s3://") else {}
+            self._options.setdefault(pid, own | {"use_listings_cache": False})
+        files, path = fsspec.core.url_to_fs(f"{self._url}/{name}", **self._options[pid])
         return files, path
+
+
+@cache
+def _s3_descriptions() -> Any:
+    """What loads botocore's description of S3. A task's process inherits what it has read."""
+    from botocore.session import Session  # type: ignore[import-untyped]
+
+    return Session().get_component("data_loader")
 
 
 def _s3_options() -> dict[str, Any]:
@@ -307,6 +320,7 @@ def _s3_options() -> dict[str, Any]:
     By itself s3fs retries timeouts and throttling only, and botocore's retries would multiply its.
     """
     import s3fs  # type: ignore[import-untyped]
+    from aiobotocore.session import AioSession  # type: ignore[import-untyped]
     from botocore.exceptions import ClientError, ConnectionError  # type: ignore[import-untyped]
 
     def is_passing(error: Exception) -> bool:
@@ -317,7 +331,9 @@ def _s3_options() -> dict[str, Any]:
         return status in (408, 429, 500, 502, 503, 504) or code == "RequestTimeout"
 
     s3fs.set_custom_error_handler(is_passing)
-    return {"config_kwargs": {"retries": {"total_max_attempts": 1}}}
+    session = AioSession()
+    session.register_component("data_loader", _s3_descriptions())
+    return {"session": session, "config_kwargs": {"retries": {"total_max_attempts": 1}}}
 
 
 def _send(chunks: Iterable[bytes], file: IO[bytes]) -> None:

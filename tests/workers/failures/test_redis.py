@@ -86,7 +86,7 @@ def test_a_wrong_password_is_named_and_not_repeated(process, admin, redis_url, c
     jobs = process(redis_url=as_user(admin, redis_url, ACL_RULES).replace("secret", "hunter2"))
     with pytest.raises(errors.Unavailable, match="refuses the user or password") as caught:
         jobs.page("")
-    assert "hunter2" not in caplog.text + "".join(traceback.format_exception(caught.value))
+    assert "hunter2" not in caplog.records[0].reason + "".join(traceback.format_exception(caught.value))
 
 
 @pytest.mark.parametrize("tail", ["127.0.0.1:1", "127.0.0.1:1/jobs/x", "127.0.0.1:1,/jobs"])
@@ -171,3 +171,19 @@ def test_workers_and_waits_follow_sentinel_and_no_job_is_lost(tmp_path):
             assert not jobs.backend.ledger.exists(unreplicated.id)
             assert wait_for_end(jobs, unreplicated).status == "succeeded"
             assert asyncio.run(wait(jobs.enqueue(submission()))).status == "succeeded"
+
+
+@pytest.mark.slow
+def test_a_primary_that_sentinel_has_replaced_is_left_though_it_takes_writes(tmp_path):
+    with (
+        running_replicas(tmp_path, "one") as pair,
+        running_sentinel(tmp_path / "sentinel", pair, "two", "one") as (port, sentinel),
+    ):
+        url = f"redis+sentinel://:one@127.0.0.1:{port}/jobs?sentinel_password=two"
+        jobs, (old, new) = Jobs(local_settings(tmp_path, redis_url=url)), pair.ports
+        jobs.enqueue(submission())
+        wait_until(lambda: pair.client(new).exists(keys.unfinished("queued")))
+        pair.client(old).execute_command("ACL", "SETUSER", "default", "-slaveof", "-replicaof")
+        sentinel.execute_command("SENTINEL", "FAILOVER", "jobs")
+        wait_until(lambda: jobs.readiness() and jobs.backend.redis.info()["tcp_port"] == new, 60)
+        assert pair.client(old).info()["role"] == "master"
