@@ -42,8 +42,6 @@ _UNITS = {
     FIFF.FIFF_UNIT_S: "S",
     FIFF.FIFF_UNIT_CEL: "°C",
 }
-#: What MNE writes where it has joined two recordings.
-_JOINS = ("edge", "bad boundary", "boundary")
 
 
 def recording_of_mne(
@@ -152,7 +150,7 @@ def _with_annotations(table: Table, raws: Sequence[Any]) -> Table:
                 annotations[index] = replace(annotations[index], length=whole)
             else:
                 annotations.append(Annotation(start, length, text))
-    joins = {round(each.start) for each in annotations if each.text.lower().startswith(_JOINS)}
+    joins = {each.next_row for each in annotations if each.is_break}
     return replace(
         _with_header(table, first_samp=first_samp),
         annotations=annotations,

@@ -50,7 +50,7 @@ def read(content: Content, selection: Selection, limits: Limits) -> Recording:
 
 
 def _table(content: Content, metadata: Any, limits: Limits) -> Table:
-    import pyarrow.parquet
+    import pyarrow
 
     groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
     schema, n_rows = metadata.schema.to_arrow_schema(), sum(group.num_rows for group in groups)
@@ -64,7 +64,7 @@ def _table(content: Content, metadata: Any, limits: Limits) -> Table:
     ignored = {index: _REASONS[kind] for index, kind in enumerate(kinds) if kind in _REASONS}
     ignored |= {i: "is the index of the rows" for i, n in enumerate(schema.names) if _INDEX in n}
     is_single = all(pyarrow.types.is_float32(schema[i].type) for i in numeric)
-    file = pyarrow.parquet.ParquetFile(as_file(content), metadata=metadata)
+    file = _opened(content, metadata)
 
     def blocks() -> Iterator[RawData]:
         names = [schema.names[index] for index in numeric]
@@ -89,6 +89,15 @@ def _table(content: Content, metadata: Any, limits: Limits) -> Table:
         types=["time" if kind == "time" else "" for kind in kinds],
         texts={index: text for index, text in texts.items() if text is not None},
         origin=Origin("Parquet", "csv"),
+    )
+
+
+def _opened(content: Content, metadata: Any, **options: Any) -> Any:
+    """The file, set to read a little of each column at a time, and not whole groups of rows."""
+    import pyarrow.parquet
+
+    return pyarrow.parquet.ParquetFile(
+        as_file(content), metadata=metadata, pre_buffer=False, buffer_size=2**16, **options
     )
 
 
@@ -119,9 +128,7 @@ def _numbers(column: Any) -> RawData:
 
 def _texts(content: Content, metadata: Any, name: str, limits: Limits) -> RawData | None:
     """A column of short labels, or None. As a dictionary, a text that repeats is held only once."""
-    import pyarrow.parquet
-
-    file = pyarrow.parquet.ParquetFile(as_file(content), metadata=metadata, read_dictionary=[name])
+    file = _opened(content, metadata, read_dictionary=[name])
     parts = []
     try:
         for batch in file.iter_batches(columns=[name], use_threads=False):
