@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from unmix.formats.limits import Limits
 from unmix.formats.recording import Recording
 from unmix.formats.selection import FittedChannels, Selection
 from unmix.formats.tables import columns
-from unmix.formats.tables.signals.behaviour import behaviours_of, feels_gravity
+from unmix.formats.tables.signals.behaviour import Behaviour, behaviours_of, feels_gravity
 from unmix.formats.tables.signals.choice import CLOCK, Judge, Sorting, described, doubted, for_model
 from unmix.formats.tables.signals.clocks import (
     find_clocks,
@@ -29,6 +30,7 @@ from unmix.formats.wording import column_title, empty
 
 _SHORT_BATCH_ROWS = 32
 _BLOCK_ROWS = 256
+_QUIET = (Behaviour.CONSTANT, Behaviour.STEPS)
 _MOST_OTHER_COLUMNS = 256
 
 
@@ -215,14 +217,16 @@ class Table:
             is_from_a_device(self.values, index) for index in clocks
         )
         judge = Judge(names, kinds, self.types, behaviours, {*known, *bad}, is_log)
-        found = bad | judge.reasons(
-            lambda index: feels_gravity(
-                self.values[:, index : index + 3], self.values[:, index - 1]
-            )
-        )
-        return Sorting(
-            kinds, units, {**known, **for_model(found, names, len(known), selection.expected)}
-        )
+        found = bad | judge.reasons(partial(feels_gravity, self.values))
+        reasons = {**known, **for_model(found, names, len(known), selection.expected)}
+        if (model := selection.expected) and not (self.names and model.channel_names):
+            # A marker that was left out of the fit may be silent throughout a batch.
+            spare = [index for index in range(len(names)) if index not in reasons][
+                model.n_channels :
+            ]
+            if all(behaviours.get(index) in _QUIET for index in spare):
+                reasons |= {index: behaviours[index].value for index in spare}
+        return Sorting(kinds, units, reasons)
 
     def _clocks(self, model: FittedChannels | None) -> list[int]:
         """The columns to leave out as times or counters.
@@ -232,19 +236,14 @@ class Table:
         channels.
         """
         numeric = [index for index in range(self.values.shape[1]) if index not in self.ignored]
-        clocks = find_clocks(self.values, numeric, self.names) if self.may_hold_clocks else []
-        # A time that starts again with each block is a plain ramp within the first.
-        first_block = (
-            self.values[: min(self.segments[0], _BLOCK_ROWS)]
-            if len(self.segments)
-            else self.values[:0]
-        )
-        if (
-            self.may_hold_clocks
-            and len(first_block) >= _SHORT_BATCH_ROWS
-            and starts_with_ramp(first_block, numeric)
-        ):
-            clocks = sorted({numeric[0], *clocks})
+        clocks = []
+        if self.may_hold_clocks:
+            clocks = find_clocks(self.values, numeric, self.names)
+            # A time that starts again with each block is a plain ramp within the first.
+            block = self.values[: min([*self.segments[:1], _BLOCK_ROWS])]
+            is_in_blocks = len(self.segments) and len(block) >= _SHORT_BATCH_ROWS
+            if is_in_blocks and starts_with_ramp(block, numeric):
+                clocks = sorted({numeric[0], *clocks})
         if model is None:
             return clocks
         if self.names and model.channel_names:

@@ -32,6 +32,8 @@ _UNIX_YEARS = (1e9, 4e9)  # from 2001 to 2096
 #: Days as spreadsheets and MATLAB count them, from 1968 to 2119.
 _SERIAL_DAYS = ((25_000, 80_000), (719_000, 774_000))
 _FEWEST_ROWS = 8
+#: A clock may lack a value here and there.
+_LEAST_FILLED = 0.95
 _SHORTEST_TRIAL, _LONGEST_BUFFER = 8, 128
 _HEAD_ROWS = 4096
 _MAPPED_BYTES = 64 * 2**20
@@ -127,8 +129,11 @@ def _clock(column: CarriedChannel, is_eeg: bool) -> _Clock | None:
     if column.type != "time":
         return None
     ticks: Vector = values.astype(np.float64)
-    if not np.isfinite(ticks).all():
-        return None
+    is_known = np.isfinite(ticks)
+    if not is_known.all():
+        if is_known.mean() < _LEAST_FILLED or not (is_known[0] and is_known[-1]):
+            return None
+        ticks = np.interp(np.arange(len(ticks)), np.flatnonzero(is_known), ticks[is_known])
     ticks = unwrapped(ticks)
     step = float(np.maximum(np.diff(ticks[:_HEAD_ROWS]), 0).mean())
     unit = _stated_unit(column)

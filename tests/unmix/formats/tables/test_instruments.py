@@ -115,6 +115,11 @@ def blocks(interval="0.004", names=NAMES):
     )
 
 
+def test_only_a_comment_that_comes_again_starts_a_block():
+    rows = ["#", "# Run 1", "# note: calm", *ROWS[:99], "#", "# note: cough", *ROWS[99:200]]
+    assert read(text_of(*rows, "# Run 2", *ROWS[200:])).segments == (200,)
+
+
 def test_blocks_become_segments():
     recording = read(blocks())
     assert_array_equal(recording.data, DATA)

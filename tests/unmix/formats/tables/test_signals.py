@@ -62,6 +62,7 @@ SQUARES = np.column_stack([ROW // period % 2 for period in (7, 11, 17)])
 ALL_SIGNALS = {
     "accelerometers": (DATA, ["AccX", "AccY", "AccZ", "GyroX"]),
     "impedances": (DATA, [f"Impedance {number}" for number in range(4)]),
+    "muscles": (DATA, ["EMG Temp", "EMG Ext Dig", "EMG Delta", "EMG Biceps"]),
     "Greek letters": (DATA, ["alpha", "beta", "gamma", "delta"]),
     "markers on a body": (DATA, ["Marker1 X", "Marker1 Y", "Marker2 X", "Marker2 Y"]),
     "mixed squares": (SQUARES @ [[1, 2, 0], [3, 1, 1], [1, 0, 2]], None),
@@ -90,6 +91,12 @@ def test_a_model_that_was_fitted_with_a_marker_keeps_it(names):
     assert_array_equal(read(text, expected=model).data, data)
     model = SimpleNamespace(n_channels=4, channel_names=names and NAMES)
     assert_array_equal(read(text, expected=model).data, DATA)
+
+
+def test_a_batch_in_which_the_marker_is_silent_still_fits_its_model():
+    model = SimpleNamespace(n_channels=4, channel_names=None)
+    batch = table(np.column_stack([DATA, PULSES])[:35], None)
+    assert_array_equal(read(batch, expected=model).data, DATA[:35])
 
 
 @pytest.mark.parametrize(
@@ -136,6 +143,7 @@ def test_a_mapped_table_is_sorted_from_some_stretches(tmp_path, monkeypatch):
 STAMPS = pd.date_range("2024-03-05 23:59:59.5", periods=len(ROW), freq="4ms")
 CLOCKS = {
     "seconds": ("time", ROW / 250 - 0.2, 250),
+    "with a hole": ("time", np.where(ROW == 9, np.nan, ROW / 250), 250),
     "rounded": ("t", np.round(ROW / 256, 3), 256),
     "coarsely rounded": ("Time (s)", np.round(ROW / 128, 2), 128),
     "jittered": ("time", ROW / 100 + RNG.uniform(0, 0.006, len(ROW)), 100),

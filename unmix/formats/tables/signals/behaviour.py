@@ -18,6 +18,7 @@ _MAPPED_BYTES = 16 * 2**20
 _MOST_ROWS = 2**20
 _FEWEST_PULSE_ROWS = 200
 _MOST_CODES = 8
+_GRAVITY_ROWS = 1024
 _GRAVITY = (1, 9.81, 1000, 9810)  # in g, m/s², mg and mm/s²
 
 
@@ -86,13 +87,14 @@ def behaviours_of(values: RawData, columns: list[int], doubted: set[int]) -> dic
     return found
 
 
-def feels_gravity(axes: RawData, signal: RawData) -> bool:
-    """Whether three columns are an accelerometer at rest, on quite another scale than `signal`."""
+def feels_gravity(values: RawData, first: int) -> bool:
+    """Whether three columns are an accelerometer at rest, on another scale than the one before."""
     with np.errstate(all="ignore"):
-        axes = axes[:1024].astype(np.float64)
+        head = values[:_GRAVITY_ROWS, first - 1 : first + 3].astype(np.float64)
+        signal, axes = head[:, 0], head[:, 1:]
         lengths = np.linalg.norm(axes, axis=1)
         length = np.median(lengths)
-        ratio = signal[:1024].astype(np.float64).std() / axes.std(axis=0).max()
+        ratio = signal.std() / axes.std(axis=0).max()
         is_steady = lengths.std() < 0.1 * length and not 0.1 < ratio < 10
     return bool(is_steady and any(abs(length / gravity - 1) < 0.1 for gravity in _GRAVITY))
 

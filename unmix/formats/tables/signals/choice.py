@@ -208,9 +208,7 @@ class Judge:
         named = [index for index in self._left if self._kinds[index] in (TRIGGER, LABEL, STATUS)]
         lively = [index for index in named if self._behaviour(index) is Behaviour.LIVELY]
         are_few = len(lively) <= (len(self._left) - len(named)) / 2
-        if self._has(BIOSIGNALS):
-            lively = []
-        elif are_few:
+        if are_few or self._has(BIOSIGNALS):
             lively = [index for index in lively if self._kinds[index] == LABEL]
         return {index: _BY_KIND[self._kinds[index]] for index in named if index not in lively}
 

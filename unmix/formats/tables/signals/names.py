@@ -30,9 +30,9 @@ _WORDS = {
     r"|temp|temperature|latitude|longitude",
     "motion": r"(acc|accel|gyro?|magn?|quat)[wxyz]|acc|accl|accel|acceler\w+|gyro?|gyros\w+"
     r"|magnetometer|magnetic field|magn? [xyz]|quat|quaternion|imu|mot|motion|gravity|[xyz] dir",
-    "eog": r"[hvlr]?eog[a-z]{0,2}",
+    "eog": r"[hvlr]?eog[a-z]{0,2}|^[lr]oc",
     "ecg": r"e[ck]g[a-z]?",
-    "emg": r"s?emg[a-z]?",
+    "emg": r"s?emg[a-z]?|chin",
     "ieeg": r"[is] ?eeg|ecog|lfp",
     "eeg": r"eeg",
     ELECTRODE: r"ex ?g|meg|electrode",
@@ -148,7 +148,9 @@ def _is_cap(sites: list[re.Match[str]], names: set[str]) -> bool:
 def _kind(name: str, unit: str) -> str:
     # Both spellings, since capitals part the words of "RawCq" but not those of "VEOGu".
     spellings = f"{words_of(name)}, {words_of(name.lower())}"
+    is_muscle = _PATTERNS["emg"].search(spellings)
     for kind, pattern in _PATTERNS.items():
-        if pattern.search(spellings):
+        # The names of muscles are cut short, to "Temp", "Delta" or "Ext Dig".
+        if pattern.search(spellings) and not (kind in (LABEL, DERIVED) and is_muscle):
             return kind
     return next((kind for kind, form in _KIND_OF_UNIT.items() if form.fullmatch(unit.lower())), "")

@@ -42,7 +42,8 @@ class Asides:
     ) -> None:
         self.annotations: list[Annotation] = []
         self.skipped: set[int] = set()
-        self._keys = {_key(row) for row in above if row.length and row.values[0] is None}
+        keys = {_key(row) for row in above if row.length and row.values[0] is None}
+        self._keys = {key for key in keys if any(map(str.isalpha, key))}
         self._names_row = names_row
         self._preamble, self._layout, self._notation = preamble, layout, notation
         self._headings: dict[int, list[Row]] = {}
@@ -169,6 +170,8 @@ def _texts(row: Row) -> list[str]:
 
 def _key(row: Row) -> str:
     """What stays the same when a line of the headings comes again with another value."""
+    if row.is_comment:
+        return re.sub(r"\d", "", " ".join(_texts(row)))
     key = _KEY.match(tidy(row.cells[0]))
     return key[0] if key else ""
 

@@ -166,11 +166,11 @@ class SourceText:
         dressed = _DRESSED.fullmatch(old)
         assert dressed is not None
         opening, digits, closing = dressed.groups()
-        was, now = self.notation.read(digits), float(number.replace(",", "."))
+        was, now = self.notation.read(digits.strip('"')), float(number.replace(",", "."))
         if was is not None and (was == now or not (np.isfinite(was) or np.isfinite(now))):
             return old
-        if '"' not in opening:
-            closing = closing.replace('"', "", closing.startswith('"'))
+        if not (opening.endswith('"') and closing.startswith('"')):
+            opening, closing = opening.removesuffix('"'), closing.removeprefix('"')
             number = f'"{number}"' if self.separator in number else number
         return opening + number + closing
 
