@@ -145,9 +145,11 @@ def _labelled(
     header: SignalHeader, channel: Channel, label: str, source: Source | None
 ) -> SignalHeader:
     """With `label`, unless the header is the old one and the channel has kept its name."""
-    is_old = source is not None and header.length != ""
-    if source and is_old and channel.name in (header.name, source.names.get(channel.index or 0)):
-        return header
+    is_old = header.length != ""
+    if is_old and source and channel.index is not None:
+        own_names = (header.name, source.names.get(channel.index))
+        if channel.name in own_names:
+            return header
     transducer = header.transducer if header.name == header.label.strip() else ""
     if channel.name not in (label, "") and not transducer:
         transducer = full_name_field(channel.name)

@@ -56,7 +56,8 @@ def saving(path: Path) -> Iterator[IO[bytes]]:
     If `path` names the header of a format of several files, those bytes are a zip. Its members are
     then put side by side under the header's name, and none appears until all are whole.
     """
-    if not any(path.suffix.lower() == each.header_suffix != "" for each in WRITERS.values()):
+    headers = {each.header_suffix for each in WRITERS.values() if each.header_suffix}
+    if path.suffix.lower() not in headers:
         with replacing(path) as file:
             yield file
         return
@@ -68,9 +69,8 @@ def saving(path: Path) -> Iterator[IO[bytes]]:
         archive = stack.enter_context(tempfile.TemporaryFile(dir=path.parent))
         yield archive
         for member, chunks in unpacked(archive, path):
-            (header if member == path else stack.enter_context(replacing(member))).writelines(
-                chunks
-            )
+            file = header if member == path else stack.enter_context(replacing(member))
+            file.writelines(chunks)
 
 
 @contextmanager
