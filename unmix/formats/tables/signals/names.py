@@ -45,7 +45,8 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
 
 #: A place in the 10-20 system or its refinements (Oostenveld and Praamstra 2001).
 _SITE = re.compile(
-    r"(?:(?:raw|eeg)[ _.-]*)?(fp|afp|aff?|ff[ct]|f[ct][ct]?|[ct][ct]?p|[ct]pp|pp?o|poo|oi|[fcptoinam])"
+    r"(?:(?:raw|eeg)[ _.-]*)?"
+    r"(fp|afp|aff?|ff[ct]|f[ct][ct]?|[ct][ct]?p|[ct]pp|pp?o|poo|oi|[fcptoinam])"
     r"(z|10|[1-9])h?(?:\s*[-:_/ ]\s*(?:[a-z]{1,3}\d{0,2}|avg|average|ref\w*))?"
 )
 _LIMB_LEAD = re.compile(r"(?:lead[ _]?|ml)?(?:ii|iii|av[rlf])")
