@@ -81,17 +81,27 @@ class Clues:
         if self.courses.sample_rate < _LEAST_RATE_FOR_EEG:
             return False
         if self.layout.are(*HEAD_TYPES)[self.sensors].all():
-            return bool((self.tilt < _FALLING).any())
+            # Some formats and programs call every channel EEG, even those of an ECG.
+            is_ecg = self._is_spiky.mean() >= 0.5 and self._in_spikes > 0.8
+            return bool((self.tilt < _FALLING).any() and not is_ecg)
         return bool(self.layout.are("signal")[self.sensors].all()) and self._looks_like_eeg()
+
+    @property
+    def _is_spiky(self) -> Mask:
+        return self.spikiness[: self.k] > SPIKY
+
+    @property
+    def _in_spikes(self) -> float:
+        """The share of `SPIKE_BAND` at the sensors that comes from trains of spikes."""
+        return float(self.carried(self.courses.share(*SPIKE_BAND))[self._is_spiky].sum())
 
     def _looks_like_eeg(self) -> bool:
         """Nearly every component of an EEG has slow waves, and some share one alpha rhythm."""
         courses = self.courses
         is_slow = (courses.level(2, 5) > 2 * courses.level(14, 20))[: self.k]
-        # An ECG has a hump at the alpha's frequencies too, but it comes from spikes.
-        is_spiky = self.spikiness[: self.k] > SPIKY
         hertz, prominence, excess = self.alpha
-        may_be_brain = is_slow & (self.tilt < _FALLING) & ~is_spiky & (excess < _PURE_TONE)
+        # An ECG has a hump at the alpha's frequencies too, but it comes from spikes.
+        may_be_brain = is_slow & (self.tilt < _FALLING) & ~self._is_spiky & (excess < _PURE_TONE)
         prominence = np.where(may_be_brain & (hertz >= 8), prominence, 0)
         is_alike = np.abs(hertz - hertz[prominence.argmax()]) <= 1
         return bool(
@@ -100,7 +110,7 @@ class Clues:
             and is_slow.mean() > 0.8
             and prominence.max() > 3
             and np.count_nonzero(is_alike & (prominence > 1.8)) > 1
-            and self.carried(courses.share(*SPIKE_BAND))[is_spiky].sum() < 0.5
+            and self._in_spikes < 0.5
         )
 
     @cached_property

@@ -70,7 +70,9 @@ def find_eyes(clues: Clues) -> Iterator[tuple[int, Finding]]:
                 shared * max(alone, with_steps),
                 min(blinking, ramp(place, 0.3, 0.7)),
             )
-        by_eog = max(ramp(like_eog, 0.4, 0.8), min(at_eog[j], max(jerky, blinking, 0.6)))
+        # An EOG also picks up the brain's slow waves, so it takes a second sign to be confident.
+        second = max(0.6, jerky, blinking, ramp(np.nan_to_num(place), 0.8, 0.95))
+        by_eog = min(max(ramp(like_eog, 0.4, 0.8), at_eog[j]), second)
         confidence = min(max(by_map, by_blinks, by_eog), graded(slowness[j], 0.4, 0.6, 0.95))
 
         way = "from side to side" if sideways[j] > vertical[j] else "up and down"

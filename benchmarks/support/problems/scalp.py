@@ -92,7 +92,7 @@ def simulate_meg(
     across = np.sqrt(1 - heights**2)
     points = np.column_stack([across * np.cos(bearings), across * np.sin(bearings), heights])
     head = _Head(points, rate, int(seconds * rate), rng, is_magnetic=True)
-    parts = _parts(head, 1e-14 * np.eye(count), rng.integers(count), artefacts)
+    parts = _parts(head, 1e-14 * np.eye(count), int(rng.integers(count)), artefacts)
     described = {"channel_types": "mag", "channel_positions": 0.11 * points + [0, 0, 0.04]}
     return Scalp([f"S{c}" for c in range(count)], rate, parts, described)
 

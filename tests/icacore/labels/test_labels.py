@@ -136,6 +136,16 @@ def test_an_eog_shows_the_eyes_where_nothing_else_would(is_fitted):
     assert removed(fit(data, channel_types="eeg")) == []
 
 
+def test_slow_waves_that_an_eog_picks_up_stay():
+    recording = eeg(artefacts=())
+    noise = np.random.default_rng(0).normal(size=60 * RATE)
+    waves = 400 * sosfiltfilt(butter(2, [0.8, 2], "bandpass", fs=RATE, output="sos"), noise)
+    points = Layout.of(icacore.Spec(channel_names=recording.names), 19).points
+    data = recording.data + np.outer(waves, points @ [0, 0.4, 1])
+
+    assert removed(fit(data, references={"eog": waves + noise}, **recording.fields)) == []
+
+
 def test_an_ecg_shows_a_heart_whose_rhythm_is_irregular():
     recording = eeg(artefacts=())
     beats = np.cumsum(np.random.default_rng(0).uniform(0.4, 1.5, 100))
@@ -156,14 +166,15 @@ def test_a_heart_goes_from_an_eeg_unless_much_of_the_brain_would_go_too():
     assert not held_back.is_artefact
 
 
-def test_two_hearts_are_two_groups_and_neither_is_an_artefact():
+@pytest.mark.parametrize("types", [None, "ecg", "eeg"])
+def test_two_hearts_are_two_groups_and_neither_is_an_artefact(types):
     rng, time = np.random.default_rng(0), np.arange(20 * RATE) / RATE
     sources = []
     for rate, scale in ((78, 1), (141, 0.6)):
         beats = np.cumsum(rng.normal(60 / rate, 0.005, 60))
         trace = scalp.heartbeat(time, beats, scale)
         sources += [trace, np.gradient(trace)]
-    result = fit(mixed(*sources, rng.uniform(size=len(time))))
+    result = fit(mixed(*sources, rng.uniform(size=len(time))), channel_types=types)
     hearts = [each for each in result.diagnostics.components if each.label == "heart"]
     rates = sorted((int(each.label_reason.split()[1]), each.group) for each in hearts)
     notices = [each for each in result.diagnostics.warnings if each.code == "source_group"]
