@@ -64,7 +64,8 @@ class MonoSound(Recording):
             "mono_sound",
             "The sound file has one channel, and separation needs a microphone for each source, so "
             "at least two. If each microphone has a file of its own, send them together: in a zip, "
-            "as several parts of one form, or as several paths. Independent component analysis "
+            "as several parts of one form, or as several paths. Or join them as the channels of "
+            "one file, as with `sox -M mic1.wav mic2.wav both.wav`. Independent component analysis "
             "cannot separate the sources in a single microphone.",
         )
 
