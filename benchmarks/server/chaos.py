@@ -48,11 +48,25 @@ class ChaosPlan:
     pause_seconds: float = 2.0
     calm_seconds: float | None = None
     clients: int = 6
+    victims: tuple[str, ...] = VICTIMS
+    kinds: tuple[tuple[dict[str, Any], int, int], ...] = tuple(KINDS)
     lease_seconds: float = 10
     ttl_seconds: float = 60
     #: Whether to bring every expiry forward at the end, and not wait for it.
     hurry: bool = False
     deadline_seconds: float = 1800
+
+
+#: Outages last for seconds each, and several in a row can outlast a short time to live. The
+#: imitation of S3 is slow, so most jobs are of the kinds that have a single task.
+REPLICATED = ChaosPlan(
+    victims=("task", "worker", *FAILURES),
+    kinds=(*KINDS[:3] * 4, *KINDS[3:]),
+    calm_seconds=8,
+    clients=30,
+    ttl_seconds=3600,
+    hurry=True,
+)
 
 
 @dataclass(frozen=True)
@@ -69,9 +83,6 @@ class Chaos:
     ) -> None:
         self._infrastructure = infrastructure
         self._variables = infrastructure.variables if infrastructure else {}
-        self.victims: tuple[str, ...] = VICTIMS
-        if infrastructure:
-            self.victims = (*(each for each in VICTIMS if each != "redis"), *FAILURES)
         self._plan = plan
         self._folder = folder
         self._port = processes.free_port()
@@ -102,7 +113,10 @@ class Chaos:
 
     def _serve_and_kill(self) -> None:
         rng = random.Random(self._plan.seed)
-        rounds = (rng.sample(self.victims, len(self.victims)) for _ in range(self._plan.rounds))
+        rounds = (
+            rng.sample(self._plan.victims, len(self._plan.victims))
+            for _ in range(self._plan.rounds)
+        )
         victims = itertools.chain.from_iterable(rounds)
         calm = self._plan.calm_seconds or self._plan.pause_seconds
         while not self._over.is_set():
@@ -129,7 +143,9 @@ class Chaos:
             time.sleep(0.02)
 
     def _request(self, index: int) -> tuple[dict[str, Any], Any]:
-        fields, channels, samples = random.Random(f"{self._plan.seed}/{index}").choice(KINDS)
+        fields, channels, samples = random.Random(f"{self._plan.seed}/{index}").choice(
+            self._plan.kinds
+        )
         return fields | {"seed": index}, mixture(channels, samples, seed=index)
 
     def _see_through(self, index: int) -> dict[str, Any]:
@@ -198,12 +214,10 @@ def main() -> None:
         infrastructure = None
         if flags.replicated:
             infrastructure = stack.enter_context(running_infrastructure(Path(folder)))
-            # These outages last for seconds each, and several in a row can outlast a minute.
-            plan = replace(plan, calm_seconds=10, clients=20, ttl_seconds=3600, hurry=True)
-        chaos = Chaos(plan, Path(folder), infrastructure)
-        tally = chaos.run()
+            plan = replace(REPLICATED, jobs=flags.jobs, seed=flags.seed)
+        tally = Chaos(plan, Path(folder), infrastructure).run()
     right = tally.verdicts.pop("right", 0)
-    kills = ", ".join(f"{victim} {tally.kills[victim]}" for victim in chaos.victims)
+    kills = ", ".join(f"{victim} {tally.kills[victim]}" for victim in plan.victims)
     print_table(
         [
             ("Kills", kills, "each kind"),

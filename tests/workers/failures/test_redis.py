@@ -86,7 +86,8 @@ def test_a_wrong_password_is_named_and_not_repeated(process, admin, redis_url, c
     jobs = process(redis_url=as_user(admin, redis_url, ACL_RULES).replace("secret", "hunter2"))
     with pytest.raises(errors.Unavailable, match="refuses the user or password") as caught:
         jobs.page("")
-    assert "hunter2" not in caplog.records[0].reason + "".join(traceback.format_exception(caught.value))
+    assert "hunter2" not in caplog.records[0].reason
+    assert "hunter2" not in "".join(traceback.format_exception(caught.value))
 
 
 @pytest.mark.parametrize("tail", ["127.0.0.1:1", "127.0.0.1:1/jobs/x", "127.0.0.1:1,/jobs"])
