@@ -32,6 +32,7 @@ class Infrastructure:
     def __init__(self, folder: Path, stack: ExitStack) -> None:
         self._replicas = stack.enter_context(running_replicas(folder, "one"))
         watching = running_sentinel(folder / "sentinel", self._replicas, "two", "one")
+        self._sentinel: Any
         port, self._sentinel = stack.enter_context(watching)
         self.variables = stack.enter_context(running_s3(folder, "unmix"))
         self._s3 = self.variables["AWS_ENDPOINT_URL"]

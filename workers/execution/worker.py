@@ -87,7 +87,7 @@ class Worker(rq.Worker):
 
         RQ's own version takes any, and ends the worker if Redis refuses a write.
         """
-        while True:
+        while not self._stop_requested:
             try:
                 self._check_fitness()
                 with reaching_redis():
@@ -98,6 +98,7 @@ class Worker(rq.Worker):
                     with suppress(Unavailable):
                         self._backend.roster.leave(self.name)
                 time.sleep(_BEAT_SECONDS)
+        raise StopRequested  # One that the signal raised in the store was taken for its failure.
 
     def _check_fitness(self) -> None:
         """Raise `Unavailable` unless Redis and the store match, and Redis takes every write."""
