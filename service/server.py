@@ -105,7 +105,9 @@ class _Server(uvicorn.Server):
         while phases.requests and not self.force_exit and time.monotonic() < deadline:
             await asyncio.sleep(0.05)
         # Uvicorn waits for the last bytes to leave, and then cancels what still runs.
-        self.config.timeout_graceful_shutdown = max(round(deadline - time.monotonic()), 0)
+        left = 0 if self.force_exit else max(round(deadline - time.monotonic()), 0)
+        self.config.timeout_graceful_shutdown = left
+        self.force_exit = False  # Uvicorn's own way to hurry skips closing the application.
         await super().shutdown(sockets)
 
 

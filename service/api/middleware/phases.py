@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 import math
 import time
 from contextvars import ContextVar
@@ -14,6 +15,8 @@ from service.api.incoming.prefer import Preferences
 from service.api.middleware.prefix import route_path
 from service.api.middleware.refusing import refuse
 from service.api.problems import Refusal
+
+log = logging.getLogger("service.server")
 
 #: Why queued jobs do not start, if that is not the queue's doing. A job shows it as its stage.
 queue_reason: ContextVar[str | None] = ContextVar("queue_reason", default=None)
@@ -78,10 +81,12 @@ class FollowPhases:
             queue_reason.set("waiting for the compiler" if self._phases.is_loading else None)
             await self._app(scope, receive, send_noting)
         except asyncio.CancelledError:
-            if reply_has_begun:
+            if not reply_has_begun:
+                await refuse(Refusal(503, "shutting_down", _STOPPING), scope, receive, send)
+            elif self._phases.is_stopping:  # Uvicorn drops the connection, which the client sees.
+                log.warning("A download was cut off. UNMIX_SHUTDOWN_SECONDS gives it longer.")
+            else:
                 raise
-            refusal = Refusal(503, "shutting_down", _STOPPING)
-            await refuse(refusal, scope, receive, send)
         finally:
             self._phases.requests -= 1
 

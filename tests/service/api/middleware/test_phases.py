@@ -134,3 +134,22 @@ def test_transfers_under_way_finish_within_the_grace_period(tmp_path):
         assert upload.makefile("rb").read().startswith(b"HTTP/1.1 200")
         assert server.process.wait(60) == 0
     assert '"level": "error"' not in server.log()
+
+
+@pytest.mark.slow
+def test_a_second_ctrl_c_cuts_a_download_off_visibly(tmp_path):
+    large = mixture(2, 1_500_000)
+    with (
+        running_server(tmp_path, workers=0, env={"UNMIX_SHUTDOWN_SECONDS": 600}) as server,
+        client_of(server) as client,
+    ):
+        model = succeeded(submit(client, large[:1000]))["links"]["model"]
+        with client.stream("POST", f"{model}/transform", content=npy_bytes(large)) as download:
+            server.process.send_signal(signal.SIGINT)
+            wait_until(lambda: "second Ctrl-C" in server.log())
+            server.process.send_signal(signal.SIGINT)
+            assert server.process.wait(60) == 0
+            with pytest.raises(httpx2.TransportError):
+                download.read()
+    assert "UNMIX_SHUTDOWN_SECONDS" in server.log()
+    assert "Traceback" not in server.log()
