@@ -97,15 +97,17 @@ def test_a_terminal_is_told_in_plain_words_and_ctrl_c_does_not_wait_for_the_comp
         process = subprocess.Popen(command, stderr=terminal, env=env)
         try:
             os.close(terminal)
-            lines = [shown.readline() for _ in range(4)]
+            text = ""
+            while "Compiling" not in text:
+                text += shown.readline()
             process.send_signal(signal.SIGINT)
             assert process.wait(60) == 0
         finally:
             process.kill()
-    phrases = ("Starting unmix", "embedded Redis is", f"at http://127.0.0.1:{port}", "Compiling")
-    for phrase, line in zip(phrases, lines, strict=True):
-        assert phrase in line
-        assert "{" not in line
+    assert text.startswith("Starting unmix")
+    assert "The embedded Redis is" in text
+    assert f"listening at http://127.0.0.1:{port}" in text
+    assert "{" not in text
 
 
 @pytest.mark.slow
