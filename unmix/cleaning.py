@@ -10,7 +10,6 @@ from icacore.errors import InputError
 from icacore.labels.choosing import ARTEFACTS
 from icacore.model.streaming import gather
 from unmix import inputs, separation
-from unmix.formats import Selection
 from unmix.removal import (
     DEFAULT_CHOICE,
     Removed,
@@ -105,11 +104,12 @@ def clean(
     check_choice(choice)
     if fit is None:
         hooks = [fields.pop(name, None) for name in ("monitor", "references")]
-        spec, reading = separation.split_fields(fields)
-        recording = inputs.recording_of(data, reading)
+        spec = separation.spec_of(fields)
+        recording = inputs.recording_of(data, fields)
         fit = separation.fit(recording, spec, *hooks)
     else:
-        recording = inputs.recording_of(data, _only_reading(fields))
+        _check_only_reading(fields)
+        recording = inputs.recording_of(data, fields)
     model = model_of(fit)
     details = Cleaning(
         choose(model, choice), model, fit if isinstance(fit, icacore.Result) else None
@@ -119,7 +119,9 @@ def clean(
     )
     samples = gather(blocks, recording.n_samples)
     cleaned = inputs.like(data, recording, samples, fields.get("orientation"))
-    log.info("%s", details)
+    # That nothing could be labelled is worth hearing even for one who did not ask.
+    is_blind = choice.get("remove") and model.sample_rate is None
+    log.log(logging.WARNING if is_blind else logging.INFO, "%s", details)
     return (cleaned, details) if return_details else cleaned
 
 
@@ -134,13 +136,11 @@ def _choice(**selectors: Any) -> dict[str, Any]:
     return given or DEFAULT_CHOICE
 
 
-def _only_reading(fields: dict[str, Any]) -> dict[str, Any]:
+def _check_only_reading(fields: dict[str, Any]) -> None:
     """`missing` is let through, so that one set of keywords serves for the fit and for this."""
-    known = Selection.field_names()
-    if unused := [name for name in fields if name not in (*known, "missing")]:
+    if unused := [name for name in fields if name not in (*inputs.READING_FIELDS, "missing")]:
         raise InputError(
             "invalid_parameter",
             f"With `fit`, no new fit is made, so {unused[0]!r} would have no effect. Leave out one "
-            f"of the two. The fields that still apply are {', '.join(known)}.",
+            f"of the two. The fields that still apply are {', '.join(inputs.READING_FIELDS)}.",
         )
-    return {name: fields[name] for name in known if name in fields}

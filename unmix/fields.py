@@ -15,7 +15,7 @@ from pydantic.fields import FieldInfo
 
 from icacore.errors import InputError
 from icacore.fields import NotBoolean, Positive, Shown, one_error
-from icacore.spec import Missing, Orientation, Spec
+from icacore.spec import ChannelType, Coordinate, Missing, Orientation, Segments, Spec
 
 LONGEST_NAME = 255
 
@@ -50,16 +50,38 @@ def _as_in_a_job(name: str) -> Any:
     return Field(field.default, description=field.description)
 
 
-class BatchFields(ReadingFields):
+class UnitFields(BaseModel):
+    """What the values are measured in. No reader and no fit needs to know."""
+
+    channel_units: Annotated[
+        tuple[Annotated[str, Field(max_length=32)], ...] | None, Shown("uV,uV,...")
+    ] = Field(
+        None,
+        description="The unit of each channel that is used, or one for all, in place of the "
+        "file's. It goes into a cleaned file, and lets a model follow data in other units.",
+    )
+
+    @field_validator("channel_units", mode="before")
+    @classmethod
+    def _one_unit_or_several(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
+
+
+class BatchFields(UnitFields, ReadingFields):
     """How to read data that is not to be fitted, such as that to which a model is applied."""
 
     orientation: Orientation = _as_in_a_job("orientation")
     channel_names: tuple[str, ...] | None = _as_in_a_job("channel_names")
     sample_rate: Positive | None = _as_in_a_job("sample_rate")
+    channel_types: tuple[ChannelType, ...] | None = _as_in_a_job("channel_types")
+    channel_positions: tuple[tuple[Coordinate, Coordinate, Coordinate] | None, ...] | None = (
+        _as_in_a_job("channel_positions")
+    )
+    segments: Segments | None = _as_in_a_job("segments")
     missing: Missing = _as_in_a_job("missing")
 
 
-class FileFields(ReadingFields, Spec):
+class FileFields(UnitFields, ReadingFields, Spec):
     """How to read a file, and how to separate it."""
 
     name: Annotated[str, Field(max_length=LONGEST_NAME)] | None = Field(

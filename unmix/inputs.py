@@ -20,8 +20,12 @@ from unmix.formats import Recording, Selection
 from unmix.formats.detect import as_stated
 from unmix.formats.readers import epochs
 from unmix.formats.readers.variables import check_real
+from unmix.formats.tables.signals.clocks import is_time_name
 from unmix.formats.tables.table import Table
+from unmix.units import with_units
 
+#: The keywords that `recording_of` takes.
+READING_FIELDS = (*Selection.field_names(), "channel_units")
 #: The fields that mean nothing for an array, in which every column is a channel.
 _ONLY_FOR_FILES = ("columns", "variable", "decimal")
 
@@ -32,15 +36,22 @@ def is_paths(data: object) -> bool:
     return all(isinstance(item, str | os.PathLike) for item in items)
 
 
-def is_mne(data: object) -> bool:
+def _is_mne(data: object) -> bool:
     """Whether `data` is MNE's `Raw` or `Epochs`."""
     mne = sys.modules.get("mne")
     return mne is not None and isinstance(data, mne.io.BaseRaw | mne.BaseEpochs)
 
 
-def is_epochs(data: object) -> bool:
+def _is_epochs(data: object) -> bool:
     """Whether `data` is an array of three dimensions."""
     return isinstance(data, np.ndarray) and data.ndim == 3
+
+
+def is_more_than_numbers(data: Any) -> bool:
+    """Whether `data`, which is no file, says more of itself than its values and their names."""
+    if _is_frame(data):
+        return any(each.kind not in "fiu" for each in [data.index.dtype, *data.dtypes])
+    return isinstance(data, Recording) or _is_mne(data) or _is_epochs(data)
 
 
 def recording_of(data: Any, reading: Mapping[str, Any]) -> Recording:
@@ -48,24 +59,34 @@ def recording_of(data: Any, reading: Mapping[str, Any]) -> Recording:
 
     Args:
         data: Anything that `unmix.separate` takes.
-        reading: The keywords of `unmix.read`. They replace what the data says of itself.
+        reading: Keywords, of which those in `READING_FIELDS` replace what the data says of itself.
 
     Raises:
         InputError: If the data or a keyword cannot be used.
         OSError: If a file cannot be opened.
     """
+    selecting = {name: reading[name] for name in Selection.field_names() if name in reading}
+    return with_units(_selected(data, selecting), reading.get("channel_units"))
+
+
+def recording_in(upload: formats.Upload, fields: Any, model: Any = None) -> Recording:
+    """The recording in a file, read as checked `fields` say; for a `model`, if one is given."""
+    return with_units(upload.recording(Selection.of(fields, model)), fields.channel_units)
+
+
+def _selected(data: Any, reading: Mapping[str, Any]) -> Recording:
     if is_paths(data):
         return formats.read(data, **reading)
     _refuse_other_kinds(data)
     selection = Selection.parse(reading)
-    if is_mne(data) or (_is_frame(data) and not selection.transposed):
+    if _is_mne(data) or (_is_frame(data) and not selection.transposed):
         _refuse_given(reading, ("variable", "decimal"))
-        return (_of_mne if is_mne(data) else _of_frame)(data, selection)
+        return (_of_mne if _is_mne(data) else _of_frame)(data, selection)
     _refuse_given(reading, _ONLY_FOR_FILES)
     if isinstance(data, Recording):
         _refuse_transposing(selection, "A Recording")
         found = data
-    elif is_epochs(data):
+    elif _is_epochs(data):
         found = _of_epochs(data, selection, reading.get("orientation"))
     else:
         found = Recording(checks.as_samples(data, selection.orientation))
@@ -84,7 +105,7 @@ def like(data: Any, recording: Recording, samples: Matrix, orientation: str | No
     """
     if is_paths(data) or isinstance(data, Recording):
         return replace(recording, data=samples)
-    if is_mne(data):
+    if _is_mne(data):
         return _mne_with(data, _columns(recording), samples)
     if _is_frame(data):
         if orientation == "channels_by_samples":
@@ -94,7 +115,7 @@ def like(data: Any, recording: Recording, samples: Matrix, orientation: str | No
             frame.isetitem(column, _as_precise_as(frame.dtypes.iloc[column], values))
         return frame
     samples = _as_precise_as(recording.data.dtype, samples)
-    if is_epochs(data):
+    if _is_epochs(data):
         return _epochs_with(data, recording.data, samples)
     return samples.T if orientation == "channels_by_samples" else samples
 
@@ -108,16 +129,20 @@ def _of_mne(inst: Any, selection: Selection) -> Recording:
     """If there are channels of the brain, the good ones among those are fitted and no others."""
     _refuse_transposing(selection, "A recording of MNE")
     if selection.columns is None:
-        selection = replace(selection, columns=data_channels(inst.info) or None)
+        good = data_channels(inst.info)
+        if not good and data_channels(inst.info, exclude=()):
+            message = 'Every data channel is in `info["bads"]`. Name those to fit in `columns`.'
+            raise InputError("no_signals", message)
+        selection = replace(selection, columns=good or None)
     return formats.recording_of_mne(inst, selection)
 
 
-def data_channels(info: Any) -> list[int]:
-    """The places in an `mne.Info` of the good channels that MNE counts as data."""
+def data_channels(info: Any, exclude: str | tuple[str, ...] = "bads") -> list[int]:
+    """The places in an `mne.Info` of the channels that MNE counts as data; by default the good."""
     import mne
 
     kinds = dict.fromkeys(("meg", "eeg", "csd", "seeg", "ecog", "dbs", "fnirs"), True)
-    return [int(index) for index in mne.pick_types(info, ref_meg=False, **kinds)]
+    return [int(index) for index in mne.pick_types(info, ref_meg=False, exclude=exclude, **kinds)]
 
 
 def _mne_with(inst: Any, channels: list[int], samples: Matrix) -> Any:
@@ -134,22 +159,36 @@ def _mne_with(inst: Any, channels: list[int], samples: Matrix) -> Any:
 
 
 def _of_frame(frame: Any, selection: Selection) -> Recording:
-    """The columns are chosen as those of a file would be, so times and markers stay out."""
-    values = np.full(frame.shape, np.nan)
-    ignored, faults, types = {}, {}, []
-    for index, (name, column) in enumerate(frame.infer_objects().items()):
-        if column.dtype.kind in "fiu":
-            values[:, index] = column.to_numpy(dtype=float, na_value=np.nan)
-            types.append(getattr(column.dtype, "numpy_dtype", column.dtype))
+    """The columns are chosen as those of a file would be, so times and markers stay out.
+
+    An index of times counts as a last column, so that it can give the sample rate.
+    """
+    columns = [column for _, column in frame.infer_objects().items()]
+    names = checks.names_of(frame)
+    index = frame.index
+    if index.dtype.kind in "mM" or (index.dtype.kind in "fiu" and is_time_name(str(index.name))):
+        columns.append(index.to_series())
+        names = names and (*names, str(index.name or "index"))
+    values = np.full((len(frame), len(columns)), np.nan)
+    types, units = [""] * len(columns), [""] * len(columns)
+    ignored, faults = {}, {}
+    for place, column in enumerate(columns):
+        if column.dtype.kind in "mM":
+            values[:, place], units[place] = (column - column.min()).dt.total_seconds(), "s"
+        elif column.dtype.kind in "fiu":
+            values[:, place] = column.to_numpy(dtype=float, na_value=np.nan)
         else:
-            ignored[index] = f"has the type {column.dtype}"
-            message = f"The column {name!r:.80} {ignored[index]}, but real numbers are needed."
-            faults[index] = InputError("not_numeric", message)
-    if types and np.result_type(*types) == np.float32:  # The type tells the data's precision.
-        values = values.astype(np.float32)
+            ignored[place] = f"has the type {column.dtype}"
+            message = f"The column {column.name!r:.80} {ignored[place]}, but numbers are needed."
+            faults[place] = InputError("not_numeric", message)
+        if units[place] or place == frame.shape[1]:
+            types[place] = "time"
     origin = formats.Origin("data frame", "csv")
-    table = Table(values, checks.names_of(frame), ignored, faults, origin=origin)
-    return as_stated(table.select(selection, formats.LOCAL_LIMITS), selection)
+    table = Table(values, names, ignored, faults, types=types, units=units, origin=origin)
+    found = as_stated(table.select(selection, formats.LOCAL_LIMITS), selection)
+    # The type tells the fit how precise the data is.
+    is_single = all(columns[place].dtype == np.float32 for place in _columns(found))
+    return replace(found, data=found.data.astype(np.float32)) if is_single else found
 
 
 def _of_epochs(array: RawData, selection: Selection, orientation: str | None) -> Recording:
@@ -187,7 +226,7 @@ def _as_precise_as(dtype: Any, values: Matrix) -> Matrix:
 
 def _refuse_other_kinds(data: object) -> None:
     if isinstance(data, list | tuple) and any(
-        isinstance(item, str | os.PathLike | Recording) or is_mne(item) for item in data[:1]
+        isinstance(item, str | os.PathLike | Recording) or _is_mne(item) for item in data[:1]
     ):
         raise InputError(
             "wrong_dimensions",
@@ -195,7 +234,7 @@ def _refuse_other_kinds(data: object) -> None:
             "the paths of its files. To fit several together, join them first, with "
             "`numpy.concatenate` or `mne.concatenate_raws`.",
         )
-    if type(data).__module__.startswith("mne.") and not is_mne(data):
+    if type(data).__module__.startswith("mne.") and not _is_mne(data):
         raise InputError(
             "wrong_dimensions",
             f"Of MNE's objects only Raw and Epochs can be used, and this is {type(data).__name__}. "

@@ -20,7 +20,7 @@ from icacore.arrays import Matrix, Vector
 from icacore.errors import InputError
 from unmix.inputs import data_channels
 from unmix.removal import model_of
-from unmix.units import converted
+from unmix.units import converted, one_each
 
 _SI_UNITS = {"mag": "T", "grad": "T/m"}
 #: No EEG is this large, so a fit that is must be in a smaller unit than volts.
@@ -107,14 +107,7 @@ def _in_si_units(
     model: icacore.Model, types: Any, units: str | Sequence[str] | None
 ) -> icacore.Model:
     if units is not None:
-        stated = (units,) * model.n_channels if isinstance(units, str) else tuple(units)
-        if len(stated) != model.n_channels:
-            raise InputError(
-                "channel_count",
-                f"There are {len(stated)} units for {model.n_channels} channels. Give one for each "
-                "channel that was fitted, or one text for all.",
-            )
-        model = replace(model, units=stated)
+        model = replace(model, units=one_each(units, model.n_channels))
     sizes = np.linalg.norm(model.mixing[types == "eeg"], axis=1)
     if model.units is None and sizes.size and np.median(sizes) > _LARGEST_EEG_VOLTS:
         warnings.warn(

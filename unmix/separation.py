@@ -13,7 +13,7 @@ from icacore.fields import DEFAULT_METHOD
 from icacore.spec import Spec, documents_fields
 from icacore.stages import Monitor
 from unmix.fields import FileFields
-from unmix.formats import Recording, Selection
+from unmix.formats import Recording
 from unmix.inputs import recording_of
 
 
@@ -66,16 +66,14 @@ def separate(
         ((2000, 3), 250.0)
     """
     fields |= {"method": method, "n_components": n_components, "seed": seed}
-    spec, reading = split_fields(fields)  # First, so that a mistake does not wait for a long file.
-    return fit(recording_of(data, reading), spec, monitor, references)
+    spec = spec_of(fields)  # First, so that a mistake does not wait for a long file.
+    return fit(recording_of(data, fields), spec, monitor, references)
 
 
-def split_fields(keywords: Mapping[str, Any]) -> tuple[Spec, dict[str, Any]]:
-    """The spec that some keywords make, and those among them that `recording_of` takes."""
-    reading = {name: keywords[name] for name in Selection.field_names() if name in keywords}
+def spec_of(keywords: Mapping[str, Any]) -> Spec:
+    """The spec that some keywords make, without those that only say how to read the data."""
     not_of_the_fit = FileFields.model_fields.keys() - Spec.model_fields.keys()
-    spec = Spec.from_keywords({k: v for k, v in keywords.items() if k not in not_of_the_fit})
-    return spec, reading
+    return Spec.from_keywords({k: v for k, v in keywords.items() if k not in not_of_the_fit})
 
 
 def fit(

@@ -21,6 +21,29 @@ def ratio(unit: str, other: str) -> float:
     return size / other_size if quantity == other_quantity else 1.0
 
 
+def with_units(recording: Recording, units: str | Sequence[str] | None) -> Recording:
+    """The recording with the `units` that a caller states, if any. One may stand for all.
+
+    Raises:
+        InputError: If they are neither one nor as many as the channels.
+    """
+    if units is None:
+        return recording
+    return replace(recording, units=one_each(units, recording.n_channels))
+
+
+def one_each(units: str | Sequence[str], n_channels: int) -> tuple[str, ...]:
+    """A unit for each channel, from that or from one for all; or an `InputError`."""
+    listed = (units,) if isinstance(units, str) else tuple(units)
+    if len(listed) not in (1, n_channels):
+        raise icacore.InputError(
+            "channel_count",
+            f"There are {len(listed)} units for {n_channels} channels. Give one for each channel "
+            "that is used, or one for all.",
+        )
+    return listed * (n_channels // len(listed))
+
+
 def converted(model: icacore.Model, units: Sequence[str]) -> icacore.Model:
     """The model that finds the same sources once its channels are in `units`."""
     factors = np.array(list(map(ratio, model.units or units, units)))

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from icacore.arrays import Matrix, RawData, Vector
+from icacore.errors import InputError
 from icacore.model.export import FORMAT_VERSION, Export, labels_of
 from icacore.model.streaming import ChannelPlaces, StreamingModel, gather
 from icacore.numerics.blocks import blocks as cache_runs
@@ -77,6 +78,12 @@ class Model(StreamingModel):
             >>> len(Model.from_dict(model.to_dict()).labels)
             4
         """
+        if len(components) != self.n_components:
+            raise InputError(
+                "invalid_model",
+                f"There are {len(components)} labels for {self.n_components} components. Give "
+                "those of the fit that made this model.",
+            )
         labels = labels_of([each if isinstance(each, dict) else vars(each) for each in components])
         return replace(self, labels=None if labels is None else tuple(labels))
 

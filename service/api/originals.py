@@ -4,7 +4,7 @@ A job's record holds under `reading` what this module needs later, and nothing f
 that could identify a patient:
 
     format   The format that can be written and is most like the file's.
-    units    Of the fitted channels, if the file states them.
+    units    Of the fitted channels, if the file or the request states them.
     fields   The fields with which the file was read. Absent if its bytes were not worth keeping.
     columns  The columns that those fields chose.
 """
@@ -24,16 +24,25 @@ from workers.errors import NotFound
 #: The format of a job whose record does not say.
 _USUAL_FORMAT = "json"
 #: The parts of a recording that come from what the job stored, however its file is read now.
-_FITTED = ("data", "channel_names", "sample_rate", "segments", "channel_types", "positions")
+_FITTED = (
+    "data",
+    "channel_names",
+    "sample_rate",
+    "segments",
+    "channel_types",
+    "units",
+    "positions",
+)
 
 
 def original_of(file: Spool, recording: formats.Recording, fields: JobFields) -> Original | None:
     """What to store of the `file` from which `recording` was read. It outlives the spool."""
-    reading: dict[str, Any] = {"format": recording.nearest_format}
+    reading: dict[str, Any] = {"format": recording.nearest_format, "units": recording.units}
     if not _holds_more_than_a_fit_needs(recording):
-        return None if reading["format"] == _USUAL_FORMAT else Original(tuple, 0, reading)
+        is_usual = recording.nearest_format == _USUAL_FORMAT and recording.units is None
+        # A record has a `reading` only beside an original, so an empty one stands in.
+        return None if is_usual else Original(lambda: (), 0, reading)
     reading |= {
-        "units": recording.units,
         "fields": fields.model_dump(mode="json", include={*formats.Selection.field_names()}),
         "columns": _chosen_columns(recording),
     }
@@ -74,6 +83,7 @@ def recording_of(jobs: Jobs, job: JobRecord, limits: formats.Limits) -> formats.
         spec.sample_rate,
         spec.segments or (),
         channel_types=types[0] if types and len(types) == 1 else types,
+        units=_reading(job).get("units"),
         positions=[each or (math.nan,) * 3 for each in positions] if positions else None,
     )
     if "fields" not in _reading(job):
@@ -92,7 +102,6 @@ def _holds_more_than_a_fit_needs(recording: formats.Recording) -> bool:
             recording.annotations,
             recording.segment_times,
             recording.start_time,
-            *(recording.units or ()),
             recording.origin and recording.origin.header,
         ]
     )

@@ -73,6 +73,30 @@ def test_a_data_frame_keeps_its_index_and_its_other_columns():
         clean(frame, columns=["a", "stage"])
 
 
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.date_range("2024-01-31", periods=1200, freq="4ms", tz="UTC"),
+        pd.timedelta_range(0, periods=1200, freq="4ms"),
+        pd.Index(np.arange(1200) / 250, name="time"),
+    ],
+    ids=["dates", "durations", "seconds"],
+)
+def test_the_times_of_a_data_frame_give_its_rate(times):
+    indexed = pd.DataFrame(DATA, times, NAMES)
+    for frame in (indexed, indexed.reset_index(), pd.DataFrame(DATA, times)):
+        cleaned, details = clean(frame, return_details=True)
+
+        assert details.model.sample_rate == pytest.approx(250)
+        assert_allclose(cleaned.iloc[:, -4:], CLEANED, atol=1e-9)
+        assert cleaned.index.equals(frame.index)
+
+
+def test_without_a_rate_it_warns_that_nothing_could_be_labelled(caplog):
+    assert_array_equal(unmix.clean(DATA, method="fobi"), DATA)
+    assert "Without a `sample_rate`" in caplog.text
+
+
 def test_a_path_or_a_recording_gives_a_recording(tmp_path):
     recording = unmix.Recording(DATA, NAMES, 250)
     recording.save(tmp_path / "in.json")

@@ -196,7 +196,7 @@ def test_a_mono_sound_file_is_read_but_not_separated(tmp_path):
     paths = [tmp_path / f"mic{i}.wav" for i in range(DATA.shape[1])]
     for path, channel in zip(paths, DATA.T, strict=True):
         unmix.Recording(channel[:, None], sample_rate=8000).save(path)
-    with pytest.raises(unmix.InputError, match="join them as the channels") as refusal:
+    with pytest.raises(unmix.InputError, match="send them together") as refusal:
         unmix.separate(paths[0])
     assert refusal.value.code == "mono_sound"
 

@@ -69,7 +69,11 @@ def test_a_recording_of_the_heart_alone_is_fitted():
     assert unmix.separate(raw, "fobi").model.n_channels == 8
 
 
-def test_an_average_is_refused():
+def test_an_average_is_refused_and_so_is_a_recording_with_no_good_channel():
+    raw = blinks.raw()
+    raw.info["bads"] += blinks.NAMES
+    with pytest.raises(unmix.InputError, match="Every data channel"):
+        unmix.clean(raw)
     with pytest.raises(unmix.InputError, match="only Raw and Epochs"):
         unmix.clean(epochs_of(blinks.raw()).average())
 

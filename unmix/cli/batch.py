@@ -1,7 +1,7 @@
 """Doing the same to many recordings: which files go together, and where each result goes."""
 
 import os
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -144,17 +144,15 @@ class Batch:
 
         def in_folder(usual: formats.OutputFormat) -> Path:
             writer = formats.WRITERS[self.format or usual]
-            path = Path(self.out, stem + (writer.header_suffix or writer.suffix))
-            claims.claim("--out", path)
-            return path
+            return claims.claim_in("--out", self.out, stem, writer.header_suffix or writer.suffix)
 
         if not is_folder:
             claims.claim("--out", Path(self.out))
         report = None
-        if self.report is not None:
-            in_a_folder = _is_folder("--report", self.report, count)
-            report = Path(self.report, f"{stem}.html") if in_a_folder else Path(self.report)
-            claims.claim("--report", report)
+        if self.report is not None and _is_folder("--report", self.report, count):
+            report = claims.claim_in("--report", self.report, stem, ".html")
+        elif self.report is not None:
+            claims.claim("--report", report := Path(self.report))
         return in_folder if is_folder else lambda usual: Path(self.out), report
 
 
@@ -173,22 +171,13 @@ def _is_folder(flag: str, text: str, count: int) -> bool:
 
 
 def _stems(files: list[Path]) -> list[str]:
-    """A different name for each file's results: its own, or failing that more of its path."""
-    stems = [stem_of(file.name) or "recording" for file in files]
-    for fuller in (_with_folders, _with_number):
-        counts = Counter(map(str.casefold, stems))
-        stems = [
-            fuller(files, index) if counts[stem.casefold()] > 1 else stem
-            for index, stem in enumerate(stems)
-        ]
+    """What to name each file's results. Files of one name are told apart by their folders."""
+    namesakes = defaultdict(list)
+    for file in files:
+        namesakes[file.name.casefold()].append(file.resolve().parent)
+    stems = []
+    for file in files:
+        common = os.path.commonpath(namesakes[file.name.casefold()])
+        folders = file.resolve().parent.relative_to(common).parts
+        stems.append(stem_of("_".join([*folders, file.name])) or "recording")
     return stems
-
-
-def _with_folders(files: list[Path], index: int) -> str:
-    folders = [file.resolve().parent for file in files]
-    below = folders[index].relative_to(os.path.commonpath(folders))
-    return stem_of("_".join([*below.parts, files[index].name]))
-
-
-def _with_number(files: list[Path], index: int) -> str:
-    return f"{_with_folders(files, index)}_{index + 1}"

@@ -12,6 +12,7 @@ from unmix.cli.batch import Done, Task
 from unmix.cli.outputs import Outputs
 from unmix.cli.progress import Show
 from unmix.fields import BatchFields, JobFields
+from unmix.inputs import recording_in
 from unmix.naming import base_name
 from unmix.removal import Removed
 
@@ -23,7 +24,7 @@ checked = partial(validated, code="invalid_parameter", noun="field")
 
 def inspect(files: list[Path], flags: Fields) -> dict[str, Any]:
     """How a recording is read, as `POST /v1/inspect` says it."""
-    recording, _ = _read(files, flags)
+    recording, _ = _read_batch(files, {"missing": "skip"} | flags)
     return {"name": base_name(files[0].name)} | inspection.describe(recording)
 
 
@@ -69,10 +70,7 @@ def applied(
     model: icacore.Model, removed: Sequence[Removed] | None, flags: Fields, files: list[Path]
 ) -> tuple[formats.Recording, formats.SampleStream]:
     """A recording; and the same less the `removed` components or, if that is None, its sources."""
-    upload = formats.parse_paths(files)
-    in_file = {k: v for k, v in upload.fields.items() if k in BatchFields.model_fields}
-    fields = checked(BatchFields, in_file | flags)
-    recording = upload.recording(formats.Selection.of(fields, expected=model))
+    recording, fields = _read_batch(files, flags, model)
     if removed is None:
         return recording, removal.sources_stream(model, recording, fields.missing)
     return recording, removal.cleaned_stream(model, recording, removed, fields.missing)
@@ -81,7 +79,17 @@ def applied(
 def _read(files: list[Path], flags: Fields) -> tuple[formats.Recording, JobFields]:
     upload = formats.parse_paths(files)
     fields = JobFields.parse(upload.fields | flags)
-    return upload.recording(formats.Selection.of(fields)), fields
+    return recording_in(upload, fields), fields
+
+
+def _read_batch(
+    files: list[Path], flags: Fields, model: icacore.Model | None = None
+) -> tuple[formats.Recording, BatchFields]:
+    """As `_read`, where nothing is fitted. A JSON file's fields for a fit are passed over."""
+    upload = formats.parse_paths(files)
+    in_file = {k: v for k, v in upload.fields.items() if k in BatchFields.model_fields}
+    fields = checked(BatchFields, in_file | flags)
+    return recording_in(upload, fields, model), fields
 
 
 def _fit(

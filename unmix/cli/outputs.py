@@ -4,6 +4,7 @@ import os
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 from icacore import InputError
@@ -23,6 +24,7 @@ class Claims:
 
     def __init__(self, inputs: Iterable[Path]) -> None:
         self._owners: dict[Hashable, str] = {}
+        self._outputs: set[str] = set()
         for path in inputs:
             self._owners[_identity(path)] = "the input"
             with suppress(OSError, InputError):  # That is reported when the file is read.
@@ -47,6 +49,14 @@ class Claims:
             if not os.access(file if file.exists() else file.parent, os.W_OK):
                 raise _unusable(f"{flag} names {file}, which may not be written.")
             self._owners[_identity(file)] = flag
+        self._outputs.add(str(path).casefold())
+
+    def claim_in(self, flag: str, folder: str, stem: str, suffix: str) -> Path:
+        """As `claim`, for a file in a folder. Its name is numbered if an earlier output has it."""
+        paths = (Path(folder, f"{stem}_{n}{suffix}" if n > 1 else stem + suffix) for n in count(1))
+        path = next(each for each in paths if str(each).casefold() not in self._outputs)
+        self.claim(flag, path)
+        return path
 
 
 @dataclass(frozen=True)

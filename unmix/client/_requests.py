@@ -27,7 +27,11 @@ class BatchKeywords(TypedDict, total=False):
     decimal: DecimalMark | None
     orientation: Orientation
     channel_names: Sequence[str] | None
+    channel_units: Sequence[str] | None
     sample_rate: float | None
+    channel_types: Sequence[str] | None
+    channel_positions: Sequence[Sequence[float] | None] | None
+    segments: Sequence[int] | None
     missing: Missing
 
 
@@ -39,11 +43,8 @@ class JobKeywords(BatchKeywords, total=False):
     n_components: int | None
     explained_variance: float | None
     seed: int
-    channel_types: Sequence[str] | None
-    channel_positions: Sequence[Sequence[float] | None] | None
     exclude_samples: Sequence[Sequence[int]]
     highpass: float | Literal["auto"] | None
-    segments: Sequence[int] | None
     repair: bool | None
     standardize: bool
     bootstrap: int

@@ -63,7 +63,7 @@ def upload(
         size, disposition = str(file.stat().st_size), f"attachment{_filename(name)}"
         described = {"Content-Length": size, "Content-Disposition": disposition}
         return plain(partial(_file_chunks, file), described)
-    if isinstance(data, formats.Recording) or inputs.is_mne(data) or inputs.is_epochs(data):
+    if inputs.is_more_than_numbers(data):
         # As a form, since the positions of many channels would not fit in a URL.
         samples, fields = _with_metadata(data, fields, keywords)
         return form([("", partial(npy_chunks, samples))])
@@ -75,13 +75,14 @@ def upload(
 
 def _with_metadata(data: Any, fields: Mapping[str, Any], keywords: type) -> tuple[Any, Any]:
     """The samples of a recording, and the fields completed with what it knows of itself."""
-    from unmix import formats, inputs
+    from unmix.inputs import recording_of
 
-    reading = {name: fields[name] for name in formats.Selection.field_names() if name in fields}
-    recording = inputs.recording_of(data, reading)
-    given = {k: v for k, v in fields.items() if k not in reading and v is not None}
+    recording = recording_of(data, fields)
+    used_up = ("columns", "orientation", "channel_names")
+    given = {k: v for k, v in fields.items() if k not in used_up and v is not None}
     # The channels have been chosen, so the server is not to leave any out.
     known = recording.metadata() | {"columns": f"0-{recording.n_channels - 1}"}
+    known["channel_units"] = recording.units
     if recording.bad_stretches and "exclude_samples" in keywords.__annotations__:
         given["exclude_samples"] = [*given.get("exclude_samples", ()), *recording.bad_stretches]
     taken = {name: each for name, each in known.items() if name in keywords.__annotations__}

@@ -14,6 +14,7 @@ from service.api.originals import original_of
 from service.api.schemas.fields import JobFields, TransformFields
 from unmix import formats
 from unmix.fields import LONGEST_NAME
+from unmix.inputs import recording_in
 from unmix.naming import base_name
 from workers import Idempotency, Submission
 
@@ -54,16 +55,19 @@ def read_submission(body: Body, query: Pairs, owner: str, key: str | None) -> Su
     )
 
 
-def read_recording(body: Body, query: Pairs) -> tuple[formats.Recording, JobFields]:
+def read_recording(
+    body: Body, query: Pairs, **defaults: Any
+) -> tuple[formats.Recording, JobFields]:
     """The recording and the fields of a job, whose `name` is by default that of its file.
 
-    Raises as `read_submission` does.
+    `defaults` stand for further fields that the request leaves out. Raises as `read_submission`
+    does.
     """
     upload, given = _open(body, query)
     if given.get("name") is None:
         given["name"] = base_name(body.filename)[:LONGEST_NAME] or None
-    fields = JobFields.parse(given)
-    return upload.recording(formats.Selection.of(fields)), fields
+    fields = JobFields.parse(defaults | given)
+    return recording_in(upload, fields), fields
 
 
 def read_batch(
@@ -75,7 +79,7 @@ def read_batch(
     """
     upload, given = _open(body, query)
     fields = schema.parse(given)
-    return upload.recording(formats.Selection.of(fields, expected=model)), fields
+    return recording_in(upload, fields, model), fields
 
 
 def _open(body: Body, query: Pairs) -> tuple[formats.Upload, dict[str, Any]]:

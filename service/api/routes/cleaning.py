@@ -28,6 +28,8 @@ router = APIRouter()
 
 #: With many channels, a preview has fewer points than were asked for, to stay within this.
 _MOST_PREVIEW_VALUES = 1_000_000
+#: The preview of a recording up to this size does not wait in line behind large uploads.
+_MOST_QUICK_VALUES = 4_000_000
 
 
 @router.get(
@@ -57,7 +59,10 @@ async def get_preview(request: Request, shared: Shared, owner: Owner, id: JobId)
     """The outlines of the sources, and of each channel before and after what `cleaned` removes."""
     fields = PreviewFields.parse(decode_fields(request.query_params.multi_items(), shared.limits))
     job = await shared.waiter.wait(owner, id, 0)
-    return await shared.bulky.run(_preview, shared.jobs, job, fields)
+    is_small = job.request.samples * job.request.channels <= _MOST_QUICK_VALUES
+    return await (shared.quick if is_small else shared.bulky).run(
+        _preview, shared.jobs, job, fields
+    )
 
 
 def _cleaned(shared: Resources, job: JobRecord, fields: CleanedFields) -> Response:

@@ -25,7 +25,9 @@ async def inspect_file(request: Request, shared: Shared) -> Response:
     """Takes what `POST /v1/jobs` takes, but makes no job and stores nothing."""
 
     def reply() -> Response:
-        recording, fields = read_recording(body, request.query_params.multi_items())
+        query = request.query_params.multi_items()
+        # A gap in the values concerns the fit, and is no reason to say nothing of the file.
+        recording, fields = read_recording(body, query, missing="skip")
         return json_reply({"name": fields.name} | inspection.describe(recording))
 
     async with receive(request, shared, shared.limits) as body:

@@ -97,9 +97,12 @@ def test_results_replace_neither_their_inputs_nor_each_other():
         Path(name).mkdir()
         Path(name, "in.csv").write_text(table(DATA))
     run("clean", "one/in.csv", "two/in.csv", "--out", "out", "--report", "out", *FOBI)
+    Path("in.txt").write_text(table(DATA))
+    run("clean", "in.csv", "in.txt", "--out", "both", *FOBI)
     run("clean", "in.csv", "--out", ".", "--format", "npy", *FOBI)
 
     assert files("out") == ["one_in.csv", "one_in.html", "two_in.csv", "two_in.html"]
+    assert files("both") == ["in.csv", "in_2.csv"]
     assert_cleaned("in_cleaned.npy")
 
 
@@ -172,4 +175,15 @@ def test_the_client_sends_what_an_object_of_mne_knows(client):
     assert found.model.channel_names == tuple(blinks.NAMES)
     assert_allclose(found.sources, local.sources, atol=1e-6)
     assert found.diagnostics["preparation"]["excluded_samples"] == {"requested": blinks.RATE}
+    assert client.inspect(raw, channel_types=["ieeg"])["channels"][0]["type"] == "ieeg"
     assert len(client.preview(found.job_id, points=7, keep=[0])["removed"]) == 7
+
+
+def test_units_reach_a_server_and_its_files(client):
+    job = client.submit(unmix.Recording(blinks.EEG, blinks.NAMES, blinks.RATE, units="uV"))
+    client.wait(job)
+    in_volts = client.reconstruct(job.id, blinks.raw(), remove="eye")
+    client.cleaned(job.id, "out.fif")
+
+    assert blinks.blinks_left(1e6 * in_volts) < 0.05
+    assert_allclose(unmix.read("out.fif").data, in_volts, atol=1e-10)

@@ -42,7 +42,8 @@ def expected():
 def test_the_summary_the_sources_and_the_report(separate, expected):
     run = separate("in.csv", "--method", "jade", "--out", "out.npy", "--report", "report.html")
     assert (run.exit_code, run.stderr) == (0, "")
-    assert run.stdout.startswith("4 components from 4 channels and 1,000 samples at 250 Hz\njade conv")
+    headline = "4 components from 4 channels and 1,000 samples at 250 Hz\njade converged"
+    assert run.stdout.startswith(headline)
     assert "Warning (ignored_columns): Not treated as signals: column 0 ('Zeit')" in run.stdout
     assert f"{expected.diagnostics.components[3].kurtosis:.2f}" in run.stdout
     assert_allclose(np.load("out.npy"), expected.sources, atol=1e-8)

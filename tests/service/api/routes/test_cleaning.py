@@ -91,6 +91,13 @@ def test_reconstruct_gives_the_whole_table_only_if_asked(client, fitted):
     assert table_in(client.post(f"{path}&whole=true", content=TIMED))[0][::4] == ["time", "Marker"]
 
 
+def test_what_comes_back_as_json_can_be_sent_again(client, eeg_job):
+    body = client.get(eeg_job["links"]["cleaned"], params={"format": "json"}).content
+    reply = client.post(f"{eeg_job['links']['model']}/reconstruct?format=edf", content=body)
+
+    assert edfio.read_edf(reply.content).labels[2] == "Trigger"
+
+
 def test_the_fitted_columns_hold_if_a_later_release_would_choose_others(client, monkeypatch):
     job = succeeded(client.post(JADE, content=TIMED))
     path, select = f"{job['links']['cleaned']}?exclude=0", Table.select
