@@ -28,6 +28,8 @@ _RESERVE_BYTES = 64 * 2**20
 _PART_BYTES = 16 * 2**20
 #: A task may add a file while its job's folder is being removed.
 _REMOVAL_TRIES = 3
+#: Enough for the files and folders of ten jobs at once.
+_MOST_FLUSHES = 64
 
 
 class Store(ABC):
@@ -344,8 +346,14 @@ def _send(chunks: Iterable[bytes], file: IO[bytes]) -> None:
 
 def _sync_together(paths: set[Path]) -> None:
     """Flush several things at once, so that the disk can serve them all with one wait."""
-    with ThreadPoolExecutor(len(paths)) as threads:
-        list(threads.map(_sync, paths))
+    for flush in [_flushers(os.getpid()).submit(_sync, path) for path in paths]:
+        flush.result()
+
+
+@cache
+def _flushers(pid: int) -> ThreadPoolExecutor:
+    """Threads are kept, since starting them costs more than a flush. They do not survive a fork."""
+    return ThreadPoolExecutor(_MOST_FLUSHES, "flush")
 
 
 def _sync(path: Path) -> None:
