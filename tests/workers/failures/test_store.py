@@ -69,8 +69,8 @@ def test_a_delete_that_s3_refuses_says_so_and_can_be_repeated(client, s3):
 
 
 def test_a_folder_that_cannot_be_emptied_holds_up_no_other(process, monkeypatch):
-    jobs, unlink = process(job_ttl_seconds=0.001), os.unlink
-    stuck, _ = jobs.enqueue(submission()), jobs.run(submission())
+    jobs, unlink = process(), os.unlink
+    stuck, other = (jobs.run(submission())[0] for _ in range(2))
 
     def refuse_in_one_folder(name, *, dir_fd=None):
         if dir_fd is not None and os.fstat(dir_fd).st_ino == inode:
@@ -82,8 +82,7 @@ def test_a_folder_that_cannot_be_emptied_holds_up_no_other(process, monkeypatch)
         patch.setattr(os, "unlink", refuse_in_one_folder)
         with pytest.raises(errors.NotRemoved):
             jobs.delete("", stuck.id)
-        jobs.cancel("", stuck.id)
-        jobs.backend.redis.zadd("unmix:expiry", {stuck.id: 0})
+        jobs.backend.redis.zadd("unmix:expiry", {stuck.id: 0, other.id: 1})
         janitor.expire(jobs.backend)
         assert jobs.backend.files.job_ids() == [stuck.id]
     janitor.expire(jobs.backend)
