@@ -140,7 +140,7 @@ def _bins(multiple: float, width: int = 1) -> int:
 def _rounds(
     scene: Scene, frames: Spectrogram, weights: Spectra, multiple: float, begin: float, end: float
 ) -> Spectra:
-    """Separate each band more sharply, twice, and after each time mend the swaps that came of it."""
+    """Twice, separate each band more sharply and then mend the swaps that came of it."""
     middle = (begin + end) / 2
     for width, span in ((2, (begin, middle)), (1, (middle, end))):
         if scene.n_sources < frames.n_directions:

@@ -1,5 +1,6 @@
 """Recognising a format from the first bytes, and handing the input to its reader."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -48,11 +49,14 @@ class Upload:
 
 
 def as_stated(recording: Recording, selection: Selection) -> Recording:
-    """The recording with the rate and the breaks that the selection states, if it states any."""
+    """The recording with whatever the selection states of it, in place of what its file says."""
+    points = selection.channel_positions
     return replace(
         recording,
         sample_rate=selection.sample_rate or recording.sample_rate,
         segments=recording.segments if selection.segments is None else tuple(selection.segments),
+        channel_types=selection.types_of(recording.n_channels) or recording.channel_types,
+        positions=[each or (math.nan,) * 3 for each in points] if points else recording.positions,
     )
 
 

@@ -48,6 +48,8 @@ def read(path: Paths, **fields: Any) -> Recording:
             such as "1-8". By default, every column that holds a signal.
         orientation: "channels_by_samples" if each row of the file is a channel.
         channel_names: A name for each channel that is taken, or for each column of the file.
+        channel_types: What each channel measures, such as "eeg"; or one type for all.
+        channel_positions: For each channel, x, y and z in metres, or None.
         sample_rate: In hertz.
         segments: The samples at which the recording breaks.
         variable: The variable of a .npz or .mat file, the sheet of a workbook, the stream of an

@@ -170,10 +170,10 @@ REFUSED = [
     Refused("XML or HTML", rb"\s*<(\?xml|!DOCTYPE|!doctype|html)"),
 ]
 
-# A brace, even under comments, which are then refused as a mistake in JSON. Or a bracket that is
+# A brace, or a list of rows, even under comments or in a code fence. Or a bracket that is
 # followed by a JSON value: "[Header]" and "[s],[mV]" open text tables.
 _JSON = (
-    rb"\s*+(?:(?://|#|/\*|```)[^\n]*+\s*+)*+\{"
+    rb"\s*+(?:(?:/\*.*?\*/|(?://|#|/\*|```)[^\n]*+)\s*+)*+(?:\[\s*+[\[{]|\{)"
     rb'|\s*+\[\s*+(?:[\[\]{"]|[-\d][-+.\deE]*+\s*+(?:,|\]\s*+\Z)|null|true|false|NaN|\Z)'
 )
 

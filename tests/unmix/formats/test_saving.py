@@ -315,3 +315,24 @@ def test_annotations_may_reach_past_the_samples(tmp_path, suffix):
 def test_an_annotation_needs_a_place(annotation):
     with pytest.raises(InputError, match="finite start"):
         Recording(MICROVOLTS, annotations=[annotation])
+
+
+def test_eeglab_gives_back_the_start_and_a_unit_that_is_no_voltage(tmp_path):
+    data = np.random.default_rng(0).laplace(size=(500, 2))
+    start = datetime.datetime(2024, 3, 5, 10, 15, 7, 250000)
+    Recording(data, ["a", "b"], 100, units=["µV", "mmHg"], start_time=start).save(
+        tmp_path / "x.set"
+    )
+    back = unmix.read(tmp_path / "x.set")
+    assert (back.start_time, back.units[1]) == (start, "mmHg")
+
+
+def test_stated_types_and_positions_replace_those_of_any_file(tmp_path):
+    Recording(np.random.default_rng(0).laplace(size=(500, 2)), ["a", "b"], 100).save(
+        tmp_path / "x.edf"
+    )
+    back = unmix.read(
+        tmp_path / "x.edf", channel_types="ecg", channel_positions=[[0, 0.1, 0], None]
+    )
+    assert back.channel_types == ("ecg", "ecg")
+    np.testing.assert_array_equal(back.positions, [[0, 0.1, 0], [np.nan] * 3])

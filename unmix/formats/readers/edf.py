@@ -28,11 +28,10 @@ from unmix.formats.edf.timeline import read_timeline
 from unmix.formats.limits import Limits
 from unmix.formats.readers.completeness import check_complete
 from unmix.formats.recording import Recording
-from unmix.formats.selection import FittedChannels, Selection
+from unmix.formats.selection import Selection
 from unmix.formats.tables import columns
 from unmix.formats.tables.signals import Behaviour, Sorting, behaviour_of, sort_channels
 from unmix.formats.tables.signals.clocks import find_clocks, is_clock_name
-from unmix.formats.tables.signals.names import BIOSIGNALS
 from unmix.formats.wording import column_title, corrupt, empty, listed, refusing_damage
 
 _EVENTS = re.compile(r"status|(event )?(marker|trigger)s?|counter|sti ?\d+", re.IGNORECASE)
@@ -213,7 +212,7 @@ def _choose(
     if not groups:
         raise columns.no_signals(sorting.reasons, names)
     rate = max(
-        groups, key=lambda each: (*_merit(groups[each], names, sorting, selection.expected), each)
+        groups, key=lambda each: (sorting.merit(groups[each], names, selection.expected), each)
     )
     chosen = groups.pop(rate)
     others = {
@@ -222,19 +221,6 @@ def _choose(
         for index in group
     }
     return chosen, replace(sorting, units=units, reasons={**sorting.reasons, **others})
-
-
-def _merit(
-    group: list[int], names: Sequence[str], sorting: Sorting, model: FittedChannels | None
-) -> tuple[int, ...]:
-    """What makes signals of one rate the main group, from the most telling to the least."""
-    wanted = {*((model and model.channel_names) or ())}
-    return (
-        sum(names[index] in wanted for index in group),
-        len(group) > 1,
-        sum(sorting.kinds[index] in BIOSIGNALS for index in group),
-        len(group),
-    )
 
 
 def _check_chosen(signals: _Signals, chosen: list[int], names: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from icacore.arrays import Matrix, RawData
 from icacore.errors import InputError, Notice
@@ -122,9 +122,9 @@ class Table:
             timing.sample_rate,
             timing.segments,
             self.notices + columns.ignored_notices(reasons, names),
-            channel_types=selection.types_of(len(chosen)) or types,
+            channel_types=types,
             units=units if any(units) else None,
-            positions=self._positions(chosen, selection),
+            positions=None if self.positions is None else self.positions[chosen],
             annotations=self.annotations,
             start_time=timing.start_time,
             segment_times=timing.segment_times,
@@ -168,11 +168,6 @@ class Table:
             if index in chosen:
                 raise fault
         return chosen, sorting
-
-    def _positions(self, chosen: list[int], selection: Selection) -> ArrayLike | None:
-        if selection.channel_positions is not None:
-            return [point or (np.nan,) * 3 for point in selection.channel_positions]
-        return None if self.positions is None else self.positions[chosen]
 
     def _carried(
         self, chosen: list[int], names: columns.Names, sorting: Sorting

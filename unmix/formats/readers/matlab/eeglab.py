@@ -10,6 +10,7 @@ A `boundary` event between two samples becomes a break, and is not among the ann
 
 import math
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -86,11 +87,12 @@ def table_of(dataset: Value, file: File, limits: Limits) -> Table:
         sample_rate=rate,
         notices=notices,
         types=[scalp.channel_type(kind.text()) for kind in sites.column("type")[:width]] or None,
-        units=["µV"] * width,
+        units=[unit.text() or "µV" for unit in sites.column("unit")[:width]] or ["µV"] * width,
         positions=_positions(sites, width, dataset["chaninfo"]["nosedir"].text()),
         segments=segments,
         segment_times=times,
         annotations=annotations,
+        start_time=_start_time(dataset["etc"]["T0"]),
         origin=Origin("EEGLAB", "set", header=header),
     )
 
@@ -150,6 +152,18 @@ def _segment_times(removed: dict[int, float], rate: float) -> Sequence[float]:
     gaps = np.array([removed[start] for start in starts])
     is_known = np.all((gaps > 0) & np.isfinite(gaps))
     return ((starts + np.cumsum(gaps)) / rate).tolist() if is_known else []
+
+
+def _start_time(stated: Value) -> datetime | None:
+    """From the year, month, day, hour, minute and second that EEGLAB's importers note."""
+    if stated.kind != "numbers" or stated.size != 6:
+        return None
+    *whole, seconds = stated.array().ravel().tolist()
+    try:
+        year, month, day, hour, minute = map(int, whole)
+        return datetime(year, month, day, hour, minute) + timedelta(seconds=seconds)
+    except (ValueError, OverflowError, TypeError):
+        return None
 
 
 def _positions(sites: Value, width: int, nose: str) -> Matrix:

@@ -10,7 +10,6 @@ from unmix.formats.recording import Recording
 from unmix.formats.selection import Selection
 from unmix.formats.tables import columns
 from unmix.formats.tables.signals import sort_channels
-from unmix.formats.tables.signals.names import BIOSIGNALS
 from unmix.formats.tables.table import Table
 from unmix.formats.wording import column_title, listed
 
@@ -38,19 +37,14 @@ def select(groups: Sequence[Group], selection: Selection, limits: Limits) -> Rec
     }
     stated = [by_place[place] for place in sorted(by_place)]
     names = columns.column_names(stated, len(stated), selection) or stated
-    wanted = set(getattr(selection.expected, "channel_names", None) or ())
-    kinds = sort_channels(names).kinds
-
-    def merit(group: Group) -> tuple[int, ...]:
-        return (
-            sum(names[place] in wanted for place in group.places),
-            len(group.places) > 1,
-            sum(kinds[place] in BIOSIGNALS for place in group.places),
-            len(group.places),
+    sorting = sort_channels(names)
+    main = max(
+        groups,
+        key=lambda group: (
+            sorting.merit(group.places, names, selection.expected),
             len(group.table.values),
-        )
-
-    main = max(groups, key=merit)
+        ),
+    )
     if selection.columns is not None:
         chosen = columns.resolve(selection.columns, names, len(names))
         main = _only_group(groups, chosen, names)

@@ -57,6 +57,18 @@ class Sorting:
     units: Sequence[str]
     reasons: Mapping[int, str]
 
+    def merit(
+        self, group: Sequence[int], names: Sequence[str], model: FittedChannels | None
+    ) -> tuple[int, ...]:
+        """What makes the channels of one rate the main group, the most telling first."""
+        wanted = {*((model and model.channel_names) or ())}
+        return (
+            sum(names[index] in wanted for index in group),
+            len(group) > 1,
+            sum(self.kinds[index] in BIOSIGNALS for index in group),
+            len(group),
+        )
+
     def fitted_types(self, chosen: Sequence[int]) -> list[str] | None:
         """The `channel_types` of a recording of these channels; None if none is known."""
         types = [kind if (kind := self.kinds[i]) in _FITTED_TYPES else "signal" for i in chosen]

@@ -41,18 +41,11 @@ _LONGEST_PREAMBLE = 300
 _MOST_TOP_ROWS = 5000
 _STARTS_LIKE_DATA = re.compile(r'[\s"]*[-+.]?\d')
 _FILE_NAME = re.compile(r"[\w./~-]{1,255}\.(csv|tsv|txt|dat|json|np[yz]|mat|xlsx|wav|flac|[eb]df)")
-_LIST_UNDER_COMMENT = re.compile(
-    rb"(?:\s*+(?:(?://|#|```)[^\n]*+|/\*.*?\*/))++\s*+(?:\[\s*+[\[{]|\{)", re.DOTALL
-)
 _RUN_TOGETHER = re.compile(r"\d\.\d{1,20}-\d{1,20}\.\d")
 
 
 def open_table(text: Content, limits: Limits, skipped: int = 0) -> OpenedText:
     """A text table as the registry wants it. Unlike JSON, it carries no fields."""
-    if not skipped and _LIST_UNDER_COMMENT.match(text[:_SAMPLED_BYTES]):
-        from unmix.formats.readers.json_matrix import open_json
-
-        return open_json(text, limits)
     return {}, lambda selection: read_table(text, selection, limits, skipped)
 
 
