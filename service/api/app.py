@@ -17,7 +17,7 @@ from service.api.middleware.strangers import RefuseStrangers
 from service.api.observability import JobMetrics, ObserveRequests
 from service.api.problems import answer_errors_as_problems
 from service.api.resources import open_resources
-from service.api.routes import apply, evaluate, health, jobs, methods, models, outputs, submit
+from service.api.routes import apply, evaluate, health, jobs, methods, models, outputs, page, submit
 from service.api.schemas import describe
 from service.api.schemas.document import complete_document
 from workers.settings import Settings
@@ -113,3 +113,4 @@ def _add_routes(app: FastAPI) -> None:
             responses=describe.errors(401),
         )
     app.include_router(health.router)
+    app.include_router(page.router)

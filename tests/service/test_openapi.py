@@ -87,7 +87,7 @@ def test_swagger_ui_runs_the_prefilled_example_offline_with_a_key(server):
 
     with open_page() as page:
         page.route("**/*", stay_local)
-        page.goto(server.url)
+        page.goto(f"{server.url}/docs")
         page.locator(".auth-wrapper .authorize").click()
         page.locator(".auth-container input").fill("a-key")
         page.locator(".auth-container .authorize").click()

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import PlainTextResponse, RedirectResponse
+from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from pydantic import BaseModel, Field
 
@@ -24,12 +24,6 @@ class ReadinessReply(Health, title="Readiness"):
     """The server can do work: Redis, the store and at least one worker are usable."""
 
     workers: int = Field(description="How many workers are alive.")
-
-
-@router.get("/", include_in_schema=False)
-async def front_door(request: Request) -> RedirectResponse:
-    """Send a browser to the interactive documentation."""
-    return RedirectResponse(request.scope.get("root_path", "") + "/docs")
 
 
 @router.head("/healthz", include_in_schema=False)

@@ -35,7 +35,7 @@ def test_links_carry_the_prefix_once(idle, prefix, is_stripped):
         assert through_proxy("PUT", model, json={"job_id": job["id"]}).headers["location"] == model
         assert through_proxy("DELETE", model).status_code == 204
 
-        assert through_proxy("GET", f"{prefix}/").headers["location"] == f"{prefix}/docs"
+        assert f'href="{prefix}/docs"' in through_proxy("GET", f"{prefix}/").text
         page = through_proxy("GET", f"{prefix}/docs").text
         needed = re.findall(r"""(?:src=|href=|url: )["'](/[^"']+)""", page)
         assert [through_proxy("GET", path).status_code for path in needed] == [200] * 4
