@@ -50,7 +50,7 @@ def _is_epochs(data: object) -> bool:
 def is_more_than_numbers(data: Any) -> bool:
     """Whether `data`, which is no file, says more of itself than its values and their names."""
     if _is_frame(data):
-        return any(each.kind not in "fiu" for each in [data.index.dtype, *data.dtypes])
+        return any(each.kind not in "fiu" and each.name != "object" for each in data.dtypes)
     return isinstance(data, Recording) or _is_mne(data) or _is_epochs(data)
 
 
@@ -178,9 +178,12 @@ def _of_frame(frame: Any, selection: Selection) -> Recording:
         elif column.dtype.kind in "fiu":
             values[:, place] = column.to_numpy(dtype=float, na_value=np.nan)
         else:
-            ignored[place] = f"has the type {column.dtype}"
-            message = f"The column {column.name!r:.80} {ignored[place]}, but numbers are needed."
-            faults[place] = InputError("not_numeric", message)
+            values[:, place], cause = _numbers_among(column)
+            if cause:
+                message = f"The column {column.name!r:.80} {cause}, but numbers are needed."
+                faults[place] = InputError("not_numeric", message)
+            if np.isnan(values[:, place]).mean() > 0.5:
+                ignored[place] = cause or "is empty"
         if units[place] or place == frame.shape[1]:
             types[place] = "time"
     origin = formats.Origin("data frame", "csv")
@@ -189,6 +192,20 @@ def _of_frame(frame: Any, selection: Selection) -> Recording:
     # The type tells the fit how precise the data is.
     is_single = all(columns[place].dtype == np.float32 for place in _columns(found))
     return replace(found, data=found.data.astype(np.float32)) if is_single else found
+
+
+def _numbers_among(column: Any) -> tuple[Any, str]:
+    """What numbers a column of another type holds, and what else it holds, if anything.
+
+    A signal with a stray word in it must be refused, and not be left out as a column of labels.
+    """
+    import pandas
+
+    if column.dtype.kind != "O" or column.dtype.name == "category":
+        return np.nan, f"has the type {column.dtype}"
+    numbers = pandas.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    others = column[np.isnan(numbers) & column.notna().to_numpy()]
+    return numbers, f"holds {others.iloc[0]!r:.40}" if len(others) else ""
 
 
 def _of_epochs(array: RawData, selection: Selection, orientation: str | None) -> Recording:

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from urllib.parse import quote
 
 from fastapi import Response
 
 from service.api.replies import download
+from service.api.resources import Resources
 from service.api.schemas.describe import REMOVED_HEADER
 from unmix import formats
 from unmix.naming import stem_of
@@ -14,6 +16,7 @@ from unmix.removal import Removed
 
 
 def attachment(
+    shared: Resources,
     signals: formats.SampleStream,
     form: formats.OutputFormat,
     name: str | None = None,
@@ -22,18 +25,28 @@ def attachment(
     """As `download`, with a name that ends as the format's files do.
 
     Args:
+        shared: The application's resources.
         signals: What to write.
         form: The format.
         name: That of the file which has been cleaned, if it has one.
         removed: The components that were taken out of it.
     """
-    reply = download(signals, form)
+    reply = download(replace(signals, scratch=shared.limits.scratch), form)
     if name is not None or form != "json":
         stem = signals.key if name is None else f"{stem_of(name) or 'recording'}_cleaned"
-        reply.headers["Content-Disposition"] = _disposition(stem + formats.WRITERS[form].suffix)
+        reply.headers["Content-Disposition"] = _disposition(stem + _ending(signals, form))
     if removed is not None:
         reply.headers[REMOVED_HEADER] = ",".join(str(each.component) for each in removed)
     return reply
+
+
+def _ending(signals: formats.SampleStream, form: formats.OutputFormat) -> str:
+    """MNE warns of a FIF file whose name does not say whether it holds epochs."""
+    suffix = formats.WRITERS[form].suffix
+    if not suffix.startswith(".fif"):
+        return suffix
+    origin = signals.recording and signals.recording.origin
+    return ("-epo" if origin and origin.header.get("epochs") else "_raw") + suffix
 
 
 def _disposition(filename: str) -> str:

@@ -69,8 +69,16 @@ def test_a_data_frame_keeps_its_index_and_its_other_columns():
     pd.testing.assert_frame_equal(cleaned.drop(columns=NAMES), frame.drop(columns=NAMES))
     assert list(cleaned.columns) == list(frame.columns)
     assert_allclose(cleaned[NAMES], CLEANED, atol=1e-9)
-    with pytest.raises(unmix.InputError, match="'stage' has the type"):
+    with pytest.raises(unmix.InputError, match="'stage' holds 'rest'"):
         clean(frame, columns=["a", "stage"])
+
+
+def test_a_signal_with_a_stray_word_is_refused_and_not_left_out():
+    frame = pd.DataFrame(DATA, columns=NAMES).astype({"b": object})
+    assert_allclose(clean(frame), CLEANED, atol=1e-9)
+    frame.loc[700, "b"] = "error"
+    with pytest.raises(unmix.InputError, match="'b' holds 'error'"):
+        clean(frame)
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ async def _apply(
     shared: Resources,
     model: icacore.Model,
     schema: type[Fields],
-    compute: Callable[[icacore.Model, formats.Recording, Fields], Response],
+    compute: Callable[[Resources, icacore.Model, formats.Recording, Fields], Response],
 ) -> Response:
     """Receive a batch, and reply with what `compute` makes of it.
 
@@ -67,23 +67,28 @@ async def _apply(
 
     def reply() -> Response:
         batch, fields = read_batch(body, request.query_params.multi_items(), schema, model)
-        return compute(model, batch, fields)
+        return compute(shared, model, batch, fields)
 
     async with receive(request, shared, shared.limits) as body:
         return await body.pool.run(reply)
 
 
-def _sources(model: icacore.Model, batch: formats.Recording, fields: TransformFields) -> Response:
-    return attachment(removal.sources_stream(model, batch, fields.missing), fields.format)
+def _sources(
+    shared: Resources, model: icacore.Model, batch: formats.Recording, fields: TransformFields
+) -> Response:
+    return attachment(shared, removal.sources_stream(model, batch, fields.missing), fields.format)
 
 
-def _cleaned(model: icacore.Model, batch: formats.Recording, fields: ReconstructFields) -> Response:
+def _cleaned(
+    shared: Resources, model: icacore.Model, batch: formats.Recording, fields: ReconstructFields
+) -> Response:
     removed = removal.choose(model, fields.choice())
     signals = removal.cleaned_stream(model, batch, removed, fields.missing)
-    if not (fields.format not in _PLAIN_FORMATS if fields.whole is None else fields.whole):
+    is_whole = fields.format not in _PLAIN_FORMATS if fields.whole is None else fields.whole
+    if not is_whole:
         model, exclude = in_units(model, batch), [each.component for each in removed]
         arguments = (batch.data, exclude, batch.channel_names, fields.missing)
         signals = replace(
             signals, blocks=lambda: model.reconstruct_blocks(*arguments), recording=None
         )
-    return attachment(signals, fields.format, removed=removed)
+    return attachment(shared, signals, fields.format, removed=removed)

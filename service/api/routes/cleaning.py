@@ -72,6 +72,7 @@ def _cleaned(shared: Resources, job: JobRecord, fields: CleanedFields) -> Respon
     if fields.sample_rate:
         recording = replace(recording, sample_rate=fields.sample_rate)
     return attachment(
+        shared,
         removal.cleaned_stream(model, recording, removed),
         fields.format or originals.nearest_format(job),
         job.request.name or "",

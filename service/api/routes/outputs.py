@@ -53,7 +53,7 @@ def get_sources(request: Request, shared: Shared, owner: Owner, id: JobId) -> Re
         sample_rate=fields.sample_rate or model.sample_rate,
         key="sources",
     )
-    return attachment(signals, fields.format)
+    return attachment(shared, signals, fields.format)
 
 
 @router.get("/jobs/{id}/report", summary="Get the report", response_class=HTMLResponse)

@@ -150,7 +150,9 @@ def test_several_parts_are_one_recording(client):
     assert_allclose(soundfile.read(io.BytesIO(reply.content))[0], DATA / 10, atol=1e-6)
 
 
-def test_a_format_of_several_files_is_a_zip(client, fitted):
+def test_a_name_ends_as_its_format_needs(client, fitted):
+    for_mne = client.get(fitted["links"]["cleaned"], params={"format": "fif"})
+    assert for_mne.headers["content-disposition"].endswith('"recording_cleaned_raw.fif"')
     reply = client.get(fitted["links"]["cleaned"], params={"format": "vhdr"})
 
     assert reply.headers["content-disposition"].endswith('"recording_cleaned.zip"')
