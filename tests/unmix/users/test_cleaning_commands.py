@@ -31,7 +31,7 @@ def folder(tmp_path, monkeypatch):
     Path("in.csv").write_text(table(DATA))
 
 
-@pytest.fixture(params=["here", "on a server"])
+@pytest.fixture(params=["here", pytest.param("on a server", marks=pytest.mark.slow)])
 def command(request):
     url = [] if request.param == "here" else ["--url", request.getfixturevalue("server").url]
     return lambda *arguments: run(*arguments, *url)

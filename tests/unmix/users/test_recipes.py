@@ -71,9 +71,8 @@ def test_clean_a_stream(server):
         assert remaining(np.vstack(batches), made["wanted"][10_000:], made["stream"]) < 0.05
 
 
-@pytest.mark.skipif(shutil.which("curl") is None, reason="curl is not installed")
+@pytest.mark.skipif(not all(map(shutil.which, ("curl", "jq"))), reason="needs curl and jq")
 def test_keep_the_foetus_of_an_ecg(server):
-    """The sources' strengths put the foetus where the page has it: in 3 and 6."""
     rng, sample = np.random.default_rng(0), np.arange(2500)
     mother = [np.exp(-(((sample % 187 - at) / 3) ** 2)) for at in (20, 55, 90, 125, 160)]
     foetus = [np.exp(-(((sample % 112 - at) / 2) ** 2)) for at in (50, 70)]

@@ -229,6 +229,7 @@ def test_labels_travel_with_a_model(client, edf, eeg_job, saved_from):
     assert reply.content == client.get(eeg_job["links"]["cleaned"]).content
 
 
+@pytest.mark.slow
 def test_a_job_of_the_first_release_is_cleaned_by_number(tmp_path):
     with running_backend(tmp_path, workers=0) as settings, api(settings) as client:
         store_fixture.load(ROOT / "tests/data/store-1", Jobs(settings))
