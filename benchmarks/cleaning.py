@@ -27,11 +27,12 @@ SETTINGS = (
     ("14", 256, "average"),
     ("bipolar", 200, "Cz"),
     ("19", 100, "mastoids"),
-    ("19", 1000, "average"),
+    ("8 central", 1000, "average"),
     ("64", 250, "Cz"),
     ("MEG", 300, ""),
 )
 MIXTURE_RATES = (100, 250, 1000)
+_MOST_COMPONENTS = 25
 
 
 def _removed(result: icacore.Result) -> list[int]:
@@ -102,7 +103,8 @@ def _fit(
         recording = scalp.simulate_meg(rate, seed, artefacts=kinds)
     else:
         recording = scalp.simulate(montage, rate, reference, seed, artefacts=kinds)
-    return recording, icacore.separate(recording.data, **recording.fields)
+    n_components = _MOST_COMPONENTS if len(recording.names) > _MOST_COMPONENTS else None
+    return recording, icacore.separate(recording.data, "auto", n_components, **recording.fields)
 
 
 def _left(recording: scalp.Scalp, result: icacore.Result) -> list[float]:
@@ -129,7 +131,7 @@ def mixtures(runs: int, seed: int) -> Rows:
 
 def cost() -> Rows:
     """The processor time and the memory of the labels, beside those of the fit."""
-    for montage, seconds in (("19", 240), ("64", 600)):
+    for montage, seconds in (("19", 240), ("64", 120)):
         recording = scalp.simulate(montage, 250, "average", 0, seconds)
         started = time.process_time()
         result = icacore.separate(recording.data, **recording.fields)
