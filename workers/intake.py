@@ -5,9 +5,9 @@ The API reaches these functions through `Jobs`, which documents their errors.
 """
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
@@ -58,6 +58,8 @@ class Submission:
             is None.
         idempotency: The client's key, if it sent one.
         name: What the client calls the job.
+        metadata: The client's own small map of text to text.
+        callback_url: Where to send an event when the job ends.
         original: The file, unless it holds nothing that `data` and `spec` do not.
     """
 
@@ -68,6 +70,8 @@ class Submission:
     timeout_seconds: float | None = None
     idempotency: Idempotency | None = None
     name: str | None = None
+    metadata: Mapping[str, str] = field(default_factory=dict)
+    callback_url: str | None = None
     original: Original | None = None
 
 
@@ -142,6 +146,8 @@ def _new_job(settings: Settings, submission: Submission) -> JobRecord:
         estimated_seconds=_cost(settings, submission).seconds,
         idempotency=idempotency,
         name=submission.name,
+        metadata=dict(submission.metadata),
+        callback_url=submission.callback_url,
         reading=submission.original.reading if submission.original else None,
     )
     job_id, owner = new_job_id(), keys.digest(submission.owner)

@@ -79,7 +79,7 @@ def starting(folder: Path, name: str, ready_within: float) -> Iterator[Figure]:
 
 
 def starting_and_stopping(folder: Path) -> Iterator[Figure]:
-    yield from starting(folder, "First start, which compiles", 60)
+    yield from starting(folder, "First start, which compiles", 40)
     yield from starting(folder, "A later start", 10)
     with running_server(folder, 2) as server:
         time_until_progress(server, start_long_job(server))

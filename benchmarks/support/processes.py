@@ -139,6 +139,8 @@ def running_server(
     with running(command, log_path, env) as process:
         server = Server(f"http://127.0.0.1:{port}", process, data_dir, log_path)
         wait_until(lambda: server.answers("/readyz" if workers else "/healthz"), 200, pause=0.1)
+        if not workers:  # It never becomes ready, but says when it has loaded its code.
+            wait_until(lambda: "unmix is ready" in log_path.read_text(), 200, pause=0.1)
         yield server
 
 

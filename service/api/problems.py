@@ -164,7 +164,7 @@ def _allowed_methods(request: Request) -> list[str]:
     """Every method that this path takes. Starlette names only those of its first route."""
 
     def is_routed(method: str) -> bool:
-        scope = {**request.scope, "method": method}
+        scope = {**request.scope, "method": "GET" if method == "HEAD" else method}
         return any(route.matches(scope)[0] is Match.FULL for route in request.app.routes)
 
     return list(filter(is_routed, ("GET", "HEAD", "POST", "PUT", "DELETE"))) or ["GET"]

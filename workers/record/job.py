@@ -64,6 +64,8 @@ class JobRequest(BaseModel, frozen=True):
         estimated_seconds: How long the fit is expected to take, which decides how it is split.
         idempotency: The client's key, if it sent one.
         name: What the client calls the job; by default, the name of its file.
+        metadata: The client's own small map of text to text.
+        callback_url: Where to send an event when the job ends.
         reading: The fields with which the original file was read, if that file is stored.
     """
 
@@ -75,6 +77,8 @@ class JobRequest(BaseModel, frozen=True):
     estimated_seconds: float
     idempotency: Idempotency | None = None
     name: str | None = None
+    metadata: dict[str, str] = {}
+    callback_url: str | None = None
     reading: dict[str, Any] | None = None
 
 
