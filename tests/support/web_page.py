@@ -65,9 +65,7 @@ def take_screenshot(path):
         separate(page)
         page.screenshot(path=path, animations="disabled")
     # With a palette it looks the same, in a third of the size.
-    Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
-        path, optimize=True
-    )
+    Image.open(path).convert("RGB").quantize(256).save(path, optimize=True)
 
 
 if __name__ == "__main__":

@@ -97,6 +97,7 @@ export function showResult(job, findings, exclude, upload, viewSignal) {
   parts.download.onclick = () => save("cleaned", { query: cleanedQuery() });
   parts.tickArtefacts.hidden = !artefacts.length;
   parts.tickArtefacts.onclick = () => choose(artefacts);
+  parts.toDownload.onclick = () => parts.download.focus();
   parts.tickNone.onclick = () => choose([]);
   showVerdict(parts, findings);
   showChoice();
@@ -114,9 +115,10 @@ function showVerdict(parts, { verdict, warnings, preparation }) {
     const message = `${preparation.join(" ")} This was for the fit only, and not for the cleaned file.`;
     notes.push({ tone: "neutral", title: "The recording was prepared", message });
   }
+  const titles = new Set(notes.map(({ title }) => title));
   parts.notes.hidden = !notes.length;
   parts.notes.open = verdict.tone === "bad";
-  parts.notesSummary.textContent = [...new Set(notes.map(({ title }) => title))].join(" · ");
+  parts.notesSummary.textContent = `Warnings and notes: ${[...titles].join(" · ")}`;
   parts.warnings.replaceChildren(...notes.map(warningItem));
 }
 

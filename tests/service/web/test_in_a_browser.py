@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 import subprocess
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -13,9 +14,10 @@ from playwright.sync_api import expect
 
 import unmix
 from service.web.example import example_edf
-from tests.support import blinks
-from tests.support.api import DATA, NAMES, UNKNOWN_ID, as_csv
-from tests.support.processes import clean_environment
+from tests.support import blinks, store_fixture
+from tests.support.api import ASYNC, DATA, NAMES, UNKNOWN_ID, as_csv
+from tests.support.manual import ROOT
+from tests.support.processes import clean_environment, running_backend
 from tests.support.web_page import (
     button,
     choose,
@@ -24,6 +26,7 @@ from tests.support.web_page import (
     wait_for_channels,
     wait_for_reading,
 )
+from workers import Jobs
 
 TABLE = {"table.csv": as_csv(DATA, NAMES)}
 KEY = "a-long-enough-key-for-the-page"
@@ -180,6 +183,29 @@ def test_a_queued_job_can_be_cancelled_and_deleted(page, idle):
         expect(page.get_by_role("link", name="waiting.csv")).to_have_count(0)
 
 
+@pytest.mark.slow
+def test_a_worker_s_failure_has_a_way_on_and_drift_can_be_hidden(page, server):
+    drifting = DATA + np.outer(np.linspace(0, 1, len(DATA)), [500, -300, 400])
+    page.set_extra_http_headers(ASYNC)
+    page.goto(server.url)
+    choose(page, {"drifting.csv": as_csv(drifting[:, [0, 1, 2, 2]], [*NAMES, "Oz"])})
+    wait_for_reading(page)
+    page.get_by_label("n_components").fill("4")
+    button(page, "Separate").click()
+    expect(page.get_by_role("alert")).to_contain_text("The job failed too_many_components")
+
+    page.get_by_role("link", name="Change the settings").click()
+    page.get_by_label("n_components").fill("3")
+    page.get_by_label("Sample rate").fill("100")
+    page.get_by_label("High-pass").fill("1")
+    separate(page)
+    scale = page.locator(".channel .scale").first
+    without_drift = scale.inner_text()
+    page.get_by_label("Hide drift").uncheck()
+    expect(scale).not_to_have_text(without_drift)
+    assert float(scale.inner_text()) > 10 * float(without_drift)
+
+
 @pytest.mark.skipif(shutil.which("curl") is None, reason="needs curl")
 def test_names_stay_text_on_the_page_and_in_its_commands(page, url, tmp_path):
     name = '"a"\\<img src=x onerror=alert(1)> it\'s $(echo a) `b`;type=c,é.csv'
@@ -221,8 +247,8 @@ def test_the_keyboard_alone_cleans_a_file(page, url):
     tab_to(page, page.get_by_label("Remove component 0"))
     page.keyboard.press("Space")
     expect(page.get_by_role("status").first).to_contain_text("Removing 1 of 3 components")
-    for _ in range(3):
-        page.keyboard.press("Shift+Tab")
+    tab_to(page, button(page, "Go to the download"))
+    page.keyboard.press("Enter")
     with page.expect_download() as started:
         page.keyboard.press("Enter")
     assert np.linalg.matrix_rank(np.cov(unmix.read(started.value.path()).data.T), 1e-6) == 2
@@ -251,6 +277,18 @@ def test_a_dropped_file_fits_a_narrow_dark_screen(page, url):
     page.get_by_role("link", name="Recordings").click()
     expect(page.get_by_role("link", name="long" * 30)).to_be_visible()
     assert_fits()
+
+
+@pytest.mark.slow
+def test_a_job_of_the_first_release_opens(page, tmp_path):
+    with running_backend(tmp_path, workers=0) as settings, serving(settings) as url:
+        with closing(Jobs(settings)) as jobs:
+            store_fixture.load(ROOT / "tests/data/store-1", jobs)
+        page.goto(url)
+        page.locator(".jobs a").last.click()
+        wait_for_channels(page)
+        expect(page.locator(".channel .name")).to_have_text(["left", "right"])
+        assert ticked(page) == []
 
 
 @pytest.mark.slow
