@@ -61,6 +61,7 @@ class Submission:
         metadata: The client's own small map of text to text.
         callback_url: Where to send an event when the job ends.
         original: The file, unless it holds nothing that `data` and `spec` do not.
+        align_to: The owner's saved model or job whose order and signs the components take.
     """
 
     data: NDArray[Any]
@@ -73,6 +74,7 @@ class Submission:
     metadata: Mapping[str, str] = field(default_factory=dict)
     callback_url: str | None = None
     original: Original | None = None
+    align_to: str | None = None
 
 
 class _OutOfTime(Exception):
