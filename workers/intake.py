@@ -36,7 +36,7 @@ class Original:
 
     Attributes:
         chunks: Gives the file's bytes, from the start at each call.
-        size: How many there are.
+        size: How many there are; 0 if only `reading` is worth keeping.
         reading: The fields with which it was read, in plain JSON types.
     """
 
@@ -130,7 +130,7 @@ def _cost(settings: Settings, submission: Submission) -> icacore.Cost:
     """Estimate the job's time and memory, refusing a job that passes a limit."""
     samples, channels = submission.data.shape
     icacore.check_shape(samples, channels)
-    submission.spec.check_against(samples)
+    submission.spec.check_against(samples, channels)
     check_limits(settings, submission.spec, samples, channels)
     return icacore.estimate_cost(submission.spec, samples, channels)
 
@@ -178,7 +178,7 @@ def _record(
     """
     deployment = backend.pairing.check().deployment
     sent = submission.original
-    original = None if sent is None else (sent.chunks(), sent.size)
+    original = (sent.chunks(), sent.size) if sent and sent.size else None
     try:
         backend.files.save_new(job, deployment, submission.data, original, outcome)
         _check_not_swept(backend.settings, job)

@@ -17,7 +17,19 @@ from service.api.middleware.strangers import RefuseStrangers
 from service.api.observability import JobMetrics, ObserveRequests
 from service.api.problems import answer_errors_as_problems
 from service.api.resources import open_resources
-from service.api.routes import apply, evaluate, health, jobs, methods, models, outputs, page, submit
+from service.api.routes import (
+    apply,
+    cleaning,
+    evaluate,
+    health,
+    inspect,
+    jobs,
+    methods,
+    models,
+    outputs,
+    page,
+    submit,
+)
 from service.api.schemas import describe
 from service.api.schemas.document import complete_document
 from workers.settings import Settings
@@ -106,7 +118,7 @@ def _add_middleware(app: FastAPI, settings: Settings) -> None:
 
 
 def _add_routes(app: FastAPI) -> None:
-    for resource in (submit, jobs, outputs, models, apply, methods, evaluate):
+    for resource in (submit, jobs, inspect, cleaning, outputs, models, apply, methods, evaluate):
         app.include_router(
             resource.router,
             dependencies=[Depends(authenticate)],

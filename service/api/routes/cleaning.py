@@ -24,7 +24,7 @@ from unmix import formats, removal
 from unmix.preview import Envelope, envelope, span_edges
 from workers import JobRecord, Jobs
 
-router = APIRouter()
+router = APIRouter(prefix="/v1", tags=["jobs"], responses=describe.errors(404, 409, 422, 503))
 
 #: With many channels, a preview has fewer points than were asked for, to stay within this.
 _MOST_PREVIEW_VALUES = 1_000_000
@@ -45,7 +45,7 @@ async def get_cleaned(request: Request, shared: Shared, owner: Owner, id: JobId)
     far as the format can hold them.
     """
     fields = CleanedFields.parse(decode_fields(request.query_params.multi_items(), shared.limits))
-    job = await shared.waiter.wait(owner, id, 0)
+    job = await shared.wait_for_job(owner, id, 0)
     return await shared.bulky.run(_cleaned, shared, job, fields)
 
 
@@ -58,7 +58,7 @@ async def get_cleaned(request: Request, shared: Shared, owner: Owner, id: JobId)
 async def get_preview(request: Request, shared: Shared, owner: Owner, id: JobId) -> Response:
     """The outlines of the sources, and of each channel before and after what `cleaned` removes."""
     fields = PreviewFields.parse(decode_fields(request.query_params.multi_items(), shared.limits))
-    job = await shared.waiter.wait(owner, id, 0)
+    job = await shared.wait_for_job(owner, id, 0)
     is_small = job.request.samples * job.request.channels <= _MOST_QUICK_VALUES
     return await (shared.quick if is_small else shared.bulky).run(
         _preview, shared.jobs, job, fields

@@ -11,7 +11,7 @@ from service.api.schemas.fields import JobFields
 from service.api.schemas.views import Inspection
 from unmix import inspection
 
-router = APIRouter()
+router = APIRouter(prefix="/v1", tags=["jobs"])
 
 
 @router.post(

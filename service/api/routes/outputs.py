@@ -14,7 +14,6 @@ from service.api.auth import Owner
 from service.api.incoming.fields import decode_fields
 from service.api.problems import Refusal
 from service.api.resources import Shared
-from service.api.routes import cleaning, inspect
 from service.api.routes.parameters import JobId
 from service.api.schemas import describe
 from service.api.schemas.fields import SourcesFields
@@ -24,8 +23,6 @@ from unmix.report import render_report
 from workers import JobRecord, Jobs
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=describe.errors(404, 409, 422, 503))
-router.include_router(inspect.router)
-router.include_router(cleaning.router)
 
 _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
@@ -59,7 +56,7 @@ def get_sources(request: Request, shared: Shared, owner: Owner, id: JobId) -> Re
 @router.get("/jobs/{id}/report", summary="Get the report", response_class=HTMLResponse)
 async def get_report(shared: Shared, owner: Owner, id: JobId) -> Response:
     """One self-contained page: the verdict, the warnings, and each source with its plots."""
-    job = await shared.waiter.wait(owner, id, 0)
+    job = await shared.wait_for_job(owner, id, 0)
     page = await shared.bulky.run(_report, shared.jobs, job)
     return HTMLResponse(page, headers={"Content-Security-Policy": _REPORT_POLICY})
 

@@ -104,7 +104,7 @@ def test_unknown_paths_and_methods_are_problems(client):
     assert_problem(client.get("/v1/jobs/..%2Fmodels"), 404, "not_found")
     refused = client.patch(f"/v1/jobs/{UNKNOWN_ID}")
     assert_problem(refused, 405, "method_not_allowed")
-    assert refused.headers["allow"] == "GET, DELETE"
+    assert refused.headers["allow"] == "GET, HEAD, DELETE"
 
 
 def test_a_retry_gives_the_same_job_however_it_is_packed(client):
