@@ -1,54 +1,28 @@
-"""PCFICA, EFFICA and LogConICA against their papers, and their speed."""
+"""The nonparametric methods on the cases that they are meant for, and their speed.
+
+The benchmark `papers` sets them beside their published errors.
+"""
 
 import argparse
-from collections import defaultdict
 from functools import partial
-from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import icacore
-from benchmarks.problems import BACH_JORDAN, SAMWORTH_YUAN, amari, speed_problem, suite
+from benchmarks.problems import BACH_JORDAN, SAMWORTH_YUAN, amari, speed_problem
 from benchmarks.support.measuring import Rows, best_time, print_table
+from benchmarks.support.suites import fit_suite, mean_errors
 from icacore.arrays import Matrix
 from icacore.solvers.profile_likelihood import ProfileLikelihood
 
-# 1000 × mean Amari error in Chen and Bickel (2006), Table 3, in the order of the suite's cases.
-PUBLISHED = {
-    "pcfica": [18, 35, 16, 60, 109, 18, 21, 24, 20],
-    "effica": [7, 29, 5, 60, 128, 9, 17, 16, 11],
-}
 ANGLES = np.linspace(0, np.pi / 2, 1000, endpoint=False)
 
 
-def _fits(
-    name: str, runs: int, seed: int, method: str, **options: Any
-) -> tuple[dict[str, float], list[icacore.Result]]:
-    """1000 × the mean Amari error of each case, and every result."""
-    errors, results = defaultdict(list), []
-    for problem in suite(name, runs, seed):
-        results.append(icacore.separate(problem.X, method, **options))
-        errors[problem.case].append(1000 * amari(results[-1].unmixing, problem.A))
-    return {case: float(np.mean(each)) for case, each in errors.items()}, results
-
-
-def chen_bickel(seed: int) -> Rows:
-    for method, expected in [("pcfica", "1.2"), ("effica", "1.0")]:
-        errors, results = _fits("chen-bickel", 50, seed, method)
-        ratios = np.divide(list(errors.values()), PUBLISHED[method])
-        what = f"`{method}` over its paper's error"
-        yield f"{what}, geometric mean", f"{geometric_mean(ratios):.2f}", f"≤ {expected}"
-        if method == "effica":
-            converged = np.mean([result.diagnostics.converged for result in results])
-            yield f"{what}, worst row", f"{ratios.max():.2f}", "≤ 1.7"
-            yield "`effica` runs that converge", f"{converged:.1%}", "≥ 98%"
-
-
 def mixed(seed: int) -> Rows:
-    errors, _ = _fits("mixed", 10, seed, "effica")
-    rival, _ = _fits("mixed", 10, seed, "fastica", variant="adaptive")
+    errors = mean_errors(fit_suite("mixed", 10, seed, method="effica"))
+    rival = mean_errors(fit_suite("mixed", 10, seed, method="fastica", variant="adaptive"))
     for case, error in errors.items():
         yield f"`effica` on mixed {case}", f"{error:.1f}", f"< {rival[case]:.1f} (adaptive FastICA)"
 
@@ -93,8 +67,8 @@ def _dense_search(sources: Matrix) -> float:
 
 
 def samworth_yuan(seed: int) -> Rows:
-    errors, results = _fits("samworth-yuan", 100, seed, "logconica")
-    yield "`logconica` on samworth-yuan", f"{geometric_mean(errors.values()):.1f}", "≤ 43"
+    cases = fit_suite("samworth-yuan", 100, seed, method="logconica")
+    results = [trial.result for trials in cases.values() for trial in trials]
     found = [
         result.diagnostics.details["log_likelihood"] > _dense_search(result.sources) - 1e-4
         for result in results
@@ -107,7 +81,12 @@ def speed(seed: int) -> Rows:
     sample = np.random.default_rng(seed).standard_normal(1_000_000)
     seconds, _ = best_time(partial(icacore.log_concave_mle, sample))
     yield "`log_concave_mle`, a million points", f"{seconds:.2f} s", "< 2 s"
-    for method, n, expected in [("effica", 1000, "< 0.3 s"), ("logconica", 200, "< 0.2 s")]:
+    for method, n, expected in [
+        ("effica", 1000, "< 0.3 s"),
+        ("logconica", 200, "< 0.2 s"),
+        ("prodenica", 1000, "< 0.2 s"),
+        ("kernelica", 2000, "< 0.3 s"),
+    ]:
         small, large = (
             best_time(partial(icacore.separate, speed_problem(2, size).X, method, seed=seed))[0]
             for size in (n, 10 * n)
@@ -117,8 +96,7 @@ def speed(seed: int) -> Rows:
 
 
 PARTS = {
-    part.__name__.replace("_", "-"): part
-    for part in (chen_bickel, mixed, hard_cases, samworth_yuan, speed)
+    part.__name__.replace("_", "-"): part for part in (mixed, hard_cases, samworth_yuan, speed)
 }
 
 

@@ -16,7 +16,7 @@ from benchmarks.support.measuring import Rows, best_time, megabytes, peak_memory
 from benchmarks.support.problems.series import long_recording
 from icacore.arrays import Matrix
 
-HEAVY = ("pcfica", "effica", "logconica")
+HEAVY = ("pcfica", "effica", "logconica", "prodenica", "kernelica")
 PARTS = ("methods", "series")
 
 

@@ -10,5 +10,6 @@ source is from Gaussian. How such a model is used to move an unmixing matrix bel
     score_fit       the score that auto learns, which `score_table` stores and evaluates
     splines         the score that EFFICA learns
     log_concave     the density that LogConICA learns
+    histogram       the shares of a sample at the points of a grid
     entropy         an estimate of entropy, for comparing two answers
 """

@@ -13,7 +13,19 @@ it below: the library, the command and the HTTP API then all offer it.
 from typing import Any
 
 from icacore.fields import DEFAULT_METHOD as DEFAULT_METHOD
-from icacore.methods import auto, effica, fastica, fobi, infomax, jade, logconica, pcfica, sobi
+from icacore.methods import (
+    auto,
+    effica,
+    fastica,
+    fobi,
+    infomax,
+    jade,
+    kernelica,
+    logconica,
+    pcfica,
+    prodenica,
+    sobi,
+)
 from icacore.methods.base import Method
 
 _ALL: list[Method[Any]] = [
@@ -26,6 +38,8 @@ _ALL: list[Method[Any]] = [
     pcfica.PCFICA,
     effica.EFFICA,
     logconica.LOGCONICA,
+    prodenica.PRODENICA,
+    kernelica.KERNELICA,
     sobi.SOBI,
     sobi.AMUSE,
 ]

@@ -46,6 +46,7 @@ from icacore.methods.base import (
     Solution,
     Tolerance,
 )
+from icacore.methods.restarts import fastica_start
 from icacore.solvers.efficient_score import newton_steps
 from icacore.stages import Output, Plan, Stage
 from icacore.theory.equations import pointwise
@@ -132,7 +133,7 @@ def _checked_start(problem: Problem, rotation: Matrix) -> Output:
     def entropy(candidate: Matrix) -> float:
         return sum(spacing_entropy(row @ problem.white) for row in candidate)
 
-    return {"unmixing": min(rotation, pcfica.fastica_start(problem), key=entropy)}
+    return {"unmixing": min(rotation, fastica_start(problem), key=entropy)}
 
 
 def _cross_validate(problem: Problem, row: Vector) -> Output:

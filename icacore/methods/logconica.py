@@ -21,9 +21,8 @@ from pydantic import Field
 
 from icacore.densities.log_concave.estimate import LogConcaveFit, log_concave_mle
 from icacore.methods.base import Arrangement, Cost, Details, Method, Problem, Solution, Traits
-from icacore.methods.restarts import RestartOptions, Restarts, best_of, random_start
-from icacore.solvers.convergence import Convergence
-from icacore.solvers.nonsmooth import Point, descend, rotate, shear
+from icacore.methods.restarts import End, RestartOptions, Restarts, best_of, random_start
+from icacore.solvers.nonsmooth import descend, rotate, shear
 from icacore.solvers.profile_likelihood import ProfileLikelihood
 from icacore.stages import Plan
 
@@ -56,7 +55,7 @@ def solve(problem: Problem, options: LogConIcaOptions) -> Plan[Solution]:
     return Solution(best.unmixing, best.convergence, describe)
 
 
-def _climb(problem: Problem, options: LogConIcaOptions, index: int) -> tuple[Point, Convergence]:
+def _climb(problem: Problem, options: LogConIcaOptions, index: int) -> End:
     """From one random start over rotations, and then, if asked, over all matrices."""
     likelihood = ProfileLikelihood(problem.white)
     negligible = _NEGLIGIBLE_GAIN * math.comb(problem.n_components, 2) / problem.n_samples
@@ -68,14 +67,14 @@ def _climb(problem: Problem, options: LogConIcaOptions, index: int) -> tuple[Poi
         random_start(problem, index),
         report=lambda fraction: problem.part(0, halfway).report(fraction, "rotation"),
     )
-    if options.orthogonal:
-        return end, convergence
-    return run(
-        likelihood.over_unit_rows,
-        shear,
-        end.unmixing,
-        report=lambda fraction: problem.part(halfway, 1).report(fraction, "without constraint"),
-    )
+    if not options.orthogonal:
+        end, convergence = run(
+            likelihood.over_unit_rows,
+            shear,
+            end.unmixing,
+            report=lambda fraction: problem.part(halfway, 1).report(fraction, "without constraint"),
+        )
+    return End(end.unmixing, end.loss, convergence)
 
 
 def _describe_density(fit: LogConcaveFit, factor: float) -> Details:

@@ -5,7 +5,7 @@ starts to different workers.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated
 
@@ -13,14 +13,19 @@ import numpy as np
 from pydantic import Field
 
 from icacore.arrays import Matrix
-from icacore.methods.base import Count, IterativeOptions, Problem, Tolerance
+from icacore.densities.nonlinearities import nonlinearity
+from icacore.methods import fastica
+from icacore.methods.base import Cost, Count, IterativeOptions, Problem, Tolerance
 from icacore.methods.fobi import equivariant_frame
-from icacore.numerics.linalg import haar_rotation
+from icacore.numerics.linalg import haar_rotation, nearest_orthogonal
 from icacore.solvers.convergence import Convergence
-from icacore.solvers.nonsmooth import Point
+from icacore.solvers.fixed_point import symmetric_steps
 from icacore.stages import Output, Plan, Stage
 
 Restarts = Annotated[Count, Field(description="How many starts to try; the best wins.")]
+
+_ROUGH_FASTICA = fastica.FastIcaOptions(variant="adaptive", tol=1e-4, max_iter=50)
+_MOST_COMPONENTS_FOR_RAW_STARTS = 4
 
 
 class RestartOptions(IterativeOptions):
@@ -28,6 +33,15 @@ class RestartOptions(IterativeOptions):
 
     tol: Tolerance = 1e-8
     restarts: Restarts
+
+
+@dataclass(frozen=True)
+class End:
+    """Where the descent from one start ended, by whichever solver."""
+
+    unmixing: Matrix
+    loss: float
+    convergence: Convergence
 
 
 @dataclass(frozen=True)
@@ -42,17 +56,17 @@ class Winner:
 
 
 def best_of(
-    descend_from: Callable[[int], tuple[Point, Convergence]], count: int, name: str, share: float
+    descend_from: Callable[[int], End], count: int, name: str, share: float
 ) -> Plan[Winner]:
     """Run `descend_from` for each index below `count`, as one stage with this name and share."""
 
     def piece(index: int) -> Output:
-        end, convergence = descend_from(index)
+        end = descend_from(index)
         return {
             "unmixing": end.unmixing,
             "loss": np.array(end.loss),
-            "converged": np.array(convergence.converged),
-            "history": np.array(convergence.history),
+            "converged": np.array(end.convergence.converged),
+            "history": np.array(end.convergence.history),
         }
 
     runs = yield Stage(name, [partial(piece, index) for index in range(count)], share)
@@ -71,3 +85,27 @@ def random_start(problem: Problem, index: int) -> Matrix:
     """
     turn = haar_rotation(problem.n_components, problem.rng(index))
     return turn @ equivariant_frame(problem.white)
+
+
+def fastica_start(problem: Problem) -> Matrix:
+    """A rough answer of adaptive FastICA: a rotation of shape (k, k)."""
+    # The descent needs double precision, so a copy in single precision would only take memory.
+    in_double = replace(problem, whiten=lambda precision: problem.white)
+    return nearest_orthogonal(fastica.solve(in_double, _ROUGH_FASTICA, leaps=False).unmixing)
+
+
+def guided_start(problem: Problem, index: int) -> Matrix:
+    """The first start is FastICA's answer and the others are random (Chen and Bickel 2006)."""
+    if index == 0:
+        return fastica_start(problem)
+    start = random_start(problem, index)
+    if problem.n_components <= _MOST_COMPONENTS_FOR_RAW_STARTS:
+        return start
+    # Random mixtures of many sources are all nearly Gaussian, and the contrast there is noise.
+    steps = symmetric_steps(start, problem.white, nonlinearity("tanh"), squared=True)
+    return problem.iterate(steps, _ROUGH_FASTICA.tol, _ROUGH_FASTICA.max_iter, "FastICA")[0]
+
+
+def guided_start_cost(n: int, k: int) -> Cost:
+    """Of the first start. The others cost little beside the descents that follow them."""
+    return fastica.cost(_ROUGH_FASTICA, n, k)

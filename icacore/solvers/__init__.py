@@ -6,7 +6,7 @@ yield an estimate with the size of its change, and `methods.base.Problem.iterate
 stop. Many take relative steps: a step D, of shape (k, k), takes W to (I + D) W, so that D[j, l] is
 how much of source l is added to source j.
 
-    fixed_point         FastICA's updates
+    fixed_point         FastICA's updates, and the iteration that ProDenICA shares with them
     extrapolation       leaps along the path of those updates, where they crawl
     jacobi              joint diagonalisation, for JADE and SOBI
     likelihood          maximum likelihood for given scores, for Infomax and auto

@@ -18,6 +18,7 @@ from icacore.arrays import Matrix, Signals, Vector
 from icacore.numerics.blocks import Sums, blocks, sum_blocks
 from icacore.numerics.compiled import compiled
 from icacore.solvers.nonsmooth import Point
+from icacore.solvers.pair_blocks import turning_curvature
 
 #: With these the kernel is right to 1e-3 for points up to 6.5 standard deviations apart.
 _SPACING = 0.6
@@ -107,8 +108,4 @@ def _pair_curvature(means: Matrix, with_source: Matrix) -> Matrix:
     """The second derivative in each pair's angle, were the sources independent."""
     slopes = np.empty_like(means)
     slopes[:, ::2], slopes[:, 1::2] = -_FREQUENCIES * means[:, 1::2], _FREQUENCIES * means[:, ::2]
-    # The covariances of j and l change by slopes[j] ⊗ with_source[l] − with_source[j] ⊗ slopes[l].
-    own = np.outer(np.sum(slopes**2, axis=1), np.sum(with_source**2, axis=1))
-    cross = np.sum(slopes * with_source, axis=1)
-    curvature: Matrix = 2 * (own + own.T - 2 * np.outer(cross, cross))
-    return np.maximum(curvature, 0)
+    return 2 * turning_curvature(slopes, with_source)

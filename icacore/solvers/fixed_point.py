@@ -91,7 +91,7 @@ def symmetric_steps(
         weights = step.non_gaussianity[:, None] if squared else 1.0
         return nearest_orthogonal(weights * step.direction)
 
-    return _iterate(update, start, leaps)
+    return fixed_point_steps(update, start, leaps=leaps)
 
 
 def deflation_steps(
@@ -110,14 +110,15 @@ def deflation_steps(
     def update(row: Matrix) -> Matrix:
         return confine(newton_step(row, white, function).direction, row)
 
-    return _iterate(update, confine(start, free[:1]), leaps)
+    return fixed_point_steps(update, confine(start, free[:1]), leaps=leaps)
 
 
-def _iterate(update: Callable[[Matrix], Matrix], rows: Matrix, leaps: bool) -> Steps:
+def fixed_point_steps(update: Callable[[Matrix], Matrix], rows: Matrix, *, leaps: bool) -> Steps:
     """Repeat `update`: in part while steps undo each other, and with leaps while they agree.
 
-    What is yielded is always an ordinary step, with the size that it had before damping. So neither
-    damping nor a leap can feign convergence.
+    `update` may be any rule that takes orthonormal rows to better ones. What is yielded is always
+    an ordinary step, with the size that it had before damping. So neither damping nor a leap can
+    feign convergence.
     """
     damping, previous = 1.0, np.zeros_like(rows)
     trail, steady = Trail(), 0

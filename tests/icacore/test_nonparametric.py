@@ -1,4 +1,4 @@
-"""What PCFICA, EFFICA and LogConICA have in common, and what each reports."""
+"""What the nonparametric methods share, and what PCFICA, EFFICA and LogConICA report."""
 
 import json
 
@@ -8,10 +8,16 @@ import pytest
 import icacore
 from benchmarks.problems import BACH_JORDAN, SAMWORTH_YUAN, suite
 
-METHODS = ["pcfica", "effica", "logconica"]
-QUICK = {"pcfica": {}, "effica": {}, "logconica": {"restarts": 3}}
+QUICK = {
+    "pcfica": {},
+    "effica": {},
+    "logconica": {"restarts": 3},
+    "prodenica": {"restarts": 3},
+    "kernelica": {},
+}
 MIXTURE = icacore.simulate(600, ["exponential", "uniform", "laplace"])
 VARIANTS = [*QUICK.items(), ("logconica", {"restarts": 2, "orthogonal": False})]
+VARIANTS += [("kernelica", {"restarts": 2, "contrast": "kcca"})]
 
 
 def distance(one, other):
@@ -40,6 +46,8 @@ def test_the_sources_do_not_depend_on_mixing_or_units(method, options):
         ("pcfica", [("start", 3)]),
         ("effica", [("start", 3), ("check of the start", 1), ("cross-validation", 3)]),
         ("logconica", [("restart", 3)]),
+        ("prodenica", [("start", 3)]),
+        ("kernelica", [("start", 3)]),
     ],
 )
 def test_pieces_run_apart_and_out_of_order_give_the_same_answer(method, stages):
@@ -89,7 +97,7 @@ def test_awkward_sources_give_a_finite_answer(method, options, n, sources):
     assert "null" not in json.dumps(result.to_dict()["diagnostics"]["details"], allow_nan=False)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", QUICK)
 def test_progress_is_reported_within_each_piece(method):
     seen = []
     icacore.separate(MIXTURE.data, method, monitor=seen.append, **QUICK[method])
