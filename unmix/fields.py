@@ -18,11 +18,16 @@ from icacore.fields import NotBoolean, Positive, Shown, one_error
 from icacore.spec import ChannelType, Coordinate, Missing, Orientation, Segments, Spec
 
 LONGEST_NAME = 255
+MOST_METADATA = 32
 
 DecimalMark = Literal[".", ","]
 Columns = Annotated[
     str | Annotated[list[StrictInt | str], Field(fail_fast=True)] | StrictInt,
     one_error('give a list of names and indices, or text such as "1-8"'),
+]
+Metadata = Annotated[
+    dict[Annotated[str, Field(min_length=1, max_length=64)], Annotated[str, Field(max_length=512)]],
+    Field(max_length=MOST_METADATA),
 ]
 
 
@@ -91,7 +96,32 @@ class FileFields(UnitFields, ReadingFields, Spec):
     )
 
 
-class JobFields(FileFields):
+class ServerFields(BaseModel):
+    """What ties a job on a server to the caller's own systems, and to earlier jobs."""
+
+    metadata: Annotated[Metadata | None, Shown(example='{"site": "north"}')] = Field(
+        None,
+        description="Your own keys and values, all text. They come back with the job, and jobs "
+        "can be listed by them.",
+    )
+    callback_url: Annotated[Annotated[str, Field(max_length=2048)] | None, Shown("URL")] = Field(
+        None,
+        description="Is sent a signed POST when the job ends. The server's operator must have "
+        "listed its host.",
+    )
+    align_to: Annotated[
+        Annotated[str, Field(min_length=1, max_length=128)] | None, Shown("MODEL")
+    ] = Field(
+        None,
+        description="A saved model's name or a job's id. The components take its order and signs.",
+    )
+
+
+class SeparateFields(ServerFields, FileFields):
+    """The flags of `unmix separate`."""
+
+
+class JobFields(SeparateFields):
     """The data, and how to separate it."""
 
     timeout_seconds: Positive | None = Field(
@@ -149,7 +179,7 @@ class RemovalFields(BaseModel):
         return {name: value for name in given if (value := getattr(self, name)) is not None}
 
 
-class CleanFields(FileFields, RemovalFields):
+class CleanFields(SeparateFields, RemovalFields):
     """The flags of `unmix clean`."""
 
 

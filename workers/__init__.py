@@ -19,6 +19,7 @@ The parts:
     record/     The record of a job, and every change that it can undergo.
     storage/    Redis and the store of files.
     execution/  What workers do with tasks, and the janitor that replaces lost ones.
+    callbacks/  Telling a client's own server that a job has ended.
     processes/  Starting the workers and the embedded Redis, and keeping them alive.
 
 `metrics`, `logs`, `health`, `readiness` and `restore` serve operators.
@@ -41,6 +42,7 @@ from typing import TYPE_CHECKING
 # Each name is imported on first use. The health check and the supervisor must start without
 # the numerical libraries, which take a second to load, and importing any module runs this file.
 _NAMES_BY_MODULE = {
+    "callbacks.receivers": ["allowed_url"],
     "intake": ["Original", "Submission"],
     "jobs": ["Jobs"],
     "logs": ["configure_logging"],
@@ -57,6 +59,7 @@ _NAMES_BY_MODULE = {
 }
 
 if TYPE_CHECKING:
+    from workers.callbacks.receivers import allowed_url as allowed_url
     from workers.intake import Original as Original
     from workers.intake import Submission as Submission
     from workers.jobs import Jobs as Jobs

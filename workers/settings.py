@@ -1,5 +1,6 @@
 """Every setting of the service. Each is also read from the variable `UNMIX_<NAME>`."""
 
+import base64
 import os
 import re
 from collections.abc import Callable
@@ -7,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import ByteSize, Field, SecretStr, field_validator
+from pydantic import ByteSize, Field, SecretStr, ValidationInfo, field_validator
 from pydantic_core import PydanticUseDefault
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
@@ -20,6 +21,9 @@ YEAR = 365 * 24 * 3600
 #: Hiding a shorter text wherever it occurs would garble the log, and so reveal it.
 _SHORTEST_SECRET = 4
 _SECRET_VARIABLES = ("AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
+_WEBHOOK_PREFIX = "whsec_"
+#: The least that the Standard Webhooks specification allows.
+_SHORTEST_WEBHOOK_KEY = 24
 
 Count = Annotated[int, Field(ge=1)]
 Seconds = Annotated[float, Field(gt=0, le=100 * YEAR)]
@@ -40,6 +44,12 @@ def _default_data_dir() -> Path:
 
 def _default_orphan_seconds(settings: dict[str, Any]) -> float:
     return float(min(max(settings.get("job_ttl_seconds", 0), 30), 3600))
+
+
+def _webhook_key(secret: SecretStr) -> bytes:
+    """The bytes that a secret stands for; none if it is malformed. Its padding may be left out."""
+    found = re.fullmatch(rf"{_WEBHOOK_PREFIX}([A-Za-z0-9+/]+)=*", secret.get_secret_value())
+    return base64.b64decode(found[1] + "==") if found and len(found[1]) % 4 != 1 else b""
 
 
 class Settings(BaseSettings):
@@ -93,6 +103,13 @@ class Settings(BaseSettings):
     lease_seconds: float = Field(default=10, ge=2, le=3600)
     orphan_seconds: Seconds = Field(default_factory=_default_orphan_seconds)
 
+    webhook_hosts: Names = ()
+    webhook_secret: Annotated[tuple[SecretStr, ...], NoDecode] = ()
+
+    def webhook_keys(self) -> list[bytes]:
+        """The keys with which callbacks are signed."""
+        return list(map(_webhook_key, self.webhook_secret))
+
     def redactor(self) -> Callable[[str], str]:
         """A function that puts `***` for each API key, and each password or token of a service.
 
@@ -101,6 +118,10 @@ class Settings(BaseSettings):
             '*** was refused'
         """
         secrets = {key.get_secret_value() for key in self.api_keys}
+        secrets |= {
+            secret.get_secret_value().removeprefix(_WEBHOOK_PREFIX).rstrip("=")
+            for secret in self.webhook_secret
+        }
         secrets |= {os.environ.get(variable, "") for variable in _SECRET_VARIABLES}
         for url in filter(None, (self.redis_url, self.store_url)):
             secrets |= urls.secrets_in(url)
@@ -116,7 +137,9 @@ class Settings(BaseSettings):
             raise PydanticUseDefault
         return port
 
-    @field_validator("allowed_hosts", "cors_origins", mode="before")
+    @field_validator(
+        "allowed_hosts", "cors_origins", "webhook_hosts", "webhook_secret", mode="before"
+    )
     @classmethod
     def _split_names(cls, names: Any) -> Any:
         return names.replace(",", " ").split() if isinstance(names, str) else names
@@ -136,6 +159,29 @@ class Settings(BaseSettings):
         if None in found:
             raise ValueError("must list origins such as https://example.org:8443, with no path")
         return tuple(filter(None, found))
+
+    @field_validator("webhook_hosts")
+    @classmethod
+    def _check_webhook_hosts(cls, hosts: tuple[str, ...]) -> tuple[str, ...]:
+        found = list(map(urls.exact_address, hosts))
+        if None in found:
+            raise ValueError("must list hosts such as example.org:8443, with no scheme, path or *")
+        return tuple(filter(None, found))
+
+    @field_validator("webhook_secret")
+    @classmethod
+    def _check_webhook_secret(
+        cls, secrets: tuple[SecretStr, ...], others: ValidationInfo
+    ) -> tuple[SecretStr, ...]:
+        advice = f"Make one with: echo {_WEBHOOK_PREFIX}$(openssl rand -base64 32)"
+        if others.data.get("webhook_hosts") and not secrets:
+            raise ValueError(f"is needed to sign the callbacks to UNMIX_WEBHOOK_HOSTS. {advice}")
+        if any(len(_webhook_key(secret)) < _SHORTEST_WEBHOOK_KEY for secret in secrets):
+            raise ValueError(
+                f"must be {_WEBHOOK_PREFIX} and then at least {_SHORTEST_WEBHOOK_KEY} random bytes "
+                f"in base64. {advice}"
+            )
+        return secrets
 
     @field_validator("root_path")
     @classmethod

@@ -16,7 +16,9 @@ _SECRET_PARAMETER = re.compile(
     r"(?i)[?&][^=&]*(?:pass|secret|token|key|sig)[^=&]*(?<!file)=([^&]+)"
 )
 _ESCAPING = "In a password, write / as %2F, # as %23, ? as %3F, @ as %40, [ as %5B and ] as %5D"
-_DEFAULT_PORTS = {"http": 80, "https": 443}
+
+DEFAULT_PORTS = {"http": 80, "https": 443}
+PORTS = range(1, 2**16)
 
 
 def _split_host(address: str) -> tuple[str, int | None] | None:
@@ -42,6 +44,33 @@ def host_pattern(text: str) -> str | None:
         domain = host_of(text.removeprefix("*."))
         return domain and f"*.{domain}"
     return text if text == "*" else host_of(text)
+
+
+def address(host: str, port: int | None = None) -> str:
+    """`host[:port]`, with an IPv6 address in brackets."""
+    host = f"[{host}]" if ":" in host else host
+    return host if port is None else f"{host}:{port}"
+
+
+def exact_address(text: str) -> str | None:
+    """`host[:port]` as the HTTP client reads it in a URL, or None if the text is not of that form.
+
+    Example:
+        >>> [exact_address(text) for text in ("Bücher.example:80", "::1", "*.example.org")]
+        ['xn--bcher-kva.example:80', '[::1]', None]
+    """
+    import httpx2
+
+    with suppress(ValueError):
+        text = address(str(ip_address(text)))
+    if host_of(text) is None:
+        return None
+    try:
+        url = httpx2.URL(f"//{text}")
+        host = url.raw_host.decode("ascii")
+    except (httpx2.InvalidURL, UnicodeError):
+        return None
+    return address(host, url.port) if url.port is None or url.port in PORTS else None
 
 
 def check_redis_url(url: str) -> None:
@@ -112,10 +141,8 @@ def canonical_origin(origin: str) -> str | None:
         >>> canonical_origin("https://Example.org:443/"), canonical_origin("null")
         ('https://example.org', None)
     """
-    scheme, _, address = origin.lower().removesuffix("/").partition("://")
-    host, port = _split_host(address) or ("", None)
+    scheme, _, rest = origin.lower().removesuffix("/").partition("://")
+    host, port = _split_host(rest) or ("", None)
     if not host:
         return None
-    host = f"[{host}]" if ":" in host else host
-    is_default = port in (None, _DEFAULT_PORTS.get(scheme))
-    return f"{scheme}://{host}" if is_default else f"{scheme}://{host}:{port}"
+    return f"{scheme}://{address(host, None if port == DEFAULT_PORTS.get(scheme) else port)}"

@@ -78,6 +78,13 @@ def test_a_sound_redis_url_passes(url):
         ("root_path", "/a/../b"),
         ("root_path", "/<s3cret>"),
         ("shutdown_seconds", "nan"),
+        ("webhook_hosts", "https://s3cret.example"),
+        ("webhook_hosts", "*.s3cret.example"),
+        ("webhook_hosts", "s3cret@localhost"),
+        ("webhook_hosts", "localhost:0"),
+        ("webhook_secret", "s3cret" * 8),
+        ("webhook_secret", "whsec_s3cret"),
+        ("webhook_secret", "whsec_" + "s3cret!" * 8),
         ("data_dir", "~s3cret/data"),
     ],
 )
@@ -107,3 +114,16 @@ def test_the_manual_lists_exactly_the_settings():
     manual = (Path(__file__).parents[2] / "docs" / "operations.md").read_text()
     listed = re.findall(r"^\| `UNMIX_(\w+)`", manual, re.MULTILINE)
     assert sorted(listed) == sorted(name.upper() for name in Settings.model_fields)
+
+
+def test_hosts_for_callbacks_need_a_secret():
+    with pytest.raises(ValidationError, match=r"(?s)webhook_secret.*openssl rand"):
+        Settings(webhook_hosts="localhost")
+
+
+def test_each_secret_for_callbacks_is_a_key_and_is_hidden():
+    first, second = "A" * 43 + "=", "B" * 32
+    settings = Settings(webhook_secret=f"whsec_{first}, whsec_{second}\n")
+    assert list(map(len, settings.webhook_keys())) == [32, 24]
+    assert settings.redactor()(f"{first} whsec_{second}") == "***= whsec_***"
+    assert second not in repr(settings)

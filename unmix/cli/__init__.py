@@ -25,7 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command(cls=with_fields("CleanFields"))(clean)
-app.command(cls=with_fields("FileFields"))(separate)
+app.command(cls=with_fields("SeparateFields"))(separate)
 app.command(cls=with_fields("BatchFields"))(inspect)
 app.command(cls=with_fields("ApplyFields"))(apply)
 app.command()(serve)

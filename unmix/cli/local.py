@@ -11,7 +11,7 @@ from unmix import formats, inspection, removal, saving
 from unmix.cli.batch import Done, Task
 from unmix.cli.outputs import Outputs
 from unmix.cli.progress import Show
-from unmix.fields import BatchFields, JobFields
+from unmix.fields import BatchFields, JobFields, ServerFields
 from unmix.inputs import recording_in
 from unmix.naming import base_name
 from unmix.removal import Removed
@@ -77,6 +77,9 @@ def applied(
 
 
 def _read(files: list[Path], flags: Fields) -> tuple[formats.Recording, JobFields]:
+    if for_server := sorted(flags.keys() & ServerFields.model_fields.keys()):
+        flag = for_server[0].replace("_", "-")
+        raise icacore.InputError("invalid_parameter", f"--{flag} needs a server. Give --url.")
     upload = formats.parse_paths(files)
     fields = JobFields.parse(upload.fields | flags)
     return recording_in(upload, fields), fields

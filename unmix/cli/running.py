@@ -18,7 +18,7 @@ from unmix.cli.failure import fail
 from unmix.cli.inputs import regular_files
 from unmix.cli.outputs import Outputs
 from unmix.cli.progress import progress_bar
-from unmix.fields import FileFields, RemovalFields
+from unmix.fields import RemovalFields, SeparateFields
 
 Fields = dict[str, Any]
 
@@ -65,7 +65,7 @@ def clean(batch: Batch, flags: Fields, url: str | None) -> None:
     """Fit and clean each recording, in this process or on the server at `url`."""
     choice, fields = _choice_and_rest(flags)
     if len(batch.files) > 1:  # Say once what would otherwise be said of every file.
-        FileFields.parse(fields)
+        SeparateFields.parse(fields)
     work = local.clean if url is None else partial(remote.clean, url)
     batch.run(partial(work, fields, choice or removal.DEFAULT_CHOICE), "cleaned")
 

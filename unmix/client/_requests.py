@@ -49,6 +49,9 @@ class JobKeywords(BatchKeywords, total=False):
     standardize: bool
     bootstrap: int
     name: str | None
+    metadata: Mapping[str, str] | None
+    callback_url: str | None
+    align_to: str | None
     timeout_seconds: float | None
 
 

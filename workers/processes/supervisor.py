@@ -104,6 +104,8 @@ def _launch_pool(settings: Settings) -> Process:
         process_group=0,
     )
     assert pool.stdin is not None
+    # The pool sends no callbacks, and a secret would reach it as asterisks.
+    settings = settings.model_copy(update={"webhook_hosts": (), "webhook_secret": ()})
     with suppress(BrokenPipeError), pool.stdin:
         pool.stdin.write(settings.model_dump_json(exclude={"api_keys"}).encode())
     return pool

@@ -3,6 +3,7 @@
     body       Receives a body into a `spool`; `multipart` takes a form apart.
     fields     Turns the text of a query or a form into values.
     decoding   Reads a body that holds a recording, with its fields.
+    handling   Passes on the fields that concern the job and not its data, such as `metadata`.
     documents  Reads a body that is a small JSON object.
     prefer     Reads the `Prefer` header.
 

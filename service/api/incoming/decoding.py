@@ -10,6 +10,7 @@ import icacore
 from icacore.numerics.large_arrays import npy_chunks
 from service.api.incoming.body import Body
 from service.api.incoming.fields import decode_fields, merge_fields
+from service.api.incoming.handling import handling_identity, with_handling
 from service.api.originals import original_of
 from service.api.schemas.fields import JobFields, TransformFields
 from unmix import formats
@@ -17,12 +18,15 @@ from unmix.fields import LONGEST_NAME
 from unmix.inputs import recording_in
 from unmix.naming import base_name
 from workers import Idempotency, Submission
+from workers.settings import Settings
 
 Pairs = Iterable[tuple[str, str]]
 Fields = TypeVar("Fields", bound=TransformFields)
 
 
-def read_submission(body: Body, query: Pairs, owner: str, key: str | None) -> Submission:
+def read_submission(
+    body: Body, query: Pairs, owner: str, key: str | None, settings: Settings
+) -> Submission:
     """The job that a request asks for.
 
     This is where a `Recording` is handed to `workers`, which may not import `unmix`: its metadata
@@ -33,6 +37,7 @@ def read_submission(body: Body, query: Pairs, owner: str, key: str | None) -> Su
         query: The query's parameters, less those that concern only the reply.
         owner: Stands for the client.
         key: The request's Idempotency-Key, if it has one.
+        settings: The server's settings.
 
     Raises:
         InputError: If the data or a field cannot be used.
@@ -43,29 +48,32 @@ def read_submission(body: Body, query: Pairs, owner: str, key: str | None) -> Su
     idempotency = None
     if key is not None:
         idempotency = Idempotency(key=key, fingerprint=_fingerprint(recording, spec, fields))
-    return Submission(
+    submission = Submission(
         recording.data,
         spec,
         owner,
         recording.notices,
-        fields.timeout_seconds,
-        idempotency,
-        name=fields.name,
+        idempotency=idempotency,
+        name=file_name(body),
         original=original_of(body.data, recording, fields),
     )
+    return with_handling(submission, fields, settings)
+
+
+def file_name(body: Body) -> str | None:
+    """What a job is called unless its request says: the name of its file, if that has one."""
+    return base_name(body.filename)[:LONGEST_NAME] or None
 
 
 def read_recording(
     body: Body, query: Pairs, **defaults: Any
 ) -> tuple[formats.Recording, JobFields]:
-    """The recording and the fields of a job, whose `name` is by default that of its file.
+    """The recording and the fields of a job.
 
     `defaults` stand for further fields that the request leaves out. Raises as `read_submission`
     does.
     """
     upload, given = _open(body, query)
-    if given.get("name") is None:
-        given["name"] = base_name(body.filename)[:LONGEST_NAME] or None
     fields = JobFields.parse(defaults | given)
     return recording_in(upload, fields), fields
 
@@ -94,14 +102,14 @@ def _fingerprint(recording: formats.Recording, spec: icacore.Spec, fields: JobFi
 
     It is a hash of the decoded samples and fields, not of the bytes that were sent, because a retry
     has a new multipart boundary and a new gzip timestamp. A retry may also reach a later release,
-    so what the first one did not take from a file is left out: its breaks, its bad stretches, and
-    a rate that comes from a table's preamble or from a column of times.
+    so what the first one did not take from a file is left out: its name, its breaks, its bad
+    stretches, and a rate that comes from a table's preamble or from a column of times.
     """
     as_asked = {"segments", "exclude_samples"}
     if recording.nearest_format == "csv" or any(each.type == "time" for each in recording.carried):
         as_asked.add("sample_rate")
     identity = spec.model_copy(update={name: getattr(fields, name) for name in as_asked})
-    asked = [identity.to_identity(), fields.timeout_seconds]
+    asked = [identity.to_identity(), *handling_identity(fields)]
     digest = hashlib.sha256(orjson.dumps(asked, option=orjson.OPT_SORT_KEYS))
     for chunk in npy_chunks(recording.data):
         digest.update(chunk)

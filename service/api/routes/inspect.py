@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from service.api.incoming.body import receive
-from service.api.incoming.decoding import read_recording
+from service.api.incoming.decoding import file_name, read_recording
 from service.api.replies import json_reply
 from service.api.resources import Shared
 from service.api.schemas import describe, examples
@@ -28,7 +28,8 @@ async def inspect_file(request: Request, shared: Shared) -> Response:
         query = request.query_params.multi_items()
         # A gap in the values concerns the fit, and is no reason to say nothing of the file.
         recording, fields = read_recording(body, query, missing="skip")
-        return json_reply({"name": fields.name} | inspection.describe(recording))
+        name = file_name(body) if fields.name is None else fields.name
+        return json_reply({"name": name} | inspection.describe(recording))
 
     async with receive(request, shared, shared.limits) as body:
         return await body.pool.run(reply)

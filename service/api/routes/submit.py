@@ -102,7 +102,7 @@ async def _accept(
         pair for pair in request.query_params.multi_items() if pair[0] not in _REPLY_PARAMETERS
     ]
     async with receive(request, shared, shared.limits) as body:
-        submission = await body.pool.run(read_submission, body, query, owner, key)
+        submission = await body.pool.run(read_submission, body, query, owner, key, shared.settings)
     if not preferences.respond_async and _can_run_now(shared, submission):
         return await shared.fits.run(shared.jobs.run, submission)
     return await run_in_threadpool(shared.jobs.enqueue, submission), None

@@ -41,6 +41,7 @@ class JobSummary(BaseModel):
 
     id: str
     name: str | None = Field(description="As it was given; by default, the name of the file.")
+    metadata: dict[str, str] = Field(description="As it was given.")
     status: Status
     method: str
     options: dict[str, Any] = Field(description="With every default filled in.")
@@ -63,6 +64,7 @@ class JobSummary(BaseModel):
         return cls(
             id=job.id,
             name=job.request.name,
+            metadata=job.request.metadata,
             status=job.status,
             method=job.method,
             options=job.request.spec["options"],

@@ -1,0 +1,66 @@
+"""A job's name and metadata, and the other fields that concern its handling."""
+
+import json
+
+import pytest
+
+from tests.support.api import DATA, api, assert_problem, submit, succeeded
+from tests.support.jobs import npy_bytes
+
+JADE = "/v1/jobs?method=jade"
+ODD = {"site": "Zoë's, 1", "a:b": "", "n": "007", "*\n": "<b>\0"}
+
+
+def test_metadata_comes_back_however_it_was_sent(client):
+    text, file = json.dumps(ODD), npy_bytes(DATA)
+    for reply in (
+        submit(client, metadata=ODD),
+        client.post("/v1/jobs", params={"method": "jade", "metadata": text}, content=file),
+        client.post(JADE, data={"metadata": text}, files={"file": file}),
+    ):
+        assert client.get(succeeded(reply)["links"]["self"]).json()["metadata"] == ODD
+    assert succeeded(submit(client))["metadata"] == {}
+
+
+@pytest.mark.parametrize(
+    ("metadata", "phrase"),
+    [
+        ({"run": 3}, "string"),
+        ({"": "x"}, "at least 1"),
+        ({"k" * 65: "x"}, "64"),
+        ({"k": "x" * 513}, "512"),
+        (dict.fromkeys(map(str, range(33)), ""), "32"),
+        (["site"], "dictionary"),
+    ],
+)
+def test_metadata_is_small_and_all_text(client, metadata, phrase):
+    assert_problem(submit(client, metadata=metadata), 422, "invalid_parameter", "metadata", phrase)
+
+
+def test_callbacks_are_off_until_hosts_are_listed(client):
+    refused = submit(client, callback_url="http://127.0.0.1/")
+    assert_problem(refused, 422, "callback_not_allowed", "UNMIX_WEBHOOK_HOSTS")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"name": "other"},
+        {"metadata": {"site": "south"}},
+        {"callback_url": "http://127.0.0.1/"},
+        {"align_to": "other"},
+    ],
+)
+def test_other_handling_under_the_same_key_is_another_request(idle, change):
+    headers = {"Idempotency-Key": "handled"}
+    with api(idle, webhook_hosts="127.0.0.1", webhook_secret="whsec_" + "A" * 32) as client:
+        first = succeeded(submit(client, headers=headers))
+        assert succeeded(submit(client, headers=headers, metadata={}))["id"] == first["id"]
+        assert_problem(submit(client, headers=headers, **change), 422, "idempotency_key_reused")
+
+
+def test_the_order_of_metadata_does_not_make_another_request(client):
+    headers = {"Idempotency-Key": "ordered"}
+    first = succeeded(submit(client, headers=headers, metadata=ODD))
+    again = succeeded(submit(client, headers=headers, metadata=dict(reversed(ODD.items()))))
+    assert again["id"] == first["id"]
