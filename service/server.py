@@ -82,7 +82,7 @@ class _Server(uvicorn.Server):
             gc.freeze()
         finally:
             self._state.phases.is_loading = False
-        log.info("unmix is ready: open %s/docs", url, extra={"url": url})
+        log.info("unmix is ready: open %s/ in a browser", url, extra={"url": url})
 
     def _explain_delay(self) -> None:
         if self._state.phases.is_loading:
