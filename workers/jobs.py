@@ -19,6 +19,7 @@ from workers.record.job import JobRecord, Status, is_job_id, visible
 from workers.settings import Settings
 from workers.storage import keys
 from workers.storage.backend import Backend
+from workers.storage.indexes import Wanted
 from workers.storage.job_files import Outcome
 from workers.storage.saved_models import no_such_model
 
@@ -121,7 +122,14 @@ class Jobs:
         return self._ledger.position(job.id) if job.status is Status.QUEUED else None
 
     def page(
-        self, owner: str, status: Status | None = None, limit: int = 50, cursor: str | None = None
+        self,
+        owner: str,
+        status: Status | None = None,
+        limit: int = 50,
+        cursor: str | None = None,
+        *,
+        name: str | None = None,
+        metadata: Iterable[tuple[str, str]] = (),
     ) -> tuple[list[JobRecord], str | None]:
         """List an owner's jobs, newest first.
 
@@ -130,6 +138,8 @@ class Jobs:
             status: If given, only jobs with this status are listed.
             limit: The most jobs to give. A page that is not the last may still hold fewer.
             cursor: What the previous page gave, or None for the first page.
+            name: If given, only jobs of exactly this name are listed.
+            metadata: Keys with their values, all of which a job's metadata must hold.
 
         Returns:
             The jobs, and the cursor of the next page if there is one.
@@ -140,7 +150,8 @@ class Jobs:
         if cursor is not None and not is_job_id(cursor):
             message = "`cursor` is not one that a page of jobs gave. Leave it out to start again."
             raise icacore.InputError("invalid_cursor", message)
-        ids = self._ledger.newest(keys.digest(owner), status, limit + 1, cursor)
+        wanted = Wanted(status, name, metadata)
+        ids = self._ledger.newest(keys.digest(owner), wanted, limit + 1, cursor)
         found = self._ledger.find_all(ids[:limit])
         if len(found) < len(ids[:limit]):
             with suppress(Unavailable):

@@ -17,6 +17,8 @@ COUNTERS = "unmix:counters"
 COPIED = "unmix:copied"
 #: A pattern that matches every name from `listing`.
 ALL_LISTINGS = "unmix:jobs:*"
+#: A pattern that matches every name from `tags`.
+ALL_TAGS = "unmix:tags:*"
 #: The mark that this Redis shares with its store.
 IDENTITY = "unmix:identity"
 #: Written and deleted in one step, to try the rights to this package's keys and to RQ's.
@@ -43,6 +45,11 @@ def unfinished(status: Status) -> str:
 def listing(owner_digest: str, status: Status | None) -> str:
     """The sorted set of the ids of an owner's jobs with this status, or of all of them for None."""
     return f"unmix:jobs:{owner_digest}:{status or 'all'}"
+
+
+def tags(owner_digest: str) -> str:
+    """The sorted set that lists an owner's jobs by their names and their metadata."""
+    return f"unmix:tags:{owner_digest}"
 
 
 def idempotency(owner_digest: str, key_digest: str) -> str:

@@ -195,7 +195,9 @@ class Ledger:
             for task_id in lifecycle.issued_ids(job):  # A killed worker may have left a part.
                 self.queue.forget(pipe, task_id)
             pipe.delete(keys.job(job_id), *own_keys)
-            for index in (*indexes.of(job), keys.COPIED, keys.EXPIRY):
+            for index, member in indexes.of(job):
+                pipe.zrem(index, member)
+            for index in (keys.COPIED, keys.EXPIRY):
                 pipe.zrem(index, job_id)
             pipe.publish(keys.ENDED, job_id)
 
@@ -228,14 +230,10 @@ class Ledger:
 
     @reaching_redis()
     def newest(
-        self, owner: str, status: Status | None, count: int, before: str | None
+        self, owner: str, wanted: indexes.Wanted, count: int, before: str | None
     ) -> list[str]:
-        """Up to `count` ids of an owner's jobs, newest first, that are older than `before`.
-
-        None stands for any status, and for any age.
-        """
-        start = "+" if before is None else f"({before}"
-        return texts(self._redis.zrevrangebylex(keys.listing(owner, status), start, "-", 0, count))
+        """Up to `count` ids of an owner's jobs, newest first, and older than any `before`."""
+        return indexes.newest(self._redis, owner, wanted, count, before)
 
     @reaching_redis()
     def unfinished(self, status: Status) -> list[str]:

@@ -9,7 +9,7 @@ from icacore import InputError
 from service.api.problems import Refusal, quoted
 from service.api.schemas.fields import JobFields, PreviewFields, ReconstructFields, SourcesFields
 from unmix import formats
-from unmix.fields import Syntax, split_items, text_form
+from unmix.fields import MOST_METADATA, Syntax, split_items, text_form
 
 #: A name means the same on every route that has it.
 _FORMS = {
@@ -50,6 +50,35 @@ def merge_fields(from_text: dict[str, Any], from_json: dict[str, Any]) -> dict[s
         if from_text[name] != from_json[name]:
             raise _given_twice(name, from_text[name], from_json[name])
     return from_text | from_json
+
+
+def metadata_filter(texts: list[str], query: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    """The keys and values by which jobs are to be listed.
+
+    Args:
+        texts: The values of the parameter `metadata`, each `key:value`.
+        query: All parameters, among which any `metadata.key` counts too.
+
+    Raises:
+        Refusal: If a text is not of that form, or no job could have so many pairs.
+
+    Example:
+        >>> metadata_filter(["at:10:30"], [("metadata.lab:site", "north"), ("limit", "5")])
+        [('lab:site', 'north'), ('at', '10:30')]
+    """
+    prefix = "metadata."
+    pairs = [(name.removeprefix(prefix), text) for name, text in query if name.startswith(prefix)]
+    for text in texts:
+        key, colon, value = text.partition(":")
+        # JSON, as in a submission, holds a colon too, and would match nothing without a word.
+        if not colon or key.replace(" ", "").startswith('{"'):
+            detail = f"`metadata` takes key:value, as in site:north, and not {quoted(text)}."
+            raise Refusal(422, "invalid_parameter", detail)
+        pairs.append((key, value))
+    if len(pairs) > MOST_METADATA:
+        detail = f"A job has at most {MOST_METADATA} keys of `metadata`. List by fewer."
+        raise Refusal(422, "invalid_parameter", detail)
+    return pairs
 
 
 def _decode(name: str, texts: list[str], limits: formats.Limits) -> Any:

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.support.api import DATA, api, assert_problem, submit, succeeded
+from tests.support.api import ASYNC, DATA, api, assert_problem, submit, succeeded
 from tests.support.jobs import npy_bytes
 
 JADE = "/v1/jobs?method=jade"
@@ -64,3 +64,47 @@ def test_the_order_of_metadata_does_not_make_another_request(client):
     first = succeeded(submit(client, headers=headers, metadata=ODD))
     again = succeeded(submit(client, headers=headers, metadata=dict(reversed(ODD.items()))))
     assert again["id"] == first["id"]
+
+
+def listed(client, query):
+    return [job["id"] for job in client.get(f"/v1/jobs?{query}").json()["jobs"]]
+
+
+def test_jobs_are_listed_by_name_and_metadata_for_their_owner_alone(idle):
+    with api(idle, api_keys="tagged,other tagged") as client:
+        client.headers["Authorization"] = "Bearer tagged"
+        first, second, third = (
+            submit(client, headers=headers, name=name, metadata=metadata).json()["id"]
+            for headers, name, metadata in [
+                (None, "a", {"site": "north", "at": "10:30"}),
+                (ASYNC, "b", {"site": "north", "at:10": "30"}),
+                (None, "a", {"site": "south", "name": "b", "empty": ""}),
+            ]
+        )
+        expected = {
+            "name=a": [third, first],
+            "name=b": [second],
+            "name=*": [],
+            "metadata=site:north": [second, first],
+            "metadata=site:nort": [],
+            "metadata=site:north&metadata=site:south": [],
+            "metadata=site:north&metadata.at=10:30": [first],
+            "metadata=at:10:30": [first],
+            "metadata.at:10=30": [second],
+            "metadata=empty:": [third],
+            "metadata.site=north&status=queued": [second],
+            "metadata.site=north&name=a&status=succeeded": [first],
+            f"name=a&cursor={third}": [first],
+        }
+        assert {query: listed(client, query) for query in expected} == expected
+        client.headers["Authorization"] = "Bearer other tagged"
+        assert not any(listed(client, query) for query in expected)
+
+
+@pytest.mark.parametrize(
+    "query",
+    ["metadata=site", 'metadata={"site": "north"}', "&".join(["metadata.a=b"] * 33)],
+    ids=["no value", "JSON", "too many"],
+)
+def test_a_filter_that_could_match_nothing_is_refused(client, query):
+    assert_problem(client.get(f"/v1/jobs?{query}"), 422, "invalid_parameter", "metadata")
