@@ -50,7 +50,16 @@ _NAMES_BY_MODULE = {
     "processes.supervisor": ["Supervisor", "run_workers"],
     "processes.warmup": ["warm_up"],
     "readiness": ["Readiness"],
-    "record.job": ["Failure", "Idempotency", "JobRecord", "Status", "is_job_id"],
+    "record.job": [
+        "Delivery",
+        "DeliveryError",
+        "DeliveryStatus",
+        "Failure",
+        "Idempotency",
+        "JobRecord",
+        "Status",
+        "is_job_id",
+    ],
     "restore": ["run_restore"],
     "storage.job_files": ["Outcome"],
     "storage.saved_models": ["MODEL_NAME_PATTERN", "ModelSummary"],
@@ -69,6 +78,9 @@ if TYPE_CHECKING:
     from workers.processes.supervisor import run_workers as run_workers
     from workers.processes.warmup import warm_up as warm_up
     from workers.readiness import Readiness as Readiness
+    from workers.record.job import Delivery as Delivery
+    from workers.record.job import DeliveryError as DeliveryError
+    from workers.record.job import DeliveryStatus as DeliveryStatus
     from workers.record.job import Failure as Failure
     from workers.record.job import Idempotency as Idempotency
     from workers.record.job import JobRecord as JobRecord

@@ -21,8 +21,17 @@ from workers.settings import Settings
 log = logging.getLogger("workers.logs")
 
 _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
-# At their debug level these print request headers, credentials among them.
-_QUIET = ("aiobotocore", "botocore", "fsspec", "matplotlib", "numba", "s3fs", "urllib3")
+# At their debug level these print headers, credentials among them.
+_QUIET = (
+    "aiobotocore",
+    "botocore",
+    "fsspec",
+    "httpcore2",
+    "matplotlib",
+    "numba",
+    "s3fs",
+    "urllib3",
+)
 
 
 class JsonFormatter(logging.Formatter):

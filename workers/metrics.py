@@ -48,6 +48,11 @@ class JobCollector(Collector):
         yield _counter("unmix_jobs", "Jobs that have ended.", totals.get("ended", {}), "status")
         yield _counter("unmix_job_failures", "Failed jobs.", totals.get("failures", {}), "code")
         yield _counter("unmix_task_retries", "Tasks run again.", totals.get("retries", {}))
+        pending = self._ledger.pending_callbacks()
+        yield GaugeMetricFamily("unmix_callbacks_pending", "Callbacks still to deliver.", pending)
+        settled, attempts = totals.get("callbacks", {}), totals.get("callback_attempts", {})
+        yield _counter("unmix_callbacks", "Callbacks delivered or given up.", settled, "status")
+        yield _counter("unmix_callback_attempts", "Attempts to deliver a callback.", attempts)
         for phase in ("waiting", "running"):
             yield _histogram(phase, totals.get(phase, {}))
 

@@ -105,6 +105,8 @@ class Settings(BaseSettings):
 
     webhook_hosts: Names = ()
     webhook_secret: Annotated[tuple[SecretStr, ...], NoDecode] = ()
+    webhook_timeout_seconds: float = Field(default=15, gt=0, le=600)
+    webhook_retry_seconds: float = Field(default=24 * 3600, ge=0, le=YEAR)
 
     def webhook_keys(self) -> list[bytes]:
         """The keys with which callbacks are signed."""

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from types import FrameType
 from typing import NoReturn, Self
@@ -113,14 +113,17 @@ def _launch_pool(settings: Settings) -> Process:
 
 @contextmanager
 def _janitor(settings: Settings) -> Iterator[None]:
+    """The janitor's chores and, if any host may get them, the callbacks."""
     # Imported late, so that the pool loads the numerical libraries while this process does.
+    from workers.callbacks.sender import sending_callbacks
     from workers.execution.janitor import start_chores
     from workers.storage.backend import Backend
 
-    stop = threading.Event()
-    start_chores(Backend(settings), stop)
+    backend, stop = Backend(settings), threading.Event()
+    start_chores(backend, stop)
     try:
-        yield
+        with sending_callbacks(backend) if settings.webhook_hosts else nullcontext():
+            yield
     finally:
         stop.set()
 

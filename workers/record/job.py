@@ -122,6 +122,42 @@ class Work(BaseModel):
     clocked_at: float = 0.0
 
 
+class DeliveryStatus(StrEnum):
+    """Where a callback stands. `delivered` and `failed` are final."""
+
+    PENDING = "pending"
+    DELIVERED = "delivered"
+    FAILED = "failed"
+
+
+class DeliveryError(StrEnum):
+    """Why an attempt at a callback got no HTTP status."""
+
+    CONNECTION = "connection"
+    TLS = "tls"
+    TIMEOUT = "timeout"
+    BAD_REPLY = "bad_reply"
+    NOT_ALLOWED = "not_allowed"
+
+
+class Delivery(BaseModel, frozen=True):
+    """How far a job's callback has come.
+
+    Attributes:
+        status: Where it stands.
+        attempts: How many have begun.
+        http_status: Of the reply to the last attempt that ended.
+        error: Why that attempt had no reply.
+        next_attempt_at: When one is next due. During an attempt, this is the end of its lease.
+    """
+
+    status: DeliveryStatus = DeliveryStatus.PENDING
+    attempts: int = 0
+    http_status: int | None = None
+    error: DeliveryError | None = None
+    next_attempt_at: float | None = None
+
+
 class JobRecord(BaseModel):
     """All that is known of a job, apart from its files. Times are seconds since the epoch.
 
@@ -140,6 +176,7 @@ class JobRecord(BaseModel):
         expires_at: When it will be removed. The ledger sets this as the job ends.
         error: The reason, if it failed.
         work: Its stages and tasks.
+        callback: The delivery of its callback, once it has ended, if one was asked for.
     """
 
     id: str
@@ -154,6 +191,7 @@ class JobRecord(BaseModel):
     expires_at: float | None = None
     error: Failure | None = None
     work: Work = Work()
+    callback: Delivery | None = None
 
     @property
     def ended(self) -> bool:

@@ -23,7 +23,7 @@ Example:
     {'a-2': 0, 'a-3': 1}
 """
 
-from workers.record.job import Failure, JobRecord, Status, Task
+from workers.record.job import Delivery, Failure, JobRecord, Status, Task
 
 
 def accept(job: JobRecord) -> None:
@@ -39,6 +39,8 @@ def end(job: JobRecord, status: Status, now: float, error: Failure | None = None
     job.work.tasks.clear()
     if status is Status.SUCCEEDED:
         job.fraction = 1.0
+    if job.request.callback_url is not None:
+        job.callback = Delivery(next_attempt_at=now)
 
 
 def start(job: JobRecord, task_id: str, now: float) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 
 from redis.client import Pipeline
 
-from workers.record.job import JobRecord
+from workers.record.job import Delivery, JobRecord
 from workers.storage import keys
 
 #: The upper edges of the buckets in which times are counted.
@@ -37,6 +37,14 @@ def count_end(pipe: Pipeline, job: JobRecord) -> None:
 def count_retry(pipe: Pipeline, job: JobRecord) -> None:
     """Count a task that replaces one which died."""
     _add(pipe, "retries", job.method, "")
+
+
+def count_callback(pipe: Pipeline, job: JobRecord, before: Delivery, after: Delivery) -> None:
+    """Count an attempt that has begun, or a delivery that has been settled."""
+    if after.attempts > before.attempts:
+        _add(pipe, "callback_attempts", job.method, "")
+    if after.status is not before.status:
+        _add(pipe, "callbacks", job.method, after.status)
 
 
 def parse(stored: dict[Any, Any]) -> Totals:

@@ -3,12 +3,14 @@
 Every score here is 0, so a set is in the order of its members' text. A member is a job's id, after
 a prefix in some sets. Those with the same prefix form a *run*, which is in the order of the ids,
 and so of the jobs' ages. A name or a pair of metadata is such a prefix, as a digest. With a set for
-each instead, a pipeline that numbers its batches would leave several keys for every job.
+each instead, a pipeline that numbers its batches would leave several keys for every job. The
+prefix of a pending callback is its lane and then the time at which it is due.
 
 The functions that take `pipe` only add commands to the ledger's transaction.
 """
 
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -50,6 +52,8 @@ def of(job: JobRecord) -> set[tuple[str, str]]:
     runs = {(keys.listing(job.owner, None), ""), *_runs(job.owner, own)}
     if not job.ended:
         runs.add((keys.unfinished(job.status), ""))
+    if job.callback is not None and job.callback.next_attempt_at is not None:
+        runs.add((keys.CALLBACKS, _due_prefix(_lane(job), job.callback.next_attempt_at)))
     return {(index, prefix + job.id) for index, prefix in runs}
 
 
@@ -78,6 +82,21 @@ def newest(redis: Redis, owner: str, wanted: Wanted, count: int, before: str | N
             break
         before = ids[-1]
     return found[:count]
+
+
+def due_callbacks(redis: Redis, now: float, most: int) -> dict[str, list[str]]:
+    """As `Ledger.due_callbacks`. It skips from lane to lane, so a long backlog costs nothing."""
+    due, start = {}, "-"
+    while entries := texts(redis.zrangebylex(keys.CALLBACKS, start, "+", 0, most)):
+        lane = entries[0].partition(":")[0]
+        due[lane] = [entry for entry in entries if entry < _due_prefix(lane, now)]
+        start = f"({lane}:{_LAST}"
+    return due
+
+
+def id_in(member: str) -> str:
+    """The job for which a member of any of the sets stands."""
+    return member.rpartition(":")[2]
 
 
 def clear(pipe: Pipeline, owner: str, job_id: str) -> None:
@@ -138,12 +157,17 @@ def _prefixed_entries(redis: Redis, job_ids: set[str]) -> list[tuple[str, str]]:
     """Without a job's record its prefixes are unknown, so this reads the sets whole."""
     return [
         (index, member.decode())
-        for index in keys_like(redis, keys.ALL_TAGS)
+        for index in (keys.CALLBACKS, *keys_like(redis, keys.ALL_TAGS))
         for member, _ in redis.zscan_iter(index, count=10_000)
         if id_in(member.decode()) in job_ids
     ]
 
 
-def id_in(member: str) -> str:
-    """The job for which a member of any of the sets stands."""
-    return member.rpartition(":")[2]
+def _lane(job: JobRecord) -> str:
+    """A digest of the job's owner, and of its callback's URL up to the path."""
+    origin = re.split("[/?#]", job.request.callback_url or "")[:3]
+    return keys.digest(job.owner + "/".join(origin).lower())
+
+
+def _due_prefix(lane: str, moment: float) -> str:
+    return f"{lane}:{moment:019.6f}:"

@@ -15,6 +15,8 @@ WORKERS = "unmix:workers"
 COUNTERS = "unmix:counters"
 #: The ids of the ended jobs whose final record is copied to the store, scored as in `EXPIRY`.
 COPIED = "unmix:copied"
+#: The callbacks that are pending, by lane and then by the time at which they are due.
+CALLBACKS = "unmix:callbacks"
 #: A pattern that matches every name from `listing`.
 ALL_LISTINGS = "unmix:jobs:*"
 #: A pattern that matches every name from `tags`.

@@ -15,7 +15,7 @@ from redis.client import Pipeline
 
 from workers.errors import IdempotencyMismatch, NewerFormat, QueueFull
 from workers.record import lifecycle
-from workers.record.job import Idempotency, JobRecord, Status, is_job_id
+from workers.record.job import DeliveryStatus, Idempotency, JobRecord, Status, is_job_id
 from workers.settings import Settings
 from workers.storage import counters, indexes, keys
 from workers.storage.connection import (
@@ -226,7 +226,37 @@ class Ledger:
     @reaching_redis()
     def note_copied(self, job: JobRecord) -> None:
         """Note that the store has the final record of this job, which has ended."""
-        self._redis.zadd(keys.COPIED, {job.id: job.expires_at or 0})
+
+        def attempt(pipe: Pipeline) -> None:
+            present = _read(pipe, job.id)
+            if present is not None and _callback_status(present) is _callback_status(job):
+                pipe.multi()
+                pipe.zadd(keys.COPIED, {job.id: job.expires_at or 0})
+
+        transact(self._redis, attempt, keys.job(job.id))
+
+    @reaching_redis()
+    def due_callbacks(self, most: int) -> dict[str, list[str]]:
+        """For each lane, the index's entries of up to `most` callbacks that are due, in turn."""
+        return indexes.due_callbacks(self._redis, server_time(self._redis), most)
+
+    @reaching_redis()
+    def drop_if_stale(self, entry: str) -> None:
+        """Remove a callback's entry that its record does not bear out, as after a restore."""
+        job_id = indexes.id_in(entry)
+
+        def attempt(pipe: Pipeline) -> None:
+            job = _read(pipe, job_id)
+            if job is None or (keys.CALLBACKS, entry) not in indexes.of(job):
+                pipe.multi()
+                pipe.zrem(keys.CALLBACKS, entry)
+
+        transact_removal(self._redis, attempt, keys.job(job_id))
+
+    @reaching_redis()
+    def pending_callbacks(self) -> int:
+        """How many ended jobs have a callback that is neither delivered nor given up."""
+        return self._redis.zcard(keys.CALLBACKS)
 
     @reaching_redis()
     def newest(
@@ -286,6 +316,11 @@ class Ledger:
                 self._close(pipe, job, job.finished_at + self._settings.job_ttl_seconds)
                 if before is None:  # It was stored with its copy, or restored from it.
                     pipe.zadd(keys.COPIED, {job.id: job.expires_at or 0})
+        elif before.callback and job.callback and before.callback != job.callback:
+            indexes.update(pipe, before, job)
+            counters.count_callback(pipe, job, before.callback, job.callback)
+            if job.callback.status is not before.callback.status:
+                pipe.zrem(keys.COPIED, job.id)  # Or a restore would send the event again.
         self._sync_queue(pipe, before, job)
         fields: dict[Any, str] = job.to_fields(with_request=before is None)
         pipe.hset(keys.job(job.id), mapping=fields)
@@ -337,6 +372,10 @@ def _replay(redis: Redis, owner: str, idempotency: Idempotency | None) -> JobRec
 def _idempotency_keys(job: JobRecord) -> list[str]:
     idempotency = job.request.idempotency
     return [] if idempotency is None else [keys.idempotency(job.owner, idempotency.key)]
+
+
+def _callback_status(job: JobRecord) -> DeliveryStatus | None:
+    return job.callback.status if job.callback else None
 
 
 def _log_status(job: JobRecord) -> None:

@@ -9,7 +9,7 @@ from service.api.middleware.phases import queue_reason
 from service.api.middleware.prefix import public_path
 from service.api.problems import ProblemDetails
 from service.api.schemas.results import ResultReply
-from workers import JobRecord, Status
+from workers import Delivery, DeliveryError, DeliveryStatus, JobRecord, Status
 
 
 class ShapeReply(BaseModel, title="Shape"):
@@ -36,6 +36,26 @@ class Links(BaseModel):
     model: str
 
 
+class CallbackReply(BaseModel, title="Callback"):
+    """How far the delivery of the job's event has come. It is pending while the job runs, too."""
+
+    url: str
+    status: DeliveryStatus
+    attempts: int = Field(description="How many have begun.")
+    http_status: int | None = Field(description="Of the reply to the last attempt.")
+    error: DeliveryError | None = Field(description="Why the last attempt had no reply.")
+    next_attempt_at: datetime | None
+
+    @classmethod
+    def of(cls, job: JobRecord) -> Self | None:
+        """The job's callback, or None if it has none."""
+        if job.request.callback_url is None:
+            return None
+        state = job.callback or Delivery()
+        shown = dict(state) | {"next_attempt_at": _moment(state.next_attempt_at)}
+        return cls(url=job.request.callback_url, **shown)
+
+
 class JobSummary(BaseModel):
     """A job without its result."""
 
@@ -54,6 +74,7 @@ class JobSummary(BaseModel):
     finished_at: datetime | None
     expires_at: datetime | None = Field(description="When the job and its data will be removed.")
     error: ProblemDetails | None
+    callback: CallbackReply | None = Field(description="Null without a `callback_url`.")
     links: Links
 
     @classmethod
@@ -77,6 +98,7 @@ class JobSummary(BaseModel):
             finished_at=_moment(job.finished_at),
             expires_at=_moment(job.expires_at),
             error=ProblemDetails.of_failure(job.error) if job.error else None,
+            callback=CallbackReply.of(job),
             links=Links(
                 self=path,
                 sources=f"{path}/sources",
