@@ -14,15 +14,14 @@ from rich.console import Console
 from rich.progress import track
 from threadpoolctl import threadpool_limits
 
-import icacore
 from benchmarks.problems import SUITES, amari, suite
 from benchmarks.support import accuracy_report
 from benchmarks.support.accuracy_report import PEERS, Scores
-from benchmarks.support.fits import FITS
+from benchmarks.support.fits import FITS, MATRIX_METHODS
 
 SAVED = Path(__file__).with_name("accuracy.json")
 ESTIMATORS = {
-    name: FITS[name] for name in (*icacore.METHODS, "fastica-adaptive", "sklearn", "picard")
+    name: FITS[name] for name in (*MATRIX_METHODS, "fastica-adaptive", "sklearn", "picard")
 }
 
 

@@ -12,6 +12,7 @@ from functools import partial
 
 import icacore
 from benchmarks.problems import amari, speed_problem
+from benchmarks.support.fits import MATRIX_METHODS
 from benchmarks.support.measuring import Rows, best_time, megabytes, peak_memory, print_table
 from benchmarks.support.problems.series import long_recording
 from icacore.arrays import Matrix
@@ -74,7 +75,7 @@ def series_growth(channels: int, n: int) -> Rows:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--methods", nargs="+", default=list(icacore.METHODS))
+    parser.add_argument("--methods", nargs="+", default=MATRIX_METHODS)
     parser.add_argument("--size", default="128x1000000", help="channels x samples of the series")
     arguments = parser.parse_args()
     icacore.warm_up()

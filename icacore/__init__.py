@@ -6,7 +6,8 @@ A separation is described by a `spec`. `separation` then has the data checked (`
 whitened (`prepare`), runs one of the `methods`, puts the components in a fixed order and sign
 (`canonical`), and returns a `model` with its `diagnostics` and `labels`. The methods are built from
 `solvers` and `densities`, `theory` predicts their errors, and `numerics` holds what is not specific
-to ICA.
+to ICA. Sound in a room needs filters in place of a matrix: `deconvolution` fits them with the
+mathematics in `convolutive`.
 
 Each name is loaded on first use, because the methods need Numba and SciPy, which are slow to load.
 
@@ -24,6 +25,7 @@ from icacore.lazy import lazy_exports
 __all__ = [
     "DEFAULT_METHOD",
     "METHODS",
+    "ConvolutiveModel",
     "Cost",
     "Diagnostics",
     "InputError",
@@ -63,6 +65,7 @@ if TYPE_CHECKING:
     from icacore.methods import METHODS
     from icacore.methods.base import Cost
     from icacore.metrics import amari_error, minimum_distance
+    from icacore.model.convolutive import ConvolutiveModel
     from icacore.model.instantaneous import Model
     from icacore.separation import Result, Separation, separate
     from icacore.simulation import Mixture, simulate
@@ -73,6 +76,7 @@ else:
     __getattr__, __dir__ = lazy_exports(
         __name__,
         {
+            "ConvolutiveModel": "icacore.model.convolutive",
             "Cost": "icacore.methods.base",
             "DEFAULT_METHOD": "icacore.fields",
             "Diagnostics": "icacore.diagnostics",

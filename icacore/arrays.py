@@ -5,7 +5,7 @@ is the number of components and n the number of samples. Users hold a recording 
 channels. Inside a fit it is components by samples, so that each source is contiguous in memory.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,3 +20,7 @@ RawData = NDArray[Any]
 
 #: Components by samples, in single or double precision.
 Signals = NDArray[np.floating[Any]]
+
+#: Marks a value that is None only in a rare case that the caller chose, as typeshed does. Type
+#: checkers then allow for None, but do not make every program test for it.
+MaybeNone: TypeAlias = Any

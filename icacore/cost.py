@@ -4,7 +4,7 @@ import os
 
 from icacore.errors import InputError
 from icacore.methods import METHODS
-from icacore.methods.base import Cost
+from icacore.methods.base import Cost, FilterMethod
 from icacore.spec import Spec
 
 
@@ -24,8 +24,11 @@ def estimate_cost(spec: Spec, n_samples: int, n_channels: int) -> Cost:
         True
     """
     k = min(spec.n_components or n_channels, n_channels)
-    fit = METHODS[spec.method].cost(spec.method_options, n_samples, k)
-    values = n_samples * n_channels
+    method, values = METHODS[spec.method], n_samples * n_channels
+    if isinstance(method, FilterMethod):
+        shape = (n_samples, n_channels, spec.n_components and k)
+        return method.cost(spec.method_options, *shape, spec.sample_rate) + _mending(spec, values)
+    fit = method.cost(spec.method_options, n_samples, k)
     around = Cost(
         3e-3 + values * (2e-8 + 2e-10 * n_channels) + 2e-9 * n_channels**3, 200 * n_channels**2
     )

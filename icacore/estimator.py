@@ -29,8 +29,8 @@ class ICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     `options`, and `random_state` is the seed: None means 0, so every fit can be repeated.
 
     Attributes:
-        components_: The unmixing matrix, components by features.
-        mixing_: Features by components.
+        components_: The unmixing matrix, components by features. None for `iva`.
+        mixing_: Features by components. None for `iva`.
         mean_: The mean of each feature.
         n_iter_: The iterations taken.
         model_: The `icacore.Model`.
@@ -109,7 +109,7 @@ class ICA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
                 "channel_count",
                 f"X has {sources.shape[1]} columns for {self._n_features_out} components.",
             )
-        features: Matrix = sources @ self.mixing_.T + self.mean_
+        features: Matrix = self.model_.mix(sources)
         return features
 
     def reconstruct(self, X: Any, exclude: Iterable[int] = ()) -> Matrix:

@@ -2,29 +2,34 @@
 
 import os
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from icacore import checks
-from icacore.arrays import Matrix, RawData, Vector
+from icacore.arrays import Matrix, MaybeNone, RawData, Vector
 from icacore.canonical import canonical_form
 from icacore.cost import check_memory
+from icacore.deconvolution import plan_filters
 from icacore.diagnostics import Diagnostics, Evidence, plan_refits
+from icacore.diagnostics.convolutive import ConvolutiveDiagnostics
 from icacore.errors import InputError, Notice
 from icacore.methods import DEFAULT_METHOD, METHODS
-from icacore.methods.base import Problem
+from icacore.methods.base import FilterMethod, Method, Problem
 from icacore.model.instantaneous import Model
 from icacore.numerics.blocks import using_threads
 from icacore.prepare import stored
 from icacore.prepare.mending import mend
 from icacore.prepare.samples import select_samples
+from icacore.prepare.sound import Excerpt, take_excerpt
 from icacore.prepare.whitening import prepare
 from icacore.spec import Missing, Orientation, Spec, documents_fields
 from icacore.stages import Monitor, Output, Plan, Runner, Stage
+
+T = TypeVar("T")
 
 #: The name of the first stage of a `Separation` that is told to prepare once.
 PREPARATION = "preparation"
@@ -49,13 +54,13 @@ class Result:
     data: RawData
 
     @property
-    def unmixing(self) -> Matrix:
-        """Components by channels: `sources = (data - mean) @ unmixing.T`."""
+    def unmixing(self) -> Matrix | MaybeNone:
+        """Components by channels: `sources = (data - mean) @ unmixing.T`. None for `iva`."""
         return self.model.unmixing
 
     @property
-    def mixing(self) -> Matrix:
-        """Channels by components: column j is how source j appears in each channel."""
+    def mixing(self) -> Matrix | MaybeNone:
+        """Channels by components: column j is how source j shows in each one. None for `iva`."""
         return self.model.mixing
 
     @property
@@ -81,10 +86,12 @@ class Result:
         return sources
 
     def to_dict(self) -> dict[str, Any]:
-        """The model and all the diagnostics, in plain JSON types."""
-        model = self.model.to_dict()
-        del model["format_version"]
-        return {**model, "diagnostics": self.diagnostics.to_dict()}
+        """The model and all the diagnostics, in plain JSON types. Filters are left out as large."""
+        matrices = {
+            name: None if matrix is None else matrix.tolist()
+            for name, matrix in (("unmixing", self.unmixing), ("mixing", self.mixing))
+        }
+        return matrices | self.model.describe() | {"diagnostics": self.diagnostics.to_dict()}
 
     def __repr__(self) -> str:
         return (
@@ -184,21 +191,48 @@ class Separation:
         """How much of the whole fit is done once so many pieces of `stage` are."""
         return self._runner.fraction_after(stage, pieces)
 
-    def _preparation(self) -> Output:
-        started = time.perf_counter()
-        output = stored.to_output(prepare(self._data, self._spec))
-        return output | {"seconds": np.array(time.perf_counter() - started)}
-
     def _plan(self) -> Plan[Result]:
-        started, spec = time.perf_counter(), self._spec
-        if spec.explained_variance is None:
-            check_memory(spec, *self._data.shape)
-        if self._prepare_once:
-            [output] = yield Stage(PREPARATION, [self._preparation], share=0)
-            prepared = stored.from_output(output, self._data)
-            started = time.perf_counter() - float(output["seconds"])
-        else:
-            prepared = prepare(self._data, spec)
+        if self._spec.explained_variance is None:
+            check_memory(self._spec, *self._data.shape)
+        method = METHODS[self._spec.method]
+        if isinstance(method, FilterMethod):
+            return (yield from self._plan_filters(method))
+        return (yield from self._plan_matrices(method))
+
+    def _preparing(
+        self,
+        make: Callable[[RawData, Spec], T],
+        store: Callable[[T], Output],
+        load: Callable[[Output], T],
+    ) -> Plan[tuple[T, float]]:
+        """What `make` gives, as a stage if it is to be made once; and when the fit began."""
+        started = time.perf_counter()
+        if not self._prepare_once:
+            return make(self._data, self._spec), started
+
+        def piece() -> Output:
+            began = time.perf_counter()
+            output = store(make(self._data, self._spec))
+            return output | {"seconds": np.array(time.perf_counter() - began)}
+
+        [output] = yield Stage(PREPARATION, [piece], share=0)
+        return load(output), time.perf_counter() - float(output["seconds"])
+
+    def _plan_filters(self, method: FilterMethod[Any]) -> Plan[Result]:
+        spec = self._spec
+        excerpt, started = yield from self._preparing(
+            take_excerpt, Excerpt.to_output, Excerpt.from_output
+        )
+        model, evidence = yield from plan_filters(method, excerpt, spec, self._runner.report)
+        seconds = time.perf_counter() - started
+        diagnostics = ConvolutiveDiagnostics(evidence, self._notices, self._threads, seconds)
+        return Result(model, diagnostics, spec, self._data)
+
+    def _plan_matrices(self, method: Method[Any]) -> Plan[Result]:
+        spec = self._spec
+        prepared, started = yield from self._preparing(
+            prepare, stored.to_output, lambda output: stored.from_output(output, self._data)
+        )
         check_memory(spec, len(prepared.samples), prepared.n_components)
         whiten = cache(prepared.whiten)
         problem = Problem(
@@ -211,7 +245,7 @@ class Separation:
             prepared.samples.breaks,
         )
         refits = yield from plan_refits(problem, spec)
-        solution = yield from METHODS[spec.method].plan(problem, spec.method_options)
+        solution = yield from method.plan(problem, spec.method_options)
         whiten.cache_clear()
         canonical = canonical_form(solution.unmixing, prepared, spec)
         evidence = Evidence(

@@ -45,6 +45,11 @@ _BEFORE_PREPARATION = {"highpass": 0.0, "segments": None, "repair": False}
 _BEFORE_OPTIONS: dict[str, dict[str, Any]] = {"auto": {"memory": False}}
 #: The fields that only describe the channels. They change the labels, and never the fit.
 _DESCRIPTIVE = ("channel_types", "channel_positions")
+#: The fields that mean nothing to a method that fits filters, each with what to do instead.
+_ONLY_FOR_MATRICES = {
+    "bootstrap": "Leave it out, and go by each component's `reproducibility`.",
+    "explained_variance": "Give the number of sources as `n_components`, or leave both out.",
+}
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
@@ -80,7 +85,9 @@ class Spec(BaseModel):
         description='The options of the chosen method, such as `{"max_iter": 200}`.',
     )
     n_components: Annotated[Count | None, Shown("K")] = Field(
-        None, description="How many components to find. By default, the numerical rank of the data."
+        None,
+        description="How many components to find. By default, the numerical rank of the data; "
+        "the method iva counts the sources.",
     )
     explained_variance: Annotated[Positive, Field(le=1)] | None = Field(
         None, description="Instead of `n_components`: keep this share of the variance."
@@ -149,6 +156,7 @@ class Spec(BaseModel):
         """
         spec = validated(cls, fields, code="invalid_parameter", noun="field")
         options = spec.method_options.model_dump(mode="json")
+        spec._check_kind()
         return spec.model_copy(update={"options": options}).with_preparation_defaults()
 
     @classmethod
@@ -193,6 +201,7 @@ class Spec(BaseModel):
             InputError: If a segment starts beyond the data, a cut-off has no sample rate, or the
                 channels' types or positions are not as many as `n_channels`, if that is given.
         """
+        self._check_kind(n_channels)
         for name in _DESCRIPTIVE:
             given, may_be_one = getattr(self, name), name == "channel_types"
             if given is None or n_channels in (None, len(given)):
@@ -266,6 +275,27 @@ class Spec(BaseModel):
         from icacore.methods import METHODS
 
         return METHODS[self.method].traits(self.method_options).restarts
+
+    def _check_kind(self, n_channels: int | None = None) -> None:
+        """Refuse what a method that fits filters cannot do."""
+        from icacore.methods import METHODS
+        from icacore.methods.base import FilterMethod
+
+        if not isinstance(METHODS.get(self.method), FilterMethod):
+            return
+        for name, way_out in _ONLY_FOR_MATRICES.items():
+            if getattr(self, name):
+                raise InputError(
+                    "invalid_parameter",
+                    f"`{name}` does not apply to {self.method}, which finds filters and no "
+                    f"matrix. {way_out}",
+                )
+        if n_channels is not None and (self.n_components or 0) > n_channels:
+            raise InputError(
+                "too_many_components",
+                f"n_components is {self.n_components}, but each source needs a microphone. Ask "
+                f"for at most {n_channels}, or leave n_components out.",
+            )
 
     @field_validator("channel_types", mode="before")
     @classmethod

@@ -42,7 +42,7 @@ def to_mne(result: Any, info: Any, *, units: str | Sequence[str] | None = None) 
             default it is taken to have been in MNE's own.
 
     Raises:
-        InputError: If `info` lacks a channel of the fit.
+        InputError: If `info` lacks a channel of the fit, or the fit has filters and no matrices.
 
     Example:
         >>> import icacore, mne, unmix
@@ -57,6 +57,12 @@ def to_mne(result: Any, info: Any, *, units: str | Sequence[str] | None = None) 
 
     info = getattr(info, "info", info)
     model = model_of(result)
+    if model.unmixing is None:
+        raise icacore.InputError(
+            "invalid_model",
+            "This fit has filters, and MNE's ICA can hold only matrices. Use `unmix.clean`, which "
+            "takes MNE's objects, or fit with another method.",
+        )
     places = _places(model, info)
     types = np.array(info.get_channel_types())[places]
     model = _in_si_units(model, types, units)

@@ -47,20 +47,18 @@ def one_each(units: str | Sequence[str], n_channels: int) -> tuple[str, ...]:
 def converted(model: icacore.Model, units: Sequence[str]) -> icacore.Model:
     """The model that finds the same sources once its channels are in `units`."""
     factors = np.array(list(map(ratio, model.units or units, units)))
-    return replace(
-        model,
-        unmixing=model.unmixing / factors,
-        mixing=model.mixing * factors[:, None],
-        mean=model.mean * factors,
-        units=tuple(units),
-    )
+    return replace(model.rescaled(factors), units=tuple(units))
 
 
 def in_units(model: icacore.Model, recording: Recording) -> icacore.Model:
     """The model for the units of `recording`, where both state theirs.
 
     Channels that do not match are left for the model to refuse.
+
+    Raises:
+        InputError: If the model does not suit the recording's sample rate.
     """
+    model.check_rate(recording.sample_rate)
     units, names = recording.units, recording.channel_names
     if model.units is None or units is None:
         return model

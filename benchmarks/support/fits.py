@@ -10,6 +10,7 @@ from typing import Any
 
 import icacore
 from icacore.arrays import Matrix
+from icacore.methods.base import Method
 
 Fit = Callable[[Matrix], Matrix]
 
@@ -37,8 +38,11 @@ def picard(data: Matrix, **options: bool) -> Matrix:
     return unmixing
 
 
+#: Those whose answer can be scored against a mixing matrix.
+MATRIX_METHODS = [name for name, method in icacore.METHODS.items() if isinstance(method, Method)]
+
 FITS: dict[str, Fit] = {
-    **{name: partial(ours, method=name) for name in icacore.METHODS},
+    **{name: partial(ours, method=name) for name in MATRIX_METHODS},
     "auto-unordered": partial(ours, method="auto", memory=False, highpass=0, repair=False),
     "fastica-adaptive": partial(ours, method="fastica", variant="adaptive"),
     "infomax-plain": partial(ours, method="infomax", extended=False),

@@ -3,21 +3,22 @@
 1. `start` separates from nothing, with a short frame first, since many frames make it robust.
 2. `refine` goes on from the best start, with another frame or another model of the sources.
 3. `combine` chooses among the refinements.
+4. `rejoined` undoes the cutting of one sound into two.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import accumulate, islice
 from typing import Literal
 
 import numpy as np
 from scipy import fft
 
-from icacore.arrays import Matrix
-from icacore.convolutive import loudness
+from icacore.arrays import Matrix, Vector
+from icacore.convolutive import budget, loudness
 from icacore.convolutive.alignment import aligned
 from icacore.convolutive.frames import Spectra, filters_of, regression, transform
-from icacore.convolutive.overlap import overlap
+from icacore.convolutive.overlap import kinship, liveliness, overlap, resemblance
 from icacore.convolutive.spectrogram import Spectrogram
 from icacore.numerics.fir import Filters, apply_filters, lengthened
 
@@ -28,11 +29,18 @@ _USUAL_FRAME_SECONDS = 0.256
 #: A frame is at most this share of the recording, or too few frames would be left to judge by.
 _LONGEST_SHARE = 1 / 12
 _SHORTEST_FRAME = 8
-#: More directions than this beyond the sources cost much time and gain little.
-_MOST_SPARE_DIRECTIONS = 4
+#: With fewer samples than this, nothing is attempted.
+FEWEST_SAMPLES = 256
 #: The frames of the starts in turn, as multiples of the usual one.
 _START_FRAMES = (0.5, 1.0, 0.25)
 _BROADBAND_STEPS, _STEPS_IN_A_ROUND = 12, 2
+#: How often a start, and a refinement under each model, updates every source's weights.
+START_SWEEPS = _BROADBAND_STEPS + 4 * _STEPS_IN_A_ROUND
+REFINING_SWEEPS = {"narrowband": 4, "low_rank": 6}
+#: Two outputs with more resemblance than this are parts of one sound.
+_RESEMBLANCE_OF_PARTS = 0.6
+#: To save memory, the mixing filters are found for so many microphones at a time.
+_AT_ONCE = 4
 
 
 @dataclass(frozen=True)
@@ -59,16 +67,28 @@ class Scene:
 
     def spectrogram(self, multiple: float = 1.0, overlap: int = 4) -> Spectrogram:
         """The signal in frames of that length."""
-        n_directions = min(self.signal.shape[1], self.n_sources + _MOST_SPARE_DIRECTIONS)
+        n_directions = budget.directions_used(self.signal.shape[1], self.n_sources)
         return Spectrogram(self.signal, self.frame(multiple), overlap, n_directions)
 
     def sources(self, filters: Filters) -> Matrix:
         """What `filters` make of the signal."""
         return apply_filters(self.signal, filters)
 
-    def overlap(self, filters: Filters) -> float:
+    def overlap(self, sources: Matrix) -> float:
         """The measure by which fits are compared: lower is better."""
-        return overlap(self.sources(filters), self.frame(0.5))
+        return overlap(sources, self.frame(0.5))
+
+    def kinship(self, sources: Matrix) -> Matrix:
+        """The measure by which a fit is seen to have failed, for each pair of sources."""
+        return kinship(sources, self.frame(0.25))
+
+    def resemblance(self, sources: Matrix) -> Matrix:
+        """The measure by which two outputs are seen to hold the same sound, for each pair."""
+        return resemblance(sources, self.frame(2))
+
+    def liveliness(self, sources: Matrix) -> Vector:
+        """How much there is in each source for a fit to go by."""
+        return liveliness(sources, self.frame(0.25))
 
 
 @dataclass(frozen=True)
@@ -101,29 +121,48 @@ def refine(scene: Scene, filters: Filters, way: Refinement, rng: np.random.Gener
     spectrogram = scene.spectrogram(way.multiple)
     weights = spectrogram.weights_for(scene.sources(filters))
     if way.model == "low_rank":
-        steps, count = loudness.low_rank(spectrogram, weights, rng), 6
+        steps = loudness.low_rank(spectrogram, weights, rng)
     else:
-        steps, count = loudness.narrowband(spectrogram, weights, _bins(way.multiple)), 4
-    return spectrogram.filters(_after(steps, count, scene, 0.0, 1.0))
+        steps = loudness.narrowband(spectrogram, weights, _bins(way.multiple))
+    return spectrogram.filters(_after(steps, REFINING_SWEEPS[way.model], scene, 0.0, 1.0))
 
 
 def combine(scene: Scene, candidates: Sequence[Filters]) -> tuple[Filters, list[int]]:
     """The mean of the best few candidates, and which those are.
 
     The errors of different frames and models are partly independent, so a mean often beats each of
-    them. The number that are averaged is the one that leaves the least overlap.
+    them. The number that are averaged is the one that leaves the least overlap. With spare
+    microphones that measure favours long frames too much, so then all are averaged.
     """
-    ranking = np.argsort([scene.overlap(filters) for filters in candidates]).tolist()
-    choices = [ranking[:count] for count in range(1, len(ranking) + 1)]
-    means = [_mean([candidates[index] for index in chosen]) for chosen in choices]
-    best = int(np.argmin([scene.overlap(filters) for filters in means]))
-    return means[best], choices[best]
+    if scene.n_sources < scene.signal.shape[1]:
+        return _mean(candidates), list(range(len(candidates)))
+    sources = [scene.sources(filters) for filters in candidates]
+    ranking = np.argsort([scene.overlap(each) for each in sources]).tolist()
+    sums = accumulate(sources[index] for index in ranking)
+    chosen = ranking[: 1 + int(np.argmin([scene.overlap(each) for each in sums]))]
+    return _mean([candidates[index] for index in chosen]), chosen
+
+
+def rejoined(scene: Scene, filters: Filters) -> Filters:
+    """The filters, with any outputs added together that are parts of one sound.
+
+    Asked for more sources than there are, a fit cuts one up, as into its direct sound and echoes.
+    """
+    while len(filters) > 1:
+        alike = scene.resemblance(scene.sources(filters))
+        if alike.max() < _RESEMBLANCE_OF_PARTS:
+            break
+        pair = list(divmod(int(alike.argmax()), len(filters)))
+        filters = np.vstack([np.delete(filters, pair, 0), filters[pair].sum(0, keepdims=True)])
+    return filters
 
 
 def mixing_filters(scene: Scene, sources: Matrix, microphones: Matrix) -> Filters:
     """Filters from the sources to what each microphone hears of them: shape (p, k, taps)."""
     frame = scene.frame(2)
-    return filters_of(regression(transform(microphones, frame, 4), transform(sources, frame, 4)))
+    inputs = transform(sources, frame, 4)
+    groups = np.split(microphones, range(_AT_ONCE, microphones.shape[1], _AT_ONCE), axis=1)
+    return np.vstack([filters_of(regression(transform(each, frame, 4), inputs)) for each in groups])
 
 
 def _mean(candidates: Sequence[Filters]) -> Filters:

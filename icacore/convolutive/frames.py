@@ -27,8 +27,11 @@ def transform(signal: Matrix, frame: int, overlap: int) -> Spectra:
     hop = frame // overlap
     margins = (frame - hop, frame - hop + -len(signal) % hop)
     padded = np.pad(signal.T.astype(np.float32), ((0, 0), margins))
-    frames = sliding_window_view(padded, frame, axis=1)[:, ::hop] * _hann(frame)
-    return np.ascontiguousarray(fft.rfft(frames).transpose(2, 0, 1))
+    frames, window = sliding_window_view(padded, frame, axis=1)[:, ::hop], _hann(frame)
+    spectra = np.empty((frame // 2 + 1, *frames.shape[:2]), np.complex64)
+    for channel, own in enumerate(frames):
+        spectra[:, channel] = fft.rfft(own * window).T
+    return spectra
 
 
 def filters_of(weights: Spectra) -> Filters:

@@ -25,6 +25,7 @@ _WEAKEST = 1e-6
 _LOADING = 1e-5
 #: Over how many frequencies a source's power is averaged to tell its share of the microphone.
 _MASK_BINS = 5
+_BAND = 64
 
 
 class Spectrogram:
@@ -46,19 +47,26 @@ class Spectrogram:
         heard = transform(signal, frame, overlap)
         self._first = heard[:, :1].copy()
         self._n_frames = heard.shape[2]
-        exact = heard.astype(np.complex128)
-        variances, axes = np.linalg.eigh(exact @ adjoint(exact) / self._n_frames)
+        # A band at a time, so that what is in double precision stays small.
+        bands = [slice(first, first + _BAND) for first in range(0, len(heard), _BAND)]
+        exact = (heard[band].astype(np.complex128) for band in bands)
+        covariances = np.concatenate([each @ adjoint(each) for each in exact]) / self._n_frames
+        variances, axes = np.linalg.eigh(covariances)
         variances, axes = variances[:, ::-1][:, :n_directions], axes[:, :, ::-1][..., :n_directions]
         floor = _WEAKEST * (variances[:, :1] + _WEAKEST * variances.max()) + 1e-30
         deviations = np.sqrt(np.abs(variances) + floor)
         self.colouring: Spectra = axes * deviations[:, None]
         self._whitening = adjoint(axes) / deviations[:, :, None]
-        self.white: Spectra = (self._whitening @ exact).astype(np.complex64)
+        self.white: Spectra = np.empty((len(heard), n_directions, self._n_frames), np.complex64)
         # Every update needs weighted sums of the products of the channels. Kept as q² real numbers
         # for each frame, the products turn those sums into one multiplication of real matrices.
         self._pairs = np.triu_indices(n_directions, 1)
-        crossed = self.white[:, self._pairs[0]] * self.white[:, self._pairs[1]].conj()
-        self._products = np.concatenate([power(self.white), crossed.real, crossed.imag], axis=1)
+        self._products = np.empty((len(heard), n_directions**2, self._n_frames), np.float32)
+        for band in bands:
+            self.white[band] = self._whitening[band] @ heard[band]
+            white = self.white[band]
+            crossed = white[:, self._pairs[0]] * white[:, self._pairs[1]].conj()
+            self._products[band] = np.hstack([power(white), crossed.real, crossed.imag])
 
     @property
     def n_directions(self) -> int:
@@ -145,7 +153,8 @@ class Spectrogram:
 
     def _projected(self, targets: Spectra) -> Spectra:
         """The least-squares weights for `targets`. On white channels they are correlations."""
-        return (targets @ adjoint(self.white)).astype(np.complex128) / self._n_frames
+        weights: Spectra = (targets @ adjoint(self.white)).astype(np.complex128) / self._n_frames
+        return weights
 
     def _covariances(self, variances: Powers) -> Spectra:
         """For each row of `variances`, the covariance of the frames divided by it: (F, k, q, q)."""

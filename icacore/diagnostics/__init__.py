@@ -12,7 +12,8 @@ two, there are three steps:
                   `identifiability` and `assumptions`, and settles the errors accordingly
     warnings      puts that into words, with what `outliers` finds
 
-`bootstrap` refits the method on resampled data, if that was asked for.
+`bootstrap` refits the method on resampled data, if that was asked for. `convolutive` does all
+of this for a fit that found filters.
 """
 
 from icacore.diagnostics.bootstrap import plan_refits

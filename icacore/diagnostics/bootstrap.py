@@ -17,7 +17,7 @@ from icacore.arrays import Indices, Matrix, Vector
 from icacore.diagnostics.spectra import NOTABLE_LOUDNESS_INFLATION, estimate_spectra
 from icacore.errors import InputError
 from icacore.methods import METHODS
-from icacore.methods.base import Problem
+from icacore.methods.base import Method, Problem
 from icacore.numerics.linalg import inverse_square_root, unit_rows
 from icacore.spec import Spec
 from icacore.stages import Output, Plan, Runner, Stage
@@ -118,7 +118,9 @@ def _fit_resample(problem: Problem, spec: Spec, drawn: Indices) -> Matrix:
 def _solve(problem: Problem, spec: Spec) -> Matrix:
     """Run all of the method's own stages within this piece."""
     runner = Runner(lambda progress: problem.report(progress.fraction, progress.stage))
-    plan = METHODS[spec.method].plan(replace(problem, report=runner.report), spec.method_options)
+    method = METHODS[spec.method]
+    assert isinstance(method, Method)  # A spec allows no bootstrap for the other kind.
+    plan = method.plan(replace(problem, report=runner.report), spec.method_options)
     return runner.run(plan).unmixing
 
 

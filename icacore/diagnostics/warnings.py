@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from icacore.arrays import Mask
+from icacore.arrays import Mask, Vector
 from icacore.diagnostics.assessment import Assessment
 from icacore.diagnostics.finished_fit import Evidence
 from icacore.diagnostics.measurements import Measurements
@@ -18,6 +18,7 @@ _MOST_RANGES, _MOST_RANGES_IN_TEXT, _MOST_NUMBERS_IN_TEXT = 10_000, 8, 12
 _MOST_PAIRS_IN_TEXT = 6
 _AUTOCORRELATED = 2.0
 _LEAST_REPRODUCIBILITY = 0.7
+_LEAST_RATE_OF_SOUND = 8000
 
 
 def find_warnings(found: Assessment, groups: Sequence[Sequence[int]]) -> tuple[Notice, ...]:
@@ -67,11 +68,11 @@ class _Review:
             return None
         harm = "A refit without them gave nearly the same components."
         if len(spoilt := self.found.spoilt):
-            harm = f"They have spoilt component(s) {_listed(spoilt)}."
+            harm = f"They have spoilt component(s) {listed(spoilt)}."
         return Notice(
             "unrepaired_faults",
-            f"The fit saw faults in the recording: {_listed(unrepaired.faults)}. {harm} To keep "
-            f"them from the fit, set {_listed(unrepaired.remedies)}.",
+            f"The fit saw faults in the recording: {listed(unrepaired.faults)}. {harm} To keep "
+            f"them from the fit, set {listed(unrepaired.remedies)}.",
             components=tuple(spoilt.tolist()),
         )
 
@@ -115,7 +116,7 @@ class _Review:
             return None
         return Notice(
             "autocorrelation",
-            f"Components {_listed(components)} change so slowly, or at such like rhythms, that the "
+            f"Components {listed(components)} change so slowly, or at such like rhythms, that the "
             f"recording is worth as few as {self.found.pair_samples[pairs].min():.0f} independent "
             "samples for telling them apart. Their errors were widened for that. Record for "
             "longer; or, if what is slow is of no interest, keep it from the fit with `highpass`.",
@@ -127,11 +128,12 @@ class _Review:
             return None
         return Notice(
             "delayed_mixing",
-            f"Components {_listed(delayed)} hold delayed copies of each other, which independent "
+            f"Components {listed(delayed)} hold delayed copies of each other, which independent "
             "sources that are mixed without delay cannot give. This is what happens when sources "
             "reach the sensors at different times or with echoes, as sound does in a room. No "
-            "unmixing matrix undoes that, so take these components as not separated. If the "
-            "channels were only started at different times, align them and fit again.",
+            "unmixing matrix undoes that, so take these components as not separated. For sound, "
+            "use the method `iva`, which does. If the channels were only started at different "
+            "times, align them and fit again.",
             components=tuple(delayed.tolist()),
         )
 
@@ -140,7 +142,7 @@ class _Review:
             return None
         return Notice(
             "changing_mixing",
-            f"What leaks into component(s) {_listed(components)} differs from one part of the "
+            f"What leaks into component(s) {listed(components)} differs from one part of the "
             "recording to another by more than chance, so no one unmixing matrix suits all of it. "
             "A sensor or a source may have moved, or sources may come and go. Fit the parts one at "
             "a time, leaving out the rest with `exclude_samples`.",
@@ -174,7 +176,7 @@ class _Review:
             remedy = "They are autocorrelated, so the method auto or sobi may separate them."
         return Notice(
             "gaussian_components",
-            f"Components {_listed(self.found.gaussian)} cannot be told from Gaussian noise. Any "
+            f"Components {listed(self.found.gaussian)} cannot be told from Gaussian noise. Any "
             "rotation of them fits as well, so none of them means anything alone, whatever its "
             f"figures say. {remedy}",
             components=tuple(self.found.gaussian.tolist()),
@@ -185,7 +187,7 @@ class _Review:
             return None
         return Notice(
             "not_identifiable",
-            f"{self.evidence.spec.method} cannot separate components {_listed(components)} in "
+            f"{self.evidence.spec.method} cannot separate components {listed(components)} in "
             f"{self.evidence.shape[1]} samples: {self._why_unresolved()}",
             components=components,
         )
@@ -195,17 +197,7 @@ class _Review:
         found = self.found
         explained = np.asarray((found.unresolved | found.grouped).any(axis=1)) | found.is_starved
         explained[found.gaussian] = explained[found.delayed] = explained[found.spoilt] = True
-        components = np.flatnonzero((found.reproducibility < _LEAST_REPRODUCIBILITY) & ~explained)
-        if not len(components):
-            return None
-        return Notice(
-            "not_reproducible",
-            f"The two halves of the recording disagree on component(s) {_listed(components)}"
-            f": their reproducibility is under {_LEAST_REPRODUCIBILITY}. Do not interpret them "
-            "one by one. A longer recording or a lower n_components may help; if the sensors or "
-            "sources moved, fit the parts one at a time with `exclude_samples`.",
-            components=tuple(components.tolist()),
-        )
+        return not_reproducible(found.reproducibility, explained)
 
     def dependence_remains(self) -> Notice | None:
         strength, delayed = self.measured.dependence.strength, self.found.delayed
@@ -227,12 +219,14 @@ class _Review:
         )
 
     def source_groups(self, groups: Sequence[Sequence[int]]) -> list[Notice]:
+        is_sound = (self.evidence.spec.sample_rate or 0) >= _LEAST_RATE_OF_SOUND
+        echoes = " In sound from a room, echoes do the same: then use the method `iva`." * is_sound
         return [
             Notice(
                 "source_group",
-                f"Components {_listed(np.array(members))} move together, as the parts of one "
+                f"Components {listed(np.array(members))} move together, as the parts of one "
                 "source with several dimensions do, such as a heartbeat. This is no fault of the "
-                "fit. Keep or remove them together, and do not interpret one alone.",
+                f"fit. Keep or remove them together, and do not interpret one alone.{echoes}",
                 components=tuple(members),
             )
             for members in groups
@@ -252,11 +246,27 @@ class _Review:
         return "its contrast hardly responds to them. Use the method auto, which adapts."
 
 
+def not_reproducible(reproducibility: Vector, explained: Mask) -> Notice | None:
+    """The warning for components on which the halves disagree, unless they are `explained`."""
+    components = np.flatnonzero((reproducibility < _LEAST_REPRODUCIBILITY) & ~explained)
+    if not len(components):
+        return None
+    return Notice(
+        "not_reproducible",
+        f"The two halves of the recording disagree on component(s) {listed(components)}"
+        f": their reproducibility is under {_LEAST_REPRODUCIBILITY}. Do not interpret them "
+        "one by one. A longer recording or a lower n_components may help; if the sensors or "
+        "sources moved, fit the parts one at a time with `exclude_samples`.",
+        components=tuple(components.tolist()),
+    )
+
+
 def _members(pairs: Mask) -> tuple[int, ...]:
     return tuple(np.flatnonzero(pairs.any(axis=1)).tolist())
 
 
-def _listed(items: Iterable[int | str]) -> str:
+def listed(items: Iterable[int | str]) -> str:
+    """Such as "0, 1 and 4", cut short if there are many."""
     names = [str(item) for item in items]
     if len(names) > _MOST_NUMBERS_IN_TEXT:
         names[_MOST_NUMBERS_IN_TEXT:] = [f"{len(names) - _MOST_NUMBERS_IN_TEXT} more"]

@@ -19,6 +19,7 @@ from icacore.methods import (
     fastica,
     fobi,
     infomax,
+    iva,
     jade,
     kernelica,
     logconica,
@@ -26,9 +27,9 @@ from icacore.methods import (
     prodenica,
     sobi,
 )
-from icacore.methods.base import Method
+from icacore.methods.base import FilterMethod, Method
 
-_ALL: list[Method[Any]] = [
+_ALL: list[Method[Any] | FilterMethod[Any]] = [
     auto.AUTO,
     fastica.FASTICA,
     infomax.INFOMAX,
@@ -42,6 +43,7 @@ _ALL: list[Method[Any]] = [
     kernelica.KERNELICA,
     sobi.SOBI,
     sobi.AMUSE,
+    iva.IVA,
 ]
 
 METHODS = {method.name: method for method in _ALL}

@@ -3,6 +3,8 @@
 A `Method` is handed a `Problem` and its own `Options`, and returns a `Solution`. Throughout, k is
 the number of components and n the number of samples. "White" data has mean 0 and the identity for
 its covariance, so any rotation of it is white too.
+
+A `FilterMethod` finds filters in place of a matrix. It has a problem and a solution of its own.
 """
 
 import itertools
@@ -14,8 +16,10 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from icacore.arrays import Indices, Matrix, Signals, Vector
+from icacore.convolutive.fit import Scene
 from icacore.fields import Count as Count
 from icacore.fields import NotBoolean as NotBoolean
+from icacore.numerics.fir import Filters
 from icacore.solvers.convergence import Convergence
 from icacore.stages import Plan
 from icacore.theory.equations import Equations
@@ -86,7 +90,7 @@ class Problem:
 
     def rng(self, *key: int) -> np.random.Generator:
         """An independent stream for each key, the same in whichever process asks for it."""
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+        return _stream(self.seed, key)
 
     def part(self, start: float, stop: float) -> "Problem":
         """The same problem, for a step that takes the progress from `start` to `stop`."""
@@ -217,7 +221,23 @@ OptionsT = TypeVar("OptionsT", bound=Options)
 
 
 @dataclass(frozen=True)
-class Method(Generic[OptionsT]):
+class _Described(Generic[OptionsT]):
+    """What a method of either kind says of itself."""
+
+    name: str
+    #: When to use it, as users are told.
+    summary: str
+    paper: str
+    options: type[OptionsT]
+    #: The asymptotic variances for known sources of unit variance (see `theory.variances`); None
+    #: unless they depend on the sources' distributions alone.
+    theory: Callable[[OptionsT, Marginals], Matrix] | None = field(default=None, kw_only=True)
+    #: The method's nature under the given options.
+    traits: Callable[[OptionsT], Traits] = field(default=lambda options: Traits(), kw_only=True)
+
+
+@dataclass(frozen=True)
+class Method(_Described[OptionsT]):
     """All that the project knows of one method. `icacore.METHODS` holds one for each name.
 
     Example:
@@ -227,23 +247,58 @@ class Method(Generic[OptionsT]):
         (1, 5)
     """
 
-    name: str
-    #: When to use it, as users are told.
-    summary: str
-    paper: str
-    options: type[OptionsT]
     #: A plain function, or a plan (see `icacore.stages`) if the work splits into pieces.
     solve: Callable[[Problem, OptionsT], Solution | Plan[Solution]]
     #: From the options, the number of samples and the number of components. The service uses it
     #: to decide which jobs to queue. The constants in each method's formula are measured timings.
     cost: Callable[[OptionsT, int, int], Cost]
-    #: The asymptotic variances for known sources of unit variance (see `theory.variances`); None
-    #: unless they depend on the sources' distributions alone.
-    theory: Callable[[OptionsT, Marginals], Matrix] | None = None
-    #: The method's nature under the given options.
-    traits: Callable[[OptionsT], Traits] = lambda options: Traits()
 
     def plan(self, problem: Problem, options: OptionsT) -> Plan[Solution]:
         """`solve` as a plan, whether or not it has stages."""
         outcome = self.solve(problem, options)
         return outcome if isinstance(outcome, Solution) else (yield from outcome)
+
+
+@dataclass(frozen=True)
+class FilterProblem:
+    """Sound from several microphones.
+
+    Attributes:
+        scene: The signal, and the number of sources.
+        is_count_known: If not, that number is only the most that there may be.
+        seed: Decides every random choice, through `rng`.
+    """
+
+    scene: Scene
+    is_count_known: bool
+    seed: int
+
+    def rng(self, *key: int) -> np.random.Generator:
+        """As `Problem.rng`."""
+        return _stream(self.seed, key)
+
+
+@dataclass(frozen=True)
+class FilterSolution:
+    """What a `FilterMethod` found."""
+
+    #: From the microphones to each source as the first one hears it. There may be fewer sources
+    #: than were asked for.
+    filters: Filters
+    iterations: int = 0
+    #: What the method chose, for `Diagnostics.details`.
+    details: Details = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class FilterMethod(_Described[OptionsT]):
+    """A method for convolutive mixing, in which sources arrive with delays and echoes."""
+
+    solve: Callable[[FilterProblem, OptionsT], Plan[FilterSolution]]
+    #: Of the whole fit with its diagnostics: from the options, the numbers of samples and of
+    #: channels, and, if they are known, the number of sources and the sample rate.
+    cost: Callable[[OptionsT, int, int, int | None, float | None], Cost]
+
+
+def _stream(seed: int, key: tuple[int, ...]) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from icacore.arrays import Matrix, RawData, Vector
+from icacore.arrays import Matrix, MaybeNone, RawData, Vector
 from icacore.errors import InputError
-from icacore.model.export import FORMAT_VERSION, Export, labels_of
+from icacore.model.export import MATRICES_VERSION, FilterExport, labels_of, read_export
 from icacore.model.streaming import ChannelPlaces, StreamingModel, gather
 from icacore.numerics.blocks import blocks as cache_runs
 
@@ -25,7 +25,10 @@ class Model(StreamingModel):
     The second is exact if no component was dropped. `transform` finds the sources, `reconstruct`
     removes some of them from the data, and `to_dict` gives a form to store.
 
+    The method `iva` gives a `ConvolutiveModel`, which has filters in place of the two matrices.
+
     Attributes:
+        kind: "instantaneous", or "convolutive" for a model with filters.
         unmixing: Shape (n_components, n_channels). Row j weighs the channels to give source j.
         mixing: Shape (n_channels, n_components). Column j is how source j shows in each channel.
         mean: Shape (n_channels,). The mean of the data that was fitted.
@@ -47,8 +50,10 @@ class Model(StreamingModel):
         True
     """
 
-    unmixing: Matrix
-    mixing: Matrix
+    kind: ClassVar[str] = "instantaneous"
+
+    unmixing: Matrix | MaybeNone
+    mixing: Matrix | MaybeNone
     mean: Vector
     channel_names: tuple[str, ...] | None = None
     sample_rate: float | None = None
@@ -64,6 +69,23 @@ class Model(StreamingModel):
     def n_channels(self) -> int:
         """How many channels the model was fitted on."""
         return len(self.mean)
+
+    @property
+    def reach(self) -> int:
+        """How many samples before and after it can affect a row of the output: none."""
+        return 0
+
+    def mix(self, sources: Matrix) -> Matrix:
+        """The channels that an array of samples by components gives: the way back."""
+        return sources @ self.mixing.T + self.mean
+
+    def rescaled(self, factors: Vector) -> Self:
+        """The model that finds the same sources once each channel is multiplied by its factor."""
+        unmixing, mixing = self.unmixing / factors, self.mixing * factors[:, None]
+        return replace(self, unmixing=unmixing, mixing=mixing, mean=self.mean * factors)
+
+    def check_rate(self, sample_rate: float | None) -> None:
+        """Refuse data at a sample rate that the model does not suit. Matrices suit any."""
 
     def with_labels(self, components: Sequence[Any]) -> Self:
         """This model with its components' labels, which then travel with it in `to_dict`.
@@ -96,11 +118,12 @@ class Model(StreamingModel):
             >>> Model.from_dict(json.loads(text)).channel_names
             ('a', 'b')
         """
+        return self._weights() | self.describe()
+
+    def describe(self) -> dict[str, Any]:
+        """What `to_dict` says of the channels and the components, without the weights."""
         optional = {"units": self.units, "labels": self.labels}
         return {
-            "format_version": FORMAT_VERSION,
-            "unmixing": self.unmixing.tolist(),
-            "mixing": self.mixing.tolist(),
             "mean": self.mean.tolist(),
             "channel_names": None if self.channel_names is None else list(self.channel_names),
             "sample_rate": self.sample_rate,
@@ -108,18 +131,32 @@ class Model(StreamingModel):
 
     @classmethod
     def from_dict(cls, stored: Any) -> "Model":
-        """The model that `to_dict`, or the service, exported.
+        """The model that `to_dict`, or the service, exported, of either kind.
 
-        It may also be taken, with its labels, from what `Result.to_dict` gives, or from a job.
+        One with matrices may also be taken, with its labels, from `Result.to_dict` or from a job.
 
         Raises:
             InputError: `invalid_model` if it is no export, or its shapes disagree; `newer_format`
                 if a later release wrote it.
         """
-        export = Export.read(stored)
-        unmixing, mixing, mean = map(np.array, (export.unmixing, export.mixing, export.mean))
-        model = cls(unmixing, mixing, mean, export.channel_names, export.sample_rate, export.units)
+        export = read_export(stored)
+        if isinstance(export, FilterExport):
+            from icacore.model.convolutive import ConvolutiveModel  # It loads SciPy.
+
+            model: Model = ConvolutiveModel.of(export)
+        else:
+            unmixing, mixing, mean = map(np.array, (export.unmixing, export.mixing, export.mean))
+            described = (export.channel_names, export.sample_rate, export.units)
+            model = Model(unmixing, mixing, mean, *described)
         return model if export.labels is None else model.with_labels(export.labels)
+
+    def _weights(self) -> dict[str, Any]:
+        """The part of the export that differs between the kinds of model."""
+        return {
+            "format_version": MATRICES_VERSION,
+            "unmixing": self.unmixing.tolist(),
+            "mixing": self.mixing.tolist(),
+        }
 
     def _sources(self, blocks: Iterable[RawData], places: ChannelPlaces) -> Iterator[Matrix]:
         return _sample_by_sample(lambda rows: self._unmix(rows[:, places]), blocks, places)

@@ -69,7 +69,8 @@ class StreamingModel(ABC):
         """Find the sources in data from the channels that the model was fitted on.
 
         The data is centred with the mean of the fit and not with its own, so a batch of any
-        length, even one sample, gives what it would as part of a longer one.
+        length, even one sample, gives what it would as part of a longer one. For a model with
+        filters, that holds only beyond its `reach` from the ends of the batch.
 
         Args:
             data: An array of shape (n_samples, n_channels), a data frame, a list of rows, or one

@@ -92,7 +92,7 @@ def test_a_gap_is_refused_or_left_as_nan(result):
 @pytest.mark.parametrize(
     ("change", "code"),
     [
-        ({"format_version": 2}, "newer_format"),
+        ({"format_version": 3}, "newer_format"),
         ({"format_version": None}, "invalid_model"),
         ({"mean": [0, 0, 0]}, "invalid_model"),
         ({"mean": [0, 0, 0, "1"]}, "invalid_model"),

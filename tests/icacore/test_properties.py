@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import icacore
+from benchmarks.support.fits import MATRIX_METHODS
 from tests.support.mixtures import BASE, VARIANTS, codes, distance
 
-SOLVERS = [(name, {}) for name in icacore.METHODS if name != "fastica"]
+SOLVERS = [(name, {}) for name in MATRIX_METHODS if name != "fastica"]
 SOLVERS += [("fastica", {"variant": variant}) for variant in VARIANTS]
 SOLVERS += [("infomax", {"extended": False})]
 every_solver = pytest.mark.parametrize(

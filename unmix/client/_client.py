@@ -131,7 +131,7 @@ class Client:
         if queue:
             headers["Prefer"] = "respond-async"
         request = upload("/v1/jobs", data, fields, JobKeywords, {"sources": False}, headers)
-        return Job.of(self._transport.json(request))
+        return Job.of(self._transport.json(request), self.model)
 
     def inspect(self, data: Data, **fields: Unpack[JobKeywords]) -> dict[str, Any]:
         """How the server would read `data`, as `POST /v1/inspect` says it. No job is made."""
@@ -172,7 +172,7 @@ class Client:
 
     def job(self, job_id: str, wait: float = 0) -> Job:
         """The state of a job: at once, or when it has ended or `wait` seconds have passed."""
-        return Job.of(self._get(_job(job_id), wait=wait, sources=False))
+        return Job.of(self._get(_job(job_id), wait=wait, sources=False), self.model)
 
     def jobs(self, status: Status | None = None) -> Iterator[Job]:
         """Every job of this key, or those with a `status`, newest first and without results."""

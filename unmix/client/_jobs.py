@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 import numpy as np
 
 import icacore
-from icacore.arrays import Matrix, Vector
+from icacore.arrays import Matrix, MaybeNone, Vector
 from icacore.errors import Notice
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -29,13 +30,13 @@ class Fit:
     diagnostics: dict[str, Any] = field(repr=False)
 
     @property
-    def unmixing(self) -> Matrix:
-        """Components by channels: `sources = (data - mean) @ unmixing.T`."""
+    def unmixing(self) -> Matrix | MaybeNone:
+        """Components by channels: `sources = (data - mean) @ unmixing.T`. None for `iva`."""
         return self.model.unmixing
 
     @property
-    def mixing(self) -> Matrix:
-        """Channels by components: column j is how source j appears in each channel."""
+    def mixing(self) -> Matrix | MaybeNone:
+        """Channels by components: column j is how source j shows in each one. None for `iva`."""
         return self.model.mixing
 
     @property
@@ -77,14 +78,17 @@ class Job:
     fraction: float
     stage: str
     document: dict[str, Any] = field(repr=False)
+    _model: icacore.Model | None = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, document: dict[str, Any]) -> Self:
-        """From the server's JSON for a job."""
-        progress = document["progress"]
-        return cls(
-            document["id"], document["status"], progress["fraction"], progress["stage"], document
-        )
+    def of(
+        cls, document: dict[str, Any], fetch: Callable[[str], icacore.Model] | None = None
+    ) -> Self:
+        """From the server's JSON for a job. A result holds no filters, so `fetch` gets those."""
+        progress, result = document["progress"], document.get("result")
+        model = fetch(document["id"]) if fetch and result and result["unmixing"] is None else None
+        state = (document["status"], progress["fraction"], progress["stage"])
+        return cls(document["id"], *state, document, model)
 
     @property
     def ended(self) -> bool:
@@ -96,6 +100,8 @@ class Job:
         """What the job found; None until it has succeeded, and for a job from `Client.jobs`."""
         if (result := self.document.get("result")) is None:
             return None
+        if self._model is not None:
+            return Fit(self.id, self._model, result["diagnostics"])
         unmixing, mixing, mean = (np.array(result[key]) for key in ("unmixing", "mixing", "mean"))
         names = tuple(result["channel_names"] or ()) or None
         model = icacore.Model(unmixing, mixing, mean, names, result["sample_rate"])

@@ -9,8 +9,11 @@ in `icacore.diagnostics`.
     cleaning        says what would be removed, and what preparation did
     scalp_maps      draws a component on the head
     source_plots    the plots of each source, with `densities` for the histogram's curve
+    sound           spectrograms and clips to play, in place of those for a fit with filters
+    png             writes the pictures of maps and spectrograms
     fit_plots       the plots of the whole fit
     drawing         axes, and SVG paths, for both kinds of plot
+    outline         gives the gist as plain data, for the web page
     page            fills the Jinja templates in `templates`, which escape all users' text
 """
 

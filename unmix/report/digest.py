@@ -104,7 +104,7 @@ def digest(data: RawData, model: icacore.Model, spec: icacore.Spec, was_mended: 
         else model.transform_stream(row_blocks(data))
     )
     for sources in blocks:
-        sources[_inside(excluded, start, len(sources))] = np.nan
+        sources[inside(excluded, start, len(sources))] = np.nan
         for collector in (envelope, spread, excerpts):
             collector.add(start, sources)
         start += len(sources)
@@ -120,7 +120,7 @@ def _excerpt_times(n_samples: int) -> Indices:
     return starts[:, None] + np.arange(length)
 
 
-def _inside(ranges: Indices, start: int, length: int) -> Mask:
+def inside(ranges: Indices, start: int, length: int) -> Mask:
     """Which of `length` samples from `start` lie in one of the [start, stop) ranges."""
     inside = np.zeros(length, dtype=bool)
     clipped = np.clip(ranges - start, 0, length)

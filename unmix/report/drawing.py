@@ -93,6 +93,8 @@ class Plot:
     y_ticks: Sequence[Tick] = ()
     #: Names for evenly spaced bars, in place of `x_ticks`.
     categories: Sequence[str] = ()
+    #: A picture that fills the box, as a data URI.
+    image: str | None = None
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ _TITLES = {
     "gaussian_components": "Gaussian components",
     "not_converged": "The fit did not converge",
     "not_identifiable": "Not identifiable by this method",
+    "not_separated": "The sources did not come apart",
     "nothing_separated": "Nothing was separated",
     "prepared": "The recording was prepared",
     "source_group": "One source of several dimensions",
@@ -35,7 +36,7 @@ _DOUBTS = {
     "not_converged": "it did not converge",
 }
 #: These tell of something that is no fault.
-_FINDINGS = ("prepared", "source_group")
+_FINDINGS = ("prepared", "source_group", "assumed_sample_rate")
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,10 @@ _REPRODUCIBLE = Grade("good", "reproducible")
 
 #: These warnings make the components that they name unusable.
 _RUINS = {
+    "silent_components": Grade("bad", "silent"),
     "nothing_separated": _UNSEPARATED,
+    "not_separated": _UNSEPARATED,
+    "faint_components": Grade("bad", "faint"),
     "unrepaired_faults": Grade("bad", "spoilt"),
     "delayed_mixing": _UNSEPARATED,
     "gaussian_components": Grade("bad", "Gaussian"),
@@ -73,6 +77,7 @@ _RUINS = {
 _CAUSES = {
     "unrepaired_faults": "Faults in the recording have decided the fit",
     "delayed_mixing": "The mixing has delays, which this method cannot undo",
+    "not_separated": "The sources did not come apart",
     "changing_mixing": "The mixing changes over the recording",
 }
 
@@ -132,6 +137,8 @@ def verdict(diagnostics: Json, grades: Sequence[Grade]) -> Verdict:
     k, components = len(grades), diagnostics["components"]
     if k == 1:
         return Verdict("bad", "Nothing was separated", "That takes at least two components.")
+    if any(each["code"] == "nothing_separated" for each in diagnostics["warnings"]):
+        return Verdict("bad", "Nothing was separated", "The warnings say why.")
     good = [j for j, grade in enumerate(grades) if grade.tone == "good"]
     grouped = [j for j, grade in enumerate(grades) if grade is _GROUPED]
     causes = [_CAUSES[each["code"]] for each in diagnostics["warnings"] if each["code"] in _CAUSES]

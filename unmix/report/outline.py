@@ -12,8 +12,11 @@ from unmix.report import cleaning, findings
 from unmix.report.digest import digest
 from unmix.report.findings import Grade, Json, Tone, Verdict
 from unmix.report.scalp_maps import ScalpMaps
+from unmix.report.sound import Clip, clip_of
 
 _MOST_WEIGHTS, _MOST_BANDS = 6, 128
+#: The warnings that another method answers.
+_METHODS_TO_TRY = {"delayed_mixing": "iva"}
 
 
 class WarningFinding(BaseModel):
@@ -23,6 +26,7 @@ class WarningFinding(BaseModel):
     title: str
     tone: Tone
     message: str
+    method: str | None = Field(description="A method that is made for this case.", examples=["iva"])
 
 
 class ChannelWeight(BaseModel):
@@ -30,6 +34,14 @@ class ChannelWeight(BaseModel):
 
     channel: str
     weight: float = Field(description="From -1 to 1, relative to the strongest channel.")
+
+
+class Spectrogram(BaseModel):
+    """The liveliest stretch of a source, as its power over time and frequency."""
+
+    image: str = Field(description="A PNG as a data URI. Time runs right, and frequency up from 0.")
+    seconds: tuple[float, float] = Field(description="The times of its left and right edges.")
+    highest_frequency: float = Field(description="That of its top edge, in hertz.")
 
 
 class ComponentFindings(BaseModel):
@@ -43,8 +55,10 @@ class ComponentFindings(BaseModel):
     )
     weights: list[ChannelWeight] = Field(description="The strongest channels, strongest first.")
     spectrum: list[float] = Field(
-        description="The peak power, in decibels, in equal bands from 0 to half the sample rate."
+        description="The peak power, in decibels, in equal bands from 0 to half the sample rate. "
+        "Empty if there is a spectrogram."
     )
+    spectrogram: Spectrogram | None = Field(description="Null unless the fit found filters.")
 
 
 class Findings(BaseModel):
@@ -72,7 +86,8 @@ def outline(result: Json, spec: icacore.Spec, model: icacore.Model, data: RawDat
     names = list(model.channel_names or channel_names(model.n_channels))
     warnings = [each for each in diagnostics["warnings"] if each["code"] != "prepared"]
     was_mended = len(warnings) < len(diagnostics["warnings"])
-    excerpts = digest(data, model, spec, was_mended).excerpts
+    clip = clip_of(diagnostics["details"], spec, model, data)
+    excerpts = None if clip else digest(data, model, spec, was_mended).excerpts
     mixing = None if result["mixing"] is None else np.asarray(result["mixing"])
     maps = None if mixing is None else _maps(diagnostics, mixing)
     components = [
@@ -81,7 +96,8 @@ def outline(result: Json, spec: icacore.Spec, model: icacore.Model, data: RawDat
             label_name=cleaning.LABEL_NAMES.get(figures.get("label")),
             scalp_map=maps.image(mixing[:, j]) if maps and mixing is not None else None,
             weights=[] if mixing is None else _strongest(mixing[:, j], names),
-            spectrum=_spectrum(excerpts[:, :, j]),
+            spectrum=[] if excerpts is None else _spectrum(excerpts[:, :, j]),
+            spectrogram=_spectrogram(clip, j) if clip else None,
         )
         for j, figures in enumerate(diagnostics["components"])
     ]
@@ -102,7 +118,13 @@ def _maps(diagnostics: Json, mixing: Matrix) -> ScalpMaps | None:
 
 def _warning(code: str, message: str) -> WarningFinding:
     title, tone = findings.warning_title(code), findings.warning_tone(code)
-    return WarningFinding(code=code, title=title, tone=tone, message=message)
+    method = _METHODS_TO_TRY.get(code)
+    return WarningFinding(code=code, title=title, tone=tone, message=message, method=method)
+
+
+def _spectrogram(clip: Clip, j: int) -> Spectrogram:
+    top = clip.highest_frequency
+    return Spectrogram(image=clip.image(j), seconds=clip.span, highest_frequency=top)
 
 
 def _strongest(column: Vector, names: list[str]) -> list[ChannelWeight]:

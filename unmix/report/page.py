@@ -14,7 +14,8 @@ from unmix.report import cleaning, drawing, findings, fit_plots
 from unmix.report.digest import digest
 from unmix.report.findings import Json
 from unmix.report.scalp_maps import ScalpMaps
-from unmix.report.source_plots import SourcePlots
+from unmix.report.sound import clip_of
+from unmix.report.source_plots import SourcePlots, usable_rate
 
 #: The figures that a result of the first release lacks.
 _LATER = dict.fromkeys(("reproducibility", "group", "label", "is_artefact"))
@@ -73,16 +74,18 @@ def render_report(
     has_rate = model.sample_rate is not None
     prepared = cleaning.preparation(diagnostics.get("preparation"), has_rate, names)
     was_mended = any(warning["code"] == "prepared" for warning in diagnostics["warnings"])
-    plots = SourcePlots(
-        digest(data, model, spec, was_mended),
-        model.sample_rate,
-        names,
-        _comparable(model.mixing, types),
-        diagnostics["details"],
-        outliers,
-    )
-    live = np.flatnonzero(model.mixing.any(axis=1))
-    maps = ScalpMaps.of(diagnostics.get("map_positions"), types, live)
+    plots, maps, clip = None, None, clip_of(diagnostics["details"], spec, model, data)
+    if clip is None:
+        plots = SourcePlots(
+            digest(data, model, spec, was_mended),
+            model.sample_rate,
+            names,
+            _comparable(model.mixing, types),
+            diagnostics["details"],
+            outliers,
+        )
+        live = np.flatnonzero(model.mixing.any(axis=1))
+        maps = ScalpMaps.of(diagnostics.get("map_positions"), types, live)
     sources = [_source(diagnostics, plots, maps, j) for j in range(model.n_components)]
     page = _template().render(
         title=title,
@@ -93,10 +96,13 @@ def render_report(
         diagnostics=diagnostics,
         verdict=findings.verdict(diagnostics, [source.grade for source in sources]),
         sources=sources,
+        n_samples=len(data),
+        rate=usable_rate(model.sample_rate),
         plots=plots,
+        clip=clip,
         maps=maps,
         prepared=prepared,
-        removal=cleaning.removal(diagnostics["components"], has_rate),
+        removal=None if clip else cleaning.removal(diagnostics["components"], has_rate),
         groups=cleaning.groups(diagnostics["components"]),
         warnings=[each for each in diagnostics["warnings"] if each["code"] != "prepared"],
         convergence=fit_plots.convergence(
@@ -119,7 +125,9 @@ def _comparable(mixing: Matrix, types: Sequence[str]) -> Matrix:
     return scaled
 
 
-def _source(diagnostics: Json, plots: SourcePlots, maps: ScalpMaps | None, j: int) -> _Source:
+def _source(
+    diagnostics: Json, plots: SourcePlots | None, maps: ScalpMaps | None, j: int
+) -> _Source:
     dependence = diagnostics["dependence"][j]
     figures = _LATER | diagnostics["components"][j]
     groups = [each.get("group") for each in diagnostics["components"]]
@@ -132,8 +140,8 @@ def _source(diagnostics: Json, plots: SourcePlots, maps: ScalpMaps | None, j: in
             for m, group in enumerate(groups)
             if m != j and group is not None and group == groups[j]
         ],
-        plots.strongest(j).tolist(),
-        maps.image(plots.patterns[:, j]) if maps else None,
+        plots.strongest(j).tolist() if plots else [],
+        maps.image(plots.patterns[:, j]) if maps and plots else None,
     )
 
 

@@ -1,17 +1,22 @@
 """A component's weights as a map of the head: a small PNG, which the page sets in an outline."""
 
-import base64
-import struct
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from icacore.arrays import Indices, Matrix, Vector
+from unmix.report.png import png_uri
 
 _PIXELS, _SHADES, _FEWEST_SENSORS = 96, 8, 3
 _NEGATIVE, _POSITIVE = (43, 110, 210), (222, 84, 38)
+#: Two colours, at each of several opacities.
+_PALETTE = np.array(
+    [
+        (*(_NEGATIVE if level < 0 else _POSITIVE), 255 * abs(level) // _SHADES)
+        for level in range(-_SHADES, _SHADES + 1)
+    ]
+)
 #: A map shows sensors of one kind: the first of these of which enough have a place.
 _KINDS = (("eeg", "signal"), ("mag",), ("grad",))
 
@@ -57,8 +62,7 @@ class ScalpMaps:
         values = weights[self.channels] if self.is_signed else np.abs(weights[self.channels])
         picture = self.spreading @ (values / (np.abs(values).max() or 1))
         shades = np.rint(picture.clip(-1, 1) * _SHADES) + _SHADES
-        png = _png(shades.astype(np.uint8).reshape(_PIXELS, _PIXELS))
-        return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+        return png_uri(shades.astype(np.uint8).reshape(_PIXELS, _PIXELS), _PALETTE)
 
 
 def _spreading(points: Matrix) -> Matrix:
@@ -78,20 +82,3 @@ def _spreading(points: Matrix) -> Matrix:
 
     inverse = np.linalg.inv(likeness(between) + 1e-3 * np.eye(len(points)))
     return np.asarray(likeness(distances(pixels)) @ inverse)
-
-
-def _png(shades: np.ndarray) -> bytes:
-    """A picture with a palette of two colours at each of several opacities."""
-    levels = np.arange(-_SHADES, _SHADES + 1)
-    chunks = {
-        b"IHDR": struct.pack(">IIBBBBB", *shades.shape, 8, 3, 0, 0, 0),
-        b"PLTE": b"".join(bytes(_NEGATIVE if level < 0 else _POSITIVE) for level in levels),
-        b"tRNS": bytes((255 * np.abs(levels) // _SHADES).tolist()),
-        # Each row begins with a 0, which says that it is not filtered.
-        b"IDAT": zlib.compress(np.pad(shades, ((0, 0), (1, 0))).tobytes()),
-        b"IEND": b"",
-    }
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
-        for name, body in chunks.items()
-    )

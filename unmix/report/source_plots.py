@@ -20,6 +20,12 @@ _MOST_BARS = 32
 _USABLE_RATES = (1e-12, 1e12)
 
 
+def usable_rate(sample_rate: float | None) -> float | None:
+    """The sample rate, if axes can be labelled in seconds and hertz with it."""
+    low, high = _USABLE_RATES
+    return sample_rate if sample_rate and low < sample_rate < high else None
+
+
 @dataclass(frozen=True)
 class SourcePlots:
     """Draws the plots of any source of one fit. The template calls a method with its index j."""
@@ -35,9 +41,8 @@ class SourcePlots:
 
     @property
     def rate(self) -> float | None:
-        """The sample rate, if axes can be labelled in seconds and hertz with it."""
-        low, high = _USABLE_RATES
-        return self.sample_rate if self.sample_rate and low < self.sample_rate < high else None
+        """The sample rate, if it is usable."""
+        return usable_rate(self.sample_rate)
 
     def trace(self, j: int) -> Plot:
         """The source over the whole recording: as a line if that is short, else as an envelope."""

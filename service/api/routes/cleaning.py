@@ -71,6 +71,7 @@ def _cleaned(shared: Resources, job: JobRecord, fields: CleanedFields) -> Respon
     recording = originals.recording_of(shared.jobs, job, shared.limits)
     if fields.sample_rate:
         recording = replace(recording, sample_rate=fields.sample_rate)
+        model = replace(model, sample_rate=fields.sample_rate)  # It is still what was fitted.
     return attachment(
         shared,
         removal.cleaned_stream(model, recording, removed),
@@ -88,16 +89,17 @@ def _preview(jobs: Jobs, job: JobRecord, fields: PreviewFields) -> Response:
     start, stop = _window(fields, job.request.samples)
     most_points = _MOST_PREVIEW_VALUES // (4 * model.n_channels + 2 * model.n_components)
     edges = span_edges(start, stop, max(min(fields.points, most_points), 1))
-    window = jobs.input(job)[start:stop]
+    first = max(start - model.reach, 0)
+    window = jobs.input(job)[first : stop + model.reach]
     before, after = (
-        _outlines(envelope(blocks, edges, model.n_channels, start))
+        _outlines(envelope(blocks, edges, model.n_channels, first))
         for blocks in (row_blocks(window), removal.cleaned_blocks(model, window, removed))
     )
     if fields.filtered:
         sources = envelope(jobs.filtered_sources(job, model), edges, model.n_components)
     else:
         blocks = model.transform_blocks(window, missing="skip")
-        sources = envelope(blocks, edges, model.n_components, start)
+        sources = envelope(blocks, edges, model.n_components, first)
     return json_reply(
         {
             "samples": job.request.samples,

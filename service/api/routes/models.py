@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Path, Request, Response
 
 import icacore
-from icacore.model.export import Export
+from icacore.model.export import Export, FilterExport
 from service.api import originals
 from service.api.auth import Owner
 from service.api.incoming.documents import check_channels, with_document
@@ -36,7 +36,7 @@ def list_models(shared: Shared, owner: Owner) -> ModelList:
 @router.get(
     "/models/{id}",
     summary="Export a model",
-    response_model=Export,
+    response_model=Export | FilterExport,
     responses=describe.errors(404, 409),
 )
 def get_model(shared: Shared, owner: Owner, id: ModelId) -> Response:
@@ -52,7 +52,7 @@ def get_model(shared: Shared, owner: Owner, id: ModelId) -> Response:
         201: {"description": "The name is new.", "model": SavedModelReply},
         **describe.errors(*describe.BODY_ERRORS, 404, 409),
     },
-    openapi_extra=describe.json_request(FromJob, Export, examples=examples.MODEL),
+    openapi_extra=describe.json_request(FromJob, Export, FilterExport, examples=examples.MODEL),
 )
 async def save_model(
     request: Request, response: Response, shared: Shared, owner: Owner, id: Name

@@ -24,7 +24,7 @@ from workers import JobRecord, Jobs
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=describe.errors(404, 409, 422, 503))
 
-_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; media-src data:"
 
 
 @router.get(

@@ -123,10 +123,13 @@ class DiagnosticsReply(BaseModel, title="Diagnostics"):
 
 
 class ResultReply(BaseModel, title="Result"):
-    """`sources = (data - mean) @ unmixing.T` and `data ≈ sources @ mixing.T + mean`."""
+    """`sources = (data - mean) @ unmixing.T` and `data ≈ sources @ mixing.T + mean`.
 
-    unmixing: Rows = Field(description="Components by channels.")
-    mixing: Rows = Field(description="Channels by components.")
+    The method iva finds filters in place of the two matrices. `GET /v1/models/{id}` exports them.
+    """
+
+    unmixing: Rows | None = Field(description="Components by channels. Null only for iva.")
+    mixing: Rows | None = Field(description="Channels by components. Null only for iva.")
     mean: list[float]
     channel_names: list[str] | None
     sample_rate: float | None

@@ -55,7 +55,7 @@ def test_in_a_browser_with_no_network(page, tmp_path):  # noqa: F811
 
 @pytest.mark.parametrize("method", icacore.METHODS)
 def test_every_method_has_a_report(method):
-    result = icacore.separate(icacore.simulate(300, THREE).data, method)
+    result = icacore.separate(icacore.simulate(300, THREE).data, method, 3)
     html = report_of(result)
     assert html.count("<article") == 3
     assert all(f"<code>{key}</code>" in html for key in result.diagnostics.details)
