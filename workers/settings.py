@@ -175,9 +175,9 @@ class Settings(BaseSettings):
     def _check_webhook_secret(
         cls, secrets: tuple[SecretStr, ...], others: ValidationInfo
     ) -> tuple[SecretStr, ...]:
-        advice = f"Make one with: echo {_WEBHOOK_PREFIX}$(openssl rand -base64 32)"
+        advice = f"`echo {_WEBHOOK_PREFIX}$(openssl rand -base64 32)` makes one"
         if others.data.get("webhook_hosts") and not secrets:
-            raise ValueError(f"is needed to sign the callbacks to UNMIX_WEBHOOK_HOSTS. {advice}")
+            raise ValueError(f"must be set, to sign the callbacks to UNMIX_WEBHOOK_HOSTS. {advice}")
         if any(len(_webhook_key(secret)) < _SHORTEST_WEBHOOK_KEY for secret in secrets):
             raise ValueError(
                 f"must be {_WEBHOOK_PREFIX} and then at least {_SHORTEST_WEBHOOK_KEY} random bytes "
