@@ -14,14 +14,14 @@ import random
 import ssl
 import threading
 import time
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import asynccontextmanager, contextmanager
 from functools import partial
 
 import anyio
 import httpx2
+from anyio.to_thread import run_sync
 
 from icacore.errors import InputError
 from workers.callbacks.event import signed_event
@@ -37,6 +37,7 @@ log = logging.getLogger("workers.callbacks")
 
 _POLL_SECONDS = 0.1
 _OUTAGE_PAUSE_SECONDS = 2
+_REDIS_THREADS = 8
 #: The most attempts under way in one lane.
 _MOST_IN_LANE = 32
 #: Beyond this many in all, only a lane that has none gets one.
@@ -72,7 +73,9 @@ class _Sender:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._settings = backend.settings
-        self._lane_by_attempt: dict[asyncio.Task[None], str] = {}
+        #: The attempts under way, by lane and then by their entries in the index.
+        self._attempts: dict[str, dict[str, asyncio.Task[None]]] = {}
+        self._in_thread = partial(run_sync, limiter=anyio.CapacityLimiter(_REDIS_THREADS))
         # A bare transport, unlike a client, follows no redirect, takes no proxy or password from
         # the environment, carries no cookie from one owner's request to another's, and logs no URL.
         limits = httpx2.Limits(max_connections=None, max_keepalive_connections=0)
@@ -86,33 +89,35 @@ class _Sender:
             ) from error
 
     async def run(self, stop: threading.Event) -> None:
-        # Names are looked up in these threads too, and a look-up that hangs must not keep others.
-        asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_MOST + 1))
+        # Names are looked up in these threads, and a look-up that hangs must not keep others.
+        asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_MOST))
         while not stop.is_set():
-            pause = _POLL_SECONDS
-            try:
+            async with _pausing_on_failure():
                 await self._begin_due()
-            except Unavailable:
-                pause = _OUTAGE_PAUSE_SECONDS
-            except Exception:
-                log.exception("callbacks could not be claimed")
-                pause = _OUTAGE_PAUSE_SECONDS
-            await asyncio.sleep(pause)
+            await asyncio.sleep(_POLL_SECONDS)
 
     async def _begin_due(self) -> None:
         self._backend.pairing.check_last()
-        due = await asyncio.to_thread(self._backend.ledger.due_callbacks, _MOST_IN_LANE)
+        due = await self._in_thread(self._backend.ledger.due_callbacks, _MOST_IN_LANE)
+        self._attempts = {
+            lane: unfinished
+            for lane, attempts in self._attempts.items()
+            if (unfinished := {entry: task for entry, task in attempts.items() if not task.done()})
+        }
+        total = sum(map(len, self._attempts.values()))
         for lane, entries in due.items():
-            for entry in entries[: self._room_in(lane)]:
-                if job := await asyncio.to_thread(self._claim, entry):
-                    attempt = asyncio.create_task(self._attempt(job))
-                    self._lane_by_attempt[attempt] = lane
-                    attempt.add_done_callback(self._lane_by_attempt.pop)
+            own = self._attempts.setdefault(lane, {})
+            for entry in entries:
+                has_room = len(own) < _MOST_IN_LANE and total < (_CROWDED if own else _MOST)
+                if has_room and entry not in own:
+                    own[entry] = asyncio.create_task(self._attempt(entry))
+                    total += 1
 
-    def _room_in(self, lane: str) -> int:
-        own, total = Counter(self._lane_by_attempt.values())[lane], len(self._lane_by_attempt)
-        least = int(own == 0 and total < _MOST)
-        return max(min(_MOST_IN_LANE - own, _CROWDED - total), least)
+    async def _attempt(self, entry: str) -> None:
+        """If this fails after its claim, the lease runs out and the event is sent again."""
+        async with _pausing_on_failure():
+            if job := await self._in_thread(self._claim, entry):
+                await self._in_thread(self._conclude, job, await self._post(job))
 
     def _claim(self, entry: str) -> JobRecord | None:
         """The job, unless another sender got in first."""
@@ -123,20 +128,10 @@ class _Sender:
             nonlocal claimed
             claimed = delivery.claim(job, now, lease)
 
-        with suppress(NewerFormat):
-            job = self._backend.ledger.change(indexes.id_in(entry), claim)
-            if claimed:
-                return job
+        job = self._backend.ledger.change(indexes.id_in(entry), claim)
+        if not claimed:
             self._backend.ledger.drop_if_stale(entry)
-        return None
-
-    async def _attempt(self, job: JobRecord) -> None:
-        try:
-            answer = await self._post(job)
-            with suppress(Unavailable, NewerFormat):  # The lease runs out, and it is sent again.
-                await asyncio.to_thread(self._conclude, job, answer)
-        except Exception:
-            log.exception("callback could not be concluded", extra={"job_id": job.id})
+        return job if claimed else None
 
     async def _post(self, job: JobRecord) -> Answer:
         try:
@@ -169,6 +164,17 @@ class _Sender:
             fields = {"job_id": job.id, "attempt": attempt, **vars(answer)}
             level = logging.INFO if answer.accepted else logging.WARNING
             log.log(level, "callback %s", after.callback.status, extra=fields)
+
+
+@asynccontextmanager
+async def _pausing_on_failure() -> AsyncIterator[None]:
+    try:
+        yield
+    except Exception as error:
+        # An outage is logged where it is met, and a later release's record is for that release.
+        if not isinstance(error, Unavailable | NewerFormat):
+            log.exception("sending callbacks failed")
+        await asyncio.sleep(_OUTAGE_PAUSE_SECONDS)
 
 
 def _kind_of(error: BaseException) -> DeliveryError:
