@@ -42,6 +42,8 @@ _UNITS = {
     FIFF.FIFF_UNIT_S: "S",
     FIFF.FIFF_UNIT_CEL: "°C",
 }
+#: MNE compares every annotation with every epoch, and each pair may become an annotation here.
+_BYTES_PER_PAIR = 64
 
 
 def recording_of_mne(
@@ -50,8 +52,8 @@ def recording_of_mne(
     """The recording in an `mne.io.Raw` or `mne.Epochs`, which is left as it is.
 
     Epochs are joined end to end, each as a segment, and their events become annotations of the kind
-    "Epoch". Projectors are neither applied nor undone. `origin.indices` gives each fitted channel's
-    place in `ch_names`, and `origin.header` holds:
+    "Epoch", unless an annotation says the same. Projectors are neither applied nor undone.
+    `origin.indices` gives each fitted channel's place in `ch_names`, and `origin.header` holds:
 
         info        a copy of the `mne.Info`
         first_samp  of a Raw
@@ -82,8 +84,7 @@ def table_of(parts: Sequence[Any], limits: Limits, keep_precision: bool = False)
         ]
         blocks = (block for part in parts for block in _blocks_of_epochs(part))
         table = _with_channels(stacked(blocks, width, np.float64, limits), first.info)
-        events = np.concatenate([part.events for part in parts])
-        return _with_epochs(table, len(first.times), float(first.tmin), events, first.event_id)
+        return _with_epochs(table, parts, limits)
     if any(a.last_samp + 1 != b.first_samp for a, b in pairwise(parts)):
         raise corrupt("FIF file", "one of its parts does not begin where the one before it ends")
     dtype = np.dtype(np.float32 if keep_precision and first.orig_format == "single" else np.float64)
@@ -152,31 +153,50 @@ def _with_annotations(table: Table, raws: Sequence[Any]) -> Table:
                 annotations.append(Annotation(start, length, text))
     joins = {each.next_row for each in annotations if each.is_break}
     return replace(
-        _with_header(table, first_samp=first_samp),
+        with_header(table, first_samp=first_samp),
         annotations=annotations,
         segments=sorted(start for start in joins if 0 < start < len(table.values)),
         start_time=table.start_time and table.start_time + timedelta(seconds=first_samp / rate),
     )
 
 
-def _with_epochs(
-    table: Table, length: int, tmin: float, events: RawData, event_id: dict[str, int]
-) -> Table:
-    """The table as epochs of `length` samples, each with its event at the time 0."""
+def _with_epochs(table: Table, parts: Sequence[Any], limits: Limits) -> Table:
+    """The table as epochs, each with its event at the time 0 and the annotations that it holds."""
+    length, tmin, event_id = len(parts[0].times), float(parts[0].tmin), parts[0].event_id
+    rate, events = table.sample_rate or 1.0, np.concatenate([part.events for part in parts])
     names = {code: name for name, code in event_id.items()}
-    zero = min(max(round(-tmin * (table.sample_rate or 1.0)), 0), length - 1)
-    epochs = {"length": length, "tmin": tmin, "events": np.array(events), "event_id": {**event_id}}
+    zero = round(-tmin * rate)
+    annotations = []
+    for index, marks in enumerate(_marks_by_epoch(parts, limits)):
+        first, code = index * length, int(events[index, 2])
+        inside = []
+        for onset, duration, text in marks:
+            start = _snapped(onset * rate) + zero
+            stop = min(start + _snapped(duration * rate), length)
+            inside.append(Annotation(first + max(start, 0), stop - max(start, 0), str(text)))
+        event = Annotation(first + min(max(zero, 0), length - 1), 0, names.get(code, str(code)))
+        # Epochs are often cut at annotations, which then say the same as the events.
+        if not any((each.start, each.text) == (event.start, event.text) for each in inside):
+            inside.append(replace(event, kind="Epoch"))
+        annotations += sorted(inside, key=lambda each: each.start)
+    epochs = {"length": length, "tmin": tmin, "events": events, "event_id": {**event_id}}
     return replace(
-        _with_header(table, epochs=epochs),
+        with_header(table, epochs=epochs),
         segments=range(length, len(table.values), length),
-        annotations=[
-            Annotation(index * length + zero, 0, names.get(code, str(code)), "Epoch")
-            for index, code in enumerate(events[:, 2].tolist())
-        ],
+        annotations=annotations,
     )
 
 
-def _with_header(table: Table, **more: Any) -> Table:
+def _marks_by_epoch(parts: Sequence[Any], limits: Limits) -> Iterator[Any]:
+    """For each epoch, the onset from its time 0, the duration and the text of each annotation."""
+    for part in parts:
+        pairs = len(part.events) * len(part.annotations or ())
+        limits.check_size(_BYTES_PER_PAIR * pairs, "Matching the annotations to the epochs")
+        yield from part.get_annotations_per_epoch()
+
+
+def with_header(table: Table, **more: Any) -> Table:
+    """The table with more in its `Origin.header`."""
     origin = table.origin and replace(table.origin, header={**table.origin.header, **more})
     return replace(table, origin=origin)
 

@@ -29,7 +29,7 @@ AnyPath = str | os.PathLike[str]
 Paths = AnyPath | Iterable[AnyPath]
 
 
-def read(path: Paths, **fields: Any) -> Recording:
+def read(path: Paths, *, refuse_missing: bool = False, **fields: Any) -> Recording:
     """Read a recording from a file, exactly as the service would.
 
     The format is recognised from the content, not from the name. It may be a text table such as
@@ -40,6 +40,8 @@ def read(path: Paths, **fields: Any) -> Recording:
     Args:
         path: The file to read; or several that make one recording, such as a sound file for each
             microphone. The files that a header needs are found in its folder.
+        refuse_missing: Whether an empty cell of a text table is refused with its line, instead of
+            being read as NaN.
         **fields: Any of those below. A JSON file may hold them beside its `data`, and a keyword
             overrides what the file says.
 
@@ -83,7 +85,8 @@ def read(path: Paths, **fields: Any) -> Recording:
     known = Selection.field_names()
     in_file = {name: value for name, value in upload.fields.items() if name in known}
     given = {name: value for name, value in fields.items() if value is not None}
-    recording = upload.recording(Selection.parse(in_file | given))
+    selection = replace(Selection.parse(in_file | given), refuses_missing=refuse_missing)
+    recording = upload.recording(selection)
     data = recording.data
     return replace(
         recording,

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from unmix.formats.limits import Limits
 from unmix.formats.recording import Recording
 from unmix.formats.selection import FittedChannels, Selection
 from unmix.formats.tables import columns
-from unmix.formats.tables.signals.behaviour import Behaviour, behaviours_of, feels_gravity
+from unmix.formats.tables.signals.behaviour import Behaviour, behaviours_of
 from unmix.formats.tables.signals.choice import CLOCK, Judge, Sorting, described, doubted, for_model
 from unmix.formats.tables.signals.clocks import (
     find_clocks,
@@ -212,13 +211,12 @@ class Table:
             is_from_a_device(self.values, index) for index in clocks
         )
         judge = Judge(names, kinds, self.types, behaviours, {*known, *bad}, is_log)
-        found = bad | judge.reasons(partial(feels_gravity, self.values))
+        found = bad | judge.reasons(self.values)
         reasons = {**known, **for_model(found, names, len(known), selection.expected)}
         if (model := selection.expected) and not (self.names and model.channel_names):
             # A marker that was left out of the fit may be silent throughout a batch.
-            spare = [index for index in range(len(names)) if index not in reasons][
-                model.n_channels :
-            ]
+            kept = [index for index in range(len(names)) if index not in reasons]
+            spare = kept[model.n_channels :]
             if all(behaviours.get(index) in _QUIET for index in spare):
                 reasons |= {index: behaviours[index].value for index in spare}
         return Sorting(kinds, units, reasons)

@@ -28,6 +28,7 @@ _SECONDS = {
 #: Headings that programs give a column when they know nothing of it.
 _NO_NAME = re.compile(r"|x( axis| value)?|(col|column|var|v|unnamed)? ?[01]")
 _TRIALS = re.compile(r"(epoch|trial|segment|block|sweep)( (n|no|nr|num|number|id|idx|index))?")
+_DURATION = re.compile(r"-?[\d.]+ ?([a-zµμ]+)")
 _UNIX_YEARS = (1e9, 4e9)  # from 2001 to 2096
 #: Days as spreadsheets and MATLAB count them, from 1968 to 2119.
 _SERIAL_DAYS = ((25_000, 80_000), (719_000, 774_000))
@@ -123,20 +124,19 @@ def _clock(column: CarriedChannel, is_eeg: bool) -> _Clock | None:
     if values.dtype.kind == "M":
         values = np.datetime_as_string(values)
     if values.dtype.kind not in "fiu":
+        if (durations := _durations(values)) is not None:
+            return _Clock(column.index, durations)
         seconds = stamps.seconds_of(values)
         start = stamps.moment_in(str(values[0]))
         return None if seconds is None else _Clock(column.index, unwrapped(seconds), start)
     if column.type != "time":
         return None
     ticks: Vector = values.astype(np.float64)
-    is_known = np.isfinite(ticks)
-    if not is_known.all():
-        if is_known.mean() < _LEAST_FILLED or not (is_known[0] and is_known[-1]):
-            return None
-        ticks = np.interp(np.arange(len(ticks)), np.flatnonzero(is_known), ticks[is_known])
-    ticks = unwrapped(ticks)
+    if np.isfinite(ticks).mean() < _LEAST_FILLED:
+        return None
+    ticks = unwrapped(_filled(ticks))
     step = float(np.maximum(np.diff(ticks[:_HEAD_ROWS]), 0).mean())
-    unit = _stated_unit(column)
+    unit = _seconds_in([column.unit.lower(), *reversed(words_of(column.name).split())])
     for scale in [unit] if unit else [1.0, 1e-3, 1e-6, 1e-9]:
         if _UNIX_YEARS[0] < ticks[0] * scale < _UNIX_YEARS[1] and (unit or step * scale <= 60):
             start = stamps.unix_moment(ticks[0] * scale)
@@ -146,6 +146,18 @@ def _clock(column: CarriedChannel, is_eeg: bool) -> _Clock | None:
     if column.unit or not (is_time_name(column.name) or _NO_NAME.fullmatch(words_of(column.name))):
         return None
     return _without_unit(column, ticks, is_eeg)
+
+
+def _filled(ticks: Vector) -> Vector:
+    """A clock with its gaps filled: evenly between two values, and at its pace at the ends."""
+    known = np.flatnonzero(np.isfinite(ticks))
+    if len(known) == len(ticks):
+        return ticks
+    rows = np.arange(len(ticks))
+    pace = np.median(np.diff(ticks[known]) / np.diff(known))
+    beyond = rows - np.clip(rows, known[0], known[-1])
+    filled: Vector = np.interp(rows, known, ticks[known]) + pace * beyond
+    return filled
 
 
 def _without_unit(column: CarriedChannel, ticks: Vector, is_eeg: bool) -> _Clock | None:
@@ -161,9 +173,22 @@ def _without_unit(column: CarriedChannel, ticks: Vector, is_eeg: bool) -> _Clock
     return None
 
 
-def _stated_unit(column: CarriedChannel) -> float | None:
-    """The seconds in one unit of a clock, if its unit or a word of its name says."""
-    for word in (column.unit.lower(), *reversed(words_of(column.name).split())):
+def _durations(texts: NDArray[Any]) -> Vector | None:
+    """The seconds in a column of cells such as "0.004 sec", as MATLAB writes a timetable."""
+    first = _DURATION.fullmatch(str(texts[0]))
+    unit = first and _seconds_in([first[1]])
+    if not (first and unit):
+        return None
+    try:
+        numbers = np.array([float(text.removesuffix(first[1])) for text in map(str, texts)])
+    except ValueError:
+        return None
+    return numbers * unit if np.isfinite(numbers).all() else None
+
+
+def _seconds_in(words: Sequence[str]) -> float | None:
+    """The seconds in the first of the words that is a unit of time."""
+    for word in words:
         for spellings, seconds in _SECONDS.items():
             if re.fullmatch(spellings, word):
                 return seconds

@@ -7,6 +7,7 @@ and not when it is first iterated, because by then a reply has begun.
 
 `text`, `npy`, `wav`, `edf`, `brainvision`, `eeglab` and `fif` are the writers. Those of the
 recorders' formats start from a `layout.Layout`, which puts the fitted and the carried channels
-together again, and `spelling` fits names and units to them. `files` chooses a writer and puts the
-result on disk. The client imports `files` and `stream`, so those two must stay light.
+together again, and `spelling` fits names and units to them. `table_columns` does as `layout` for
+CSV. `files` chooses a writer and puts the result on disk. The client imports `files` and `stream`,
+so those two must stay light.
 """

@@ -2,13 +2,13 @@
 
 import os
 import struct
-import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
 from unmix.formats.content import chunks_of
+from unmix.formats.readers.physiology.guarded import private_folder
 from unmix.formats.writers.layout import Layout
 from unmix.formats.writers.stream import SampleStream
 
@@ -28,8 +28,8 @@ def write(stream: SampleStream) -> Iterator[bytes]:
     # MNE takes a second to import, which a server should not pay until it is asked for FIF.
     from unmix.formats.writers.fif_objects import save
 
-    with tempfile.TemporaryDirectory(dir=stream.scratch) as folder:
-        path = save(layout, Path(folder))
+    with private_folder(stream.scratch) as folder:
+        path = save(layout, folder)
         _erase_machine(path)
         # The open file outlives its name, so nothing is left behind if the bytes are never read.
         return _chunks(path.open("rb"))

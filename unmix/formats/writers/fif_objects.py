@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -67,7 +68,8 @@ class _StreamedRaw(mne.io.BaseRaw):  # type: ignore[misc]  # MNE's types are not
 def save(layout: Layout, folder: Path) -> Path:
     """Write a file in an empty folder, and return its path."""
     # A clock needs more digits than a 32-bit float has.
-    is_double = any(each.type == "time" for each in layout.channels)
+    has_clock = any(each.type == "time" for each in layout.channels)
+    is_double = has_clock or layout.header("FIF").get("needs_doubles", False)
     size = (8 if is_double else 4) * len(layout.channels) * layout.stream.n_samples
     layout.check_size(size, _MOST_BYTES)
     layout = layout.with_channels(each.in_unit("", *BASES) for each in layout.channels)
@@ -132,8 +134,14 @@ def _epochs(layout: Layout, info: Any, blocks: Iterator[Matrix], epochs: Mapping
         proj=False,
         on_missing="ignore",
     )
-    others = [each for each in layout.annotations if each.kind != "Epoch"]
-    return made.set_annotations(_marks(others, layout.rate)) if others else made
+    # Annotations are placed in the recording that the epochs were cut from, where they may overlap.
+    firsts = events[:, 0] - round(-epochs["tmin"] * layout.rate)
+    others: dict[Annotation, None] = {}
+    for each in layout.annotations:
+        index = min(int(each.start // length), len(data) - 1)
+        if each.kind != "Epoch":
+            others[replace(each, start=each.start - index * length + firsts[index])] = None
+    return made.set_annotations(_marks(list(others), layout.rate)) if others else made
 
 
 def _marks(annotations: Sequence[Annotation], rate: float) -> Any:

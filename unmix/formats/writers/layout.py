@@ -52,6 +52,30 @@ class Channel:
     ratio: float = 1.0
     factor: float = 1.0
 
+    @classmethod
+    def of_carried(cls, carried: CarriedChannel, n_samples: int, rate: float) -> "Channel":
+        """One that goes beside so many rows at this rate; an `InputError` if it does not match."""
+        return cls(
+            carried.name,
+            carried.type,
+            carried.unit,
+            carried.position,
+            carried.is_marked_bad,
+            carried.index,
+            values=carried.values,
+            ratio=_ratio(carried, n_samples, rate),
+        )
+
+    def check_not_faster(self, format: str, rate: float) -> None:
+        """Refuse as `mixed_sample_rates` if it would lose values in a format that has one rate."""
+        if self.ratio > 1:
+            raise InputError(
+                "mixed_sample_rates",
+                f"A file in the format {format} has one sample rate. The channel "
+                f"{quoted(self.name)}, at {self.ratio * rate:g} Hz, would lose values at "
+                f"the {rate:g} Hz of the fitted ones. Choose EDF or BDF.",
+            )
+
     def in_unit(self, prefix: str, *bases: str) -> "Channel":
         """In a multiple of V, T or the like, if it measures one of these `bases` and no codes."""
         size, base = in_si(self.unit)
@@ -72,8 +96,11 @@ class Channel:
         """As `own_values`, with each value of a slower channel repeated until the next one."""
         if self.ratio == 1:
             return self.own_values(block, start)
-        rows = np.arange(start, start + len(block))
-        return self._at((rows * self.ratio + 1e-6).astype(np.intp))
+        return self.held(slice(start, start + len(block)))
+
+    def held(self, rows: slice) -> Matrix:
+        """The latest value of a carried channel at each of some rows."""
+        return self._at((np.arange(rows.start, rows.stop) * self.ratio + 1e-6).astype(np.intp))
 
     def _at(self, places: NDArray[np.intp]) -> Matrix:
         values = np.full(len(places), np.nan)
@@ -122,11 +149,11 @@ class Layout:
         recording = stream.recording or Recording(np.empty((1, len(stream.names))))
         carried, labels = [], []
         for each in recording.carried:
-            ratio = _ratio(each, stream.n_samples, rate)
+            channel = Channel.of_carried(each, stream.n_samples, rate)
             if each.values.dtype.kind in "biuf":
-                carried.append(_carried(each, ratio))
+                carried.append(channel)
             elif each.type != "time":  # The start time and the rate stand for a column of dates.
-                labels += _labels(each, ratio, format)
+                labels += _labels(each, channel.ratio, format)
         channels = _in_order(_fitted(stream, recording), carried)
         return cls(stream, format, rate, recording, channels, (*recording.annotations, *labels))
 
@@ -203,13 +230,7 @@ class Layout:
             InputError: If a channel is faster than the fitted ones, and so would lose values.
         """
         for each in self.channels:
-            if each.ratio > 1:
-                raise InputError(
-                    "mixed_sample_rates",
-                    f"A file in the format {self.format} has one sample rate. The channel "
-                    f"{quoted(each.name)}, at {each.ratio * self.rate:g} Hz, would lose values at "
-                    f"the {self.rate:g} Hz of the fitted ones. Choose EDF or BDF.",
-                )
+            each.check_not_faster(self.format, self.rate)
         return (self._joined(block, start) for block, start in self.blocks())
 
     def singles(self) -> Iterator[bytes]:
@@ -273,11 +294,6 @@ def _fitted(stream: SampleStream, recording: Recording) -> list[Channel]:
             zip(stream.names, positions.tolist(), strict=True)
         )
     ]
-
-
-def _carried(each: CarriedChannel, ratio: float) -> Channel:
-    described = (each.name, each.type, each.unit, each.position, each.is_marked_bad)
-    return Channel(*described, index=each.index, values=each.values, ratio=ratio)
 
 
 def _in_order(fitted: list[Channel], carried: list[Channel]) -> list[Channel]:

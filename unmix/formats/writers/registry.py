@@ -36,7 +36,7 @@ _EEGLAB = Writer(_BINARY, f"{_HERE}.eeglab:write", ".set", has_one_rate=True)
 WRITERS = {
     "json": Writer("application/json", f"{_HERE}.text:write_json", ".json"),
     "npy": Writer("application/x-npy", f"{_HERE}.npy:write", ".npy"),
-    "csv": Writer("text/csv; charset=utf-8", f"{_HERE}.text:write_csv", ".csv"),
+    "csv": Writer("text/csv; charset=utf-8", f"{_HERE}.text:write_csv", ".csv", has_one_rate=True),
     "wav": Writer("audio/wav", f"{_HERE}.wav:write", ".wav", has_one_rate=True),
     "edf": Writer(_BINARY, f"{_HERE}.edf:write_edf", ".edf"),
     "bdf": Writer(_BINARY, f"{_HERE}.edf:write_bdf", ".bdf"),

@@ -15,7 +15,7 @@ from unmix.formats.writers.stream import SampleStream
 
 if TYPE_CHECKING:
     from unmix.formats.recording import Recording
-    from unmix.formats.tables.written import OtherColumn
+    from unmix.formats.writers.table_columns import OtherColumn
 
 #: A spreadsheet would run a cell that starts like this, unless an apostrophe goes before it.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -46,11 +46,11 @@ def write_csv(stream: SampleStream) -> Iterator[bytes]:
     recording = stream.recording
     if recording is None:
         return chain([_header(stream.names)], map(_csv_lines, stream.doubles()))
-    from unmix.formats.tables import written
+    from unmix.formats.writers.table_columns import other_columns, own_text
 
-    if (source := written.own_text(recording, stream.n_samples)) and recording.origin:
+    if (source := own_text(recording, stream.n_samples)) and recording.origin:
         return source.rewritten(recording.origin.indices, stream.doubles())
-    others = written.other_columns(recording)
+    others = other_columns(recording)
     names = list(stream.names)
     for place, column in others:
         names.insert(place, column.name)

@@ -1,6 +1,7 @@
 """FIF files, and MNE's objects."""
 
 import gzip
+import os
 import struct
 from datetime import UTC, datetime, timedelta
 
@@ -54,6 +55,44 @@ def test_a_file_and_its_object_say_the_same(tmp_path, start):
 
 def test_recordings_that_mne_joined_have_a_break():
     assert formats.recording_of_mne(mne.concatenate_raws([raw_of(), raw_of()])).segments == (1000,)
+
+
+@pytest.mark.parametrize("precision", ["single", "double"])
+def test_a_file_comes_back_in_its_own_precision(tmp_path, precision):
+    raw_of().save(before := tmp_path / "a_raw.fif", fmt=precision)
+    formats.read(before).save(after := tmp_path / "b_raw.fif")
+    old, new = mne.io.read_raw_fif(before), mne.io.read_raw_fif(after)
+    assert new.orig_format == precision
+    assert_array_equal(new.get_data(), old.get_data())
+
+
+def test_the_annotations_of_epochs_come_back_in_their_epochs(tmp_path):
+    events = np.array([[340, 0, 1], [350, 0, 2], [440, 0, 1], [900, 0, 1]])
+    raw = raw_of().del_proj()
+    epochs = mne.Epochs(raw, events, {"stop": 1, "go": 2}, reject_by_annotation=False)
+    epochs.save(before := tmp_path / "a-epo.fif", fmt="double")
+    recording = formats.read(before)
+    plain = [(each.start, each.text) for each in recording.annotations if not each.kind]
+    assert plain == [(30, "go"), (71 + 20, "go"), (142 + 30, "BAD_move")]
+    assert len(recording.annotations) == 6
+    recording.save(after := tmp_path / "b-epo.fif")
+    assert formats.read(after).annotations == recording.annotations
+    old, new = (mne.read_epochs(path) for path in (before, after))
+    assert_array_equal(new.events, events)
+    assert_array_equal(new.get_data(), old.get_data())
+    assert_allclose(new.annotations.onset, old.annotations.onset)
+
+
+def test_a_folder_that_a_killed_process_left_is_removed(tmp_path):
+    raw_of().save(path := tmp_path / "a_raw.fif")
+    (scratch := tmp_path / "scratch").mkdir()
+    for name in ("unmix-private-old", "unmix-private-busy", "store"):
+        (scratch / name).mkdir()
+        (scratch / name / "0.fif").touch()
+    for name in ("unmix-private-old", "store"):
+        os.utime(scratch / name, (0, 0))
+    formats.parse(path.read_bytes(), formats.Limits(scratch=scratch)).recording()
+    assert {each.name for each in scratch.iterdir()} == {"store", "unmix-private-busy"}
 
 
 def test_epochs_are_joined_and_keep_their_events(tmp_path):

@@ -47,6 +47,9 @@ def test_an_export_gives_its_signals_and_comes_back(kind):
         ("Interval=\t2 ms", 500),
         ("Sampled at 250 Hz on Monday", 250),
         ("0.5 msec/sample", 2000),
+        ("// Update Rate: 100.0Hz", 100),
+        ("Update rate: 10 Hz\nfs=500", 500),
+        ("Update rate: 10", None),
         ("Baud rate: 9600", None),
         ("Heart rate: 72", None),
         ("Rate: 72 bpm", None),
@@ -74,6 +77,30 @@ def test_names_in_a_preamble(above):
     recording = read(text_of(above, *ROWS))
     assert_array_equal(recording.data, DATA)
     assert (recording.channel_names, codes(recording)) == (NAMES, [])
+
+
+def test_long_names_after_a_heading_for_the_rows_numbers():
+    names = tuple(f"Soil moisture at probe {number}" for number in range(4))
+    rows = [f"{number},{row}" for number, row in enumerate(ROWS, 1)]
+    assert read(text_of(",".join(["#", *names]), *rows)).channel_names == names
+
+
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+@pytest.mark.parametrize("names", [None, NAMES])
+def test_the_stamps_of_a_serial_monitor_are_a_column(separator, names):
+    counts = np.random.default_rng(0).integers(100, 1000, (300, 4))
+    rows = [names] * bool(names) + counts.astype(str).tolist()
+    stamped = (f"10:15:{n / 100:06.3f} -> {separator.join(row)}" for n, row in enumerate(rows))
+    recording = read(text_of(*stamped))
+    assert_array_equal(recording.data, counts)
+    assert (recording.channel_names, recording.sample_rate) == (names, 100)
+
+
+def test_python_may_ask_for_the_line_of_an_empty_cell(tmp_path):
+    (path := tmp_path / "a.csv").write_text(text_of("# title", HEADER, *ROWS[:9], "1,,2,3", *ROWS))
+    assert np.isnan(formats.read(path).data[9, 1])
+    with pytest.raises(ValueError, match=r"line 12, column 1 \('Cz'\)"):
+        formats.read(path, refuse_missing=True)
 
 
 def test_a_row_with_only_an_event_becomes_an_annotation():

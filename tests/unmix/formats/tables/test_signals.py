@@ -82,6 +82,23 @@ def test_unusual_signals_are_kept(kind):
     )
 
 
+@pytest.mark.parametrize("name", ["status_x", "quality", "battery", "temp", "aux"])
+def test_a_name_alone_does_not_take_a_channel_out_of_a_mixture(name):
+    names, mixed = ["s1", "s2", "s3", name], DATA @ (np.eye(4) + 0.5)
+    assert_array_equal(read(table(mixed, names)).data, mixed)
+    apart = np.column_stack([mixed[:, :3], NOISE])
+    assert_array_equal(read(table(apart, names)).data, mixed[:, :3])
+    assert_array_equal(read(table(mixed, [*NAMES[:3], name])).data, mixed[:, :3])
+
+
+def test_a_channel_that_hears_only_spikes_is_told_from_a_marker():
+    spikes = (ROW % 37 == 5) * (20 + ROW % 7)
+    lively = DATA / DATA.std(axis=0)
+    mixed = np.column_stack([lively + np.outer(spikes, [1, -0.5, 0.2, 0]), spikes])
+    assert_array_equal(read(saved(np.save, mixed)).data, mixed)
+    assert_array_equal(read(saved(np.save, np.column_stack([lively, spikes]))).data, lively)
+
+
 @pytest.mark.parametrize("names", [None, (*NAMES, "Marker")])
 def test_a_model_that_was_fitted_with_a_marker_keeps_it(names):
     data = np.column_stack([DATA, PULSES])
@@ -144,6 +161,8 @@ STAMPS = pd.date_range("2024-03-05 23:59:59.5", periods=len(ROW), freq="4ms")
 CLOCKS = {
     "seconds": ("time", ROW / 250 - 0.2, 250),
     "with a hole": ("time", np.where(ROW == 9, np.nan, ROW / 250), 250),
+    "with no ends": ("time", np.where(ROW % 299, ROW / 250, np.nan), 250),
+    "durations": ("Time", [f"{row / 250:g} sec" for row in ROW], 250),
     "rounded": ("t", np.round(ROW / 256, 3), 256),
     "coarsely rounded": ("Time (s)", np.round(ROW / 128, 2), 128),
     "jittered": ("time", ROW / 100 + RNG.uniform(0, 0.006, len(ROW)), 100),
@@ -248,7 +267,7 @@ def test_details_that_were_not_saved_are_refused(details):
 
 def test_a_plain_table_reads_back_with_its_time_and_annotations():
     text = written(WHOLE)
-    header = '"time (s)","Fp1","Status","Cz","Pz","Oz","note","annotations"'
+    header = '"time (s)","Fp1","Status","SpO2","Cz","Pz","Oz","note","annotations"'
     assert text.decode().split("\n")[0] == header
     assert b'"\'@a"' in text
     assert b'"\'=1+1"' in text
@@ -257,7 +276,14 @@ def test_a_plain_table_reads_back_with_its_time_and_annotations():
     for name in ("channel_names", "sample_rate", "segments", "segment_times", "annotations"):
         assert getattr(again, name) == getattr(WHOLE, name)
     assert_array_equal(again.carried[1].values, PULSES)
+    assert_array_equal(again.carried[2].values, np.where(ROW < 250, 97, np.nan))
     assert codes(again) == ["ignored_columns"]
+
+
+def test_a_plain_table_refuses_to_drop_a_faster_channel():
+    fast = CarriedChannel("ECG", NOISE.repeat(2), "has another rate", 0, sample_rate=500)
+    with pytest.raises(ValueError, match=r"'ECG', at 500 Hz.*Choose EDF or BDF"):
+        written(dataclasses.replace(WHOLE, carried=[fast]))
 
 
 def test_annotations_that_are_numbers_stay_annotations():

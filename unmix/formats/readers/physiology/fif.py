@@ -1,6 +1,7 @@
 """FIF files of raw data or of epochs, whole or split, through MNE-Python, in SI units.
 
-`mne_objects.recording_of_mne` says what `Origin.header` holds.
+`mne_objects.recording_of_mne` says what `Origin.header` holds. That of a file also has
+`needs_doubles`: whether 32-bit floats would lose digits of its samples.
 """
 
 import re
@@ -39,9 +40,14 @@ def read(file: File, selection: Selection, limits: Limits) -> Recording:
         raise unknown_format(
             "The FIF file holds neither raw data nor epochs, but something such as an average"
         )
-    with refusing_damage(KIND, quote=False), silenced_mne(), private_folder(limits) as folder:
+    with (
+        refusing_damage(KIND, quote=False),
+        silenced_mne(),
+        private_folder(limits.scratch) as folder,
+    ):
         opened = [_opened(*part, folder / f"{n}.fif") for n, part in enumerate(parts)]
         table = mne_objects.table_of(opened, limits, keep_precision=True)
+    table = mne_objects.with_header(table, needs_doubles=last.needs_doubles)
     if not all(outline.is_closed for _, outline in parts):
         message = f"The {KIND} is cut short, or was never closed. The samples in it were read."
         table = replace(table, notices=(Notice("truncated_file", message),))

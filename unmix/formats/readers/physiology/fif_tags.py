@@ -19,7 +19,9 @@ _TAG = struct.Struct(">iIii")
 _FOLLOWS, _ENDS = 0, -1
 _DIRECTORY_POINTER, _DIRECTORY, _BLOCK_START, _BLOCK_END, _NOTHING = 101, 102, 104, 105, 108
 _REFERENCE_ROLE, _REFERENCE_NUMBER, _REFERENCE_NAME = 115, 117, 118
-_DATA_BUFFER, _DATA_SKIP = 300, 301
+_DATA_BUFFER, _DATA_SKIP, _EPOCH = 300, 301, 302
+#: A tag's type has the type of its numbers in its low bits. These two are finer than a single.
+_NUMBER_BITS, _INTEGER, _DOUBLE = 0xFFFF, 3, 5
 _REFERENCE_BLOCK, _NEXT_FILE_ROLE = 118, 2
 _RAW_BLOCKS, _EPOCHS_BLOCKS = {102, 112, 119}, {373, 122}
 _DEEPEST_BLOCK = 64
@@ -55,6 +57,12 @@ class Outline:
     def is_raw(self) -> bool:
         """Whether it holds a continuous recording."""
         return bool(self.blocks & _RAW_BLOCKS)
+
+    @property
+    def needs_doubles(self) -> bool:
+        """Whether its samples have more digits than a 32-bit float."""
+        samples = (tag for tag in self.tags if tag.kind in (_DATA_BUFFER, _EPOCH))
+        return any(tag.type & _NUMBER_BITS in (_INTEGER, _DOUBLE) for tag in samples)
 
     @property
     def is_epochs(self) -> bool:

@@ -200,7 +200,7 @@ def _blocks(segment: _Segment, signals: tuple[_Signal, ...], limits: Limits) -> 
     ranges = list(block_ranges(segment.length, sum(each.per_frame for each in {*known, *signals})))
     if any(_format(line).code == _DIFFERENCES for line in lines):
         ranges = [(0, segment.length)]  # Each sample is stored as a step from the one before.
-    with private_folder(limits) as folder:
+    with private_folder(limits.scratch) as folder:
         name = stage(segment.header, lines, segment.length, folder)
         for start, stop in ranges:
             block = np.full(((stop - start) * signals[0].per_frame, len(signals)), np.nan)
@@ -222,7 +222,10 @@ def _annotations(
         limits.check_size(_MEMORY_PER_ANNOTATION_BYTE * len(file.content), "The annotations")
         stated = re.search(rb"## time resolution: (\d+\.?\d*)", file.content[:256])
         scale = frame_rate / (float(stated[1]) if stated else frame_rate)
-        with private_folder(limits) as folder, refusing_damage("file of annotations", quote=False):
+        with (
+            private_folder(limits.scratch) as folder,
+            refusing_damage("file of annotations", quote=False),
+        ):
             # wfdb never returns from a note that begins with "## " and that it does not know.
             (folder / "record.atr").write_bytes(file.content[:].replace(b"## ", b"#: "))
             found = wfdb.rdann(str(folder / "record"), "atr")

@@ -18,6 +18,9 @@ _MAPPED_BYTES = 16 * 2**20
 _MOST_ROWS = 2**20
 _FEWEST_PULSE_ROWS = 200
 _MOST_CODES = 8
+_COMPARED_ROWS, _COMPARED_COLUMNS = 4096, 16
+#: The part of a column's changes that the others must explain, beyond what chance would.
+_LEAST_SHARED = 0.05
 _GRAVITY_ROWS = 1024
 _GRAVITY = (1, 9.81, 1000, 9810)  # in g, m/s², mg and mm/s²
 
@@ -97,6 +100,24 @@ def feels_gravity(values: RawData, first: int) -> bool:
         ratio = signal.std() / axes.std(axis=0).max()
         is_steady = lengths.std() < 0.1 * length and not 0.1 < ratio < 10
     return bool(is_steady and any(abs(length / gravity - 1) < 0.1 for gravity in _GRAVITY))
+
+
+def shares_sources(values: RawData, index: int, others: list[int]) -> bool:
+    """Whether a column changes at the same moments as the others, as those of a mixture do.
+
+    Changes are compared and not values, since any two slow drifts are correlated.
+    """
+    with np.errstate(all="ignore"):
+        head = values[:_COMPARED_ROWS, [index, *others[:_COMPARED_COLUMNS]]].astype(np.float64)
+        steps = np.diff(head, axis=0)
+        steps = steps[np.isfinite(steps).all(axis=1)]
+        steps = np.nan_to_num(steps / np.abs(steps).max(axis=0, initial=0))
+    own, rest = steps[:, 0], steps[:, 1:]
+    if not (own.any() and rest.any()):
+        return False
+    explained = rest @ np.linalg.lstsq(rest, own)[0]
+    by_chance = (12 + 3 * rest.shape[1]) / len(own)
+    return bool(explained @ explained > (_LEAST_SHARED + by_chance) * (own @ own))
 
 
 def _stretches(values: RawData) -> RawData:

@@ -5,14 +5,15 @@ signals. A column in steps is left out of a device's log, but not from a matrix 
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import get_args
 
+from icacore.arrays import RawData
 from icacore.spec import ChannelType
 from unmix.formats.selection import FittedChannels
-from unmix.formats.tables.signals.behaviour import Behaviour
+from unmix.formats.tables.signals.behaviour import Behaviour, feels_gravity, shares_sources
 from unmix.formats.tables.signals.names import (
     BIOSIGNALS,
     DERIVED,
@@ -179,11 +180,11 @@ class Judge:
         self._left = [index for index in range(len(names)) if index not in known]
         self._found: dict[int, str] = {}
 
-    def reasons(self, is_accelerometer: Callable[[int], bool] | None = None) -> dict[int, str]:
+    def reasons(self, values: RawData | None = None) -> dict[int, str]:
         """Why each channel that is no signal is left out, apart from those already `known`.
 
         Args:
-            is_accelerometer: Whether the three columns from an index on look like one.
+            values: Samples by columns, if the channels are a table in which they can be compared.
         """
         if self._types:
             stated = {TRIGGER: EVENTS, "time": CLOCK}
@@ -192,10 +193,27 @@ class Judge:
             self._omit_unless_all(self._by_state())
             self._omit_unless_all(self._by_company())
         self._omit_unless_all(self._behaving(Behaviour.SPARSE, self._left))
-        if self._is_log and is_accelerometer and not any(self._names):
-            self._omit(self._after_the_signals(is_accelerometer))
+        if self._is_log and values is not None and not any(self._names):
+            self._omit(self._after_the_signals(values))
         self._omit(self._by_behaviour())
-        return self._found
+        mixed = () if values is None else self._part_of_the_mixture(values)
+        return {index: reason for index, reason in self._found.items() if index not in mixed}
+
+    def _part_of_the_mixture(self, values: RawData) -> set[int]:
+        """In a table that no device wrote, the columns whose values speak against their omission.
+
+        A "status" or a "battery" may be one more measurement, and a channel may hear only a source
+        of spikes. A column that both its name and its behaviour condemn is not looked at again.
+        """
+        if self._is_log or self._types or self._has({*BIOSIGNALS, "motion"}):
+            return set()
+        return {
+            index
+            for index, reason in self._found.items()
+            if reason != _MOTION
+            and (not self._kinds[index] or self._behaviour(index) is Behaviour.LIVELY)
+            and shares_sources(values, index, self._left)
+        }
 
     def _omit(self, reasons: Mapping[int, str]) -> None:
         if reasons:
@@ -240,11 +258,11 @@ class Judge:
             return [index for index in families if families[index] == family and count > 1]
         return []
 
-    def _after_the_signals(self, is_accelerometer: Callable[[int], bool]) -> dict[int, str]:
+    def _after_the_signals(self, values: RawData) -> dict[int, str]:
         """A log without names has its signals side by side, and its other sensors after them."""
         lively = [index for index in self._left if self._behaviour(index).is_restless]
         for index in lively[2:]:
-            if {index - 1, index + 1, index + 2} <= {*lively} and is_accelerometer(index):
+            if {index - 1, index + 1, index + 2} <= {*lively} and feels_gravity(values, index):
                 rest = {i: "follows the motion sensor" for i in lively if i > index + 2}
                 return dict.fromkeys(range(index, index + 3), _MOTION) | rest
         alike = {*lively, *self._behaving(Behaviour.CONSTANT, self._left)}

@@ -274,8 +274,10 @@ def _without_header(above: Sequence[Row], layout: Layout) -> Headings:
     if last is None:
         return Headings(len(above))
     if last.is_comment:
-        names = _names_in(_uncommented(last, layout), layout)
+        bare = _uncommented(last, layout)
+        names = _names_in(bare, layout)
         is_prose = any(len(name.split()) > _LONGEST_NAME_WORDS for name in names or ())
+        is_prose &= bare is not last  # After a cell that is only "#", long names are names.
         is_prose |= bool(names and _STATEMENT.search(names[0]))
         if is_prose or names is None:
             return Headings(len(above))

@@ -14,6 +14,9 @@ from unmix.formats.wording import quoted
 _BROKEN_CELL = re.compile(rb'(?:^|(?<=[,;\t|]))"(?:[^"]|"")*+"(?=[,;\t|\r\n]|\Z)')
 _LONGEST_BROKEN_CELL = 2000
 _BLOCK_BYTES = 2**17
+#: How a serial monitor stamps each line that it receives, whatever separates the line's cells.
+_ARROW = re.compile(rb"^(\d\d:\d\d:\d\d\.\d+) -> ", re.MULTILINE)
+_HEAD_BYTES = 2**12
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,17 @@ def with_newlines(content: Content, limits: Limits) -> Content:
     if head.count(b"\r") <= 2 * head.count(b"\n") + 1 and (b"\n" in head or b"\r" not in head):
         return content
     return expand((chunk.replace(b"\r", b"\n") for chunk in chunks(content)), limits, "The text")
+
+
+def without_arrows(content: Content, limits: Limits) -> Content:
+    """The text with a stamp such as "10:15:00.004 -> " made a cell of its own in each line."""
+    head = content[:_HEAD_BYTES]
+    if not _ARROW.match(head):
+        return content
+    row = head.rsplit(b"\n", 2)[-2:][0]
+    separator = next((mark for mark in (b"\t", b";", b",") if mark in row), b" ")
+    parts = (_ARROW.sub(rb"\1" + separator, part) for _, part in blocks(content, 0, len(content)))
+    return expand(parts, limits, "The text")
 
 
 def lines_from(content: Content, start: int, stop: int, number: int | None) -> Iterator[Line]:

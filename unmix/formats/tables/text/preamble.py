@@ -41,6 +41,11 @@ def _statement(key: str, unit: str) -> re.Pattern[str]:
 
 
 _RATE, _PERIOD = _statement(_RATE_KEY, _HERTZ), _statement(_PERIOD_KEY, _SECONDS)
+#: Beside a sample rate these mean something else, such as how often a display is redrawn.
+_OTHER_RATE = _statement(
+    r"(?:update|output(?: data)?|frame|log(?:ging)?|record(?:ing)?)[ _]?(?:rate|freq(?:uency)?)",
+    _HERTZ,
+)
 _PER_SAMPLE = re.compile(rf"{_NUMBER} ?(?P<after>{_SECONDS})(?P<before>)/sample", re.IGNORECASE)
 _PERIOD_HEADING = re.compile(r"increment|sample interval", re.IGNORECASE)
 _PREFIXES = {"k": 1e3, "g": 1e9, "mil": 1e-3, "mic": 1e-6, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
@@ -91,7 +96,8 @@ def read_preamble(
     text = re.sub(r"(?m)^[ #%/]+", "", text)
     if not text.strip():
         return Preamble()
-    rates = {float(f"{rate:.12g}") for rate in _rates(text, rows, notation) if 0 < rate < math.inf}
+    stated = [*_rates(text, rows, notation)] or _other_rates(text, notation)
+    rates = {float(f"{rate:.12g}") for rate in stated if 0 < rate < math.inf}
     is_agreed = bool(rates) and max(rates) < 1.01 * min(rates)
     return Preamble(
         min(rates, key=lambda rate: len(repr(rate))) if is_agreed else None,
@@ -115,6 +121,12 @@ def _rates(text: str, rows: Sequence[Row], notation: Notation) -> Iterator[float
             if value is not None and _PERIOD_HEADING.fullmatch(tidy(cell)):
                 periods.append(value)
     yield from (1 / period for period in periods if period > 0)
+
+
+def _other_rates(text: str, notation: Notation) -> list[float]:
+    """Rates by vaguer names, which count only with their unit."""
+    found = _OTHER_RATE.finditer(text)
+    return [_quantity(each, notation, m=1e6) for each in found if each["after"] or each["before"]]
 
 
 def _lacks_its_unit(period: re.Match[str], notation: Notation) -> bool:

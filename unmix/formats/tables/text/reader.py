@@ -23,6 +23,7 @@ from unmix.formats.tables.text.lines import (
     lines_from,
     next_row,
     with_newlines,
+    without_arrows,
 )
 from unmix.formats.tables.text.plain import PlainParser
 from unmix.formats.tables.text.separator import BLANKS, find_separator, split
@@ -61,7 +62,8 @@ def read_table(text: Content, selection: Selection, limits: Limits, skipped: int
     Raises:
         InputError: If the text is empty, ragged, ambiguous or too large, or has no numbers.
     """
-    content = with_newlines(text, limits)
+    with_feeds = with_newlines(text, limits)
+    content = without_arrows(with_feeds, limits)
     _check_line_lengths(content, limits)
     top = list(_top_lines(content, skipped))
     sample = list(_sampled_lines(content, top[-1].stop)) if top else []
@@ -93,7 +95,7 @@ def read_table(text: Content, selection: Selection, limits: Limits, skipped: int
         builder.notation,
         builder.layout,
         encoding=encoding_of(text),
-        line_end="\n" if content is text else "\r",
+        line_end="\n" if with_feeds is text else "\r",
     ).kept()
     return replace(
         table,

@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from unmix.formats.details import CarriedChannel
 from unmix.formats.recording import Recording
 from unmix.formats.tables.table import outline_of
 from unmix.formats.tables.text.labels import ANNOTATIONS, annotation_cell
 from unmix.formats.tables.text.source import SourceText
 from unmix.formats.tables.timing import Timing, find_timing
+from unmix.formats.writers.layout import Channel
+
+_Values = Callable[[slice], NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class OtherColumn:
     """
 
     name: str
-    values: Callable[[slice], NDArray[Any]]
+    values: _Values
 
 
 def own_text(recording: Recording, n_samples: int) -> SourceText | None:
@@ -38,14 +42,14 @@ def own_text(recording: Recording, n_samples: int) -> SourceText | None:
 
 
 def other_columns(recording: Recording) -> list[tuple[int, OtherColumn]]:
-    """The time, the carried channels and the annotations, each with its place in a plain table."""
-    carried = [
-        each
-        for each in sorted(recording.carried, key=lambda each: each.index)
-        if len(each.values) == recording.n_samples
-        and each.sample_rate in (None, recording.sample_rate)
-    ]
-    shown = find_timing(carried, Timing())
+    """The time, the carried channels and the annotations, each with its place in a plain table.
+
+    Raises:
+        InputError: If a carried channel is faster than the fitted ones, and so would lose values.
+    """
+    in_order = sorted(recording.carried, key=lambda each: each.index)
+    carried = {each: values for each in in_order if (values := _by_row(each, recording))}
+    shown = find_timing([each for each in carried if _has_each_row(each, recording)], Timing())
     leading = []
     if recording.sample_rate not in (None, shown.sample_rate):
         leading.append(OtherColumn("time (s)", lambda rows: _seconds(recording, rows)))
@@ -57,14 +61,31 @@ def other_columns(recording: Recording) -> list[tuple[int, OtherColumn]]:
         )
     placed = list(enumerate(leading))
     absent = sorted(each.index for each in recording.carried if each not in carried)
-    for count, each in enumerate(carried):
+    for count, (each, values) in enumerate(carried.items()):
         index = each.index - int(np.searchsorted(absent, each.index))
         place = min(index, recording.n_channels + count) + len(leading)
         place = max(place, placed[-1][0] + 1) if placed else place
-        placed.append((place, OtherColumn(each.name, each.values.__getitem__)))
+        placed.append((place, OtherColumn(each.name, values)))
     if recording.annotations:
         placed.append((recording.n_channels + len(placed), _annotations(recording)))
     return placed
+
+
+def _has_each_row(carried: CarriedChannel, recording: Recording) -> bool:
+    is_in_step = carried.sample_rate in (None, recording.sample_rate)
+    return is_in_step and len(carried.values) == recording.n_samples
+
+
+def _by_row(carried: CarriedChannel, recording: Recording) -> _Values | None:
+    """A carried channel's cells. None if nothing says where they go, as when rows were removed."""
+    if _has_each_row(carried, recording):
+        return carried.values.__getitem__
+    rate = recording.sample_rate
+    if rate is None or carried.sample_rate is None or carried.values.dtype.kind not in "biuf":
+        return None
+    channel = Channel.of_carried(carried, recording.n_samples, rate)
+    channel.check_not_faster("CSV", rate)
+    return channel.held
 
 
 def _numbers(rows: slice) -> NDArray[np.intp]:
