@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from icacore.alignment import Alignment
 from icacore.arrays import Matrix, Vector
 from icacore.errors import InputError
 from icacore.methods.base import Arrangement
@@ -21,15 +22,19 @@ class Canonical:
         unmixing: For the white data: rows of length 1, in the final order and with the final signs.
         explained_variance: Each component's share of the standardised channels' variance.
         model: The same answer in the units of the input.
+        alignment: How the components pair with those of the model that they follow, if any.
     """
 
     arrangement: Arrangement
     unmixing: Matrix
     explained_variance: Vector
     model: Model
+    alignment: Alignment | None = None
 
 
-def canonical_form(unmixing: Matrix, prepared: Prepared, spec: Spec) -> Canonical:
+def canonical_form(
+    unmixing: Matrix, prepared: Prepared, spec: Spec, reference: Model | None = None
+) -> Canonical:
     """Fix what a separation leaves open: the scale, the order and the sign of each source.
 
     Each source gets unit variance in the data as the fit saw it. They are sorted by the variance
@@ -40,6 +45,7 @@ def canonical_form(unmixing: Matrix, prepared: Prepared, spec: Spec) -> Canonica
         unmixing: Square, for the white data; its rows may have any order, sign and length.
         prepared: How the white data came from the input.
         spec: Gives the model its channel names and sample rate.
+        reference: A model whose order and signs go before those, as far as it has partners.
 
     Raises:
         InputError: If a matrix would overflow in the units of the input.
@@ -49,10 +55,16 @@ def canonical_form(unmixing: Matrix, prepared: Prepared, spec: Spec) -> Canonica
     shares = np.sum(patterns**2, axis=0) / np.count_nonzero(prepared.loadings.any(axis=1))
     order = np.argsort(-shares, kind="stable")
     signs = _signs(patterns[:, order])
+    alignment = None
+    if reference is not None:
+        alignment, turns = Alignment.of(patterns[:, order] * signs, reference, prepared, spec)
+        places = alignment.order
+        order, signs = order[places], (signs * turns)[places]
+        alignment = alignment.arranged(places, turns[places])
     arrangement = Arrangement(order, signs / lengths[order])
     rows = arrangement.factors[:, None] * unmixing[order]
     model = _in_input_units(rows, patterns[:, order] * signs, prepared, spec)
-    return Canonical(arrangement, rows, shares[order], model)
+    return Canonical(arrangement, rows, shares[order], model, alignment)
 
 
 def _signs(patterns: Matrix) -> Vector:

@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from icacore import checks
+from icacore.alignment import check_reference, reference_in
 from icacore.arrays import Matrix, MaybeNone, RawData, Vector
 from icacore.canonical import canonical_form
 from icacore.cost import check_memory
@@ -133,6 +134,7 @@ class Separation:
         prepare_once: Make the preparation of the data the first stage, named `PREPARATION`. Without
             this, each call of `resume` prepares it again.
         references: As for `separate`.
+        align_to: As for `separate`.
 
     Raises:
         InputError: If the data is no matrix of numbers, or its shape does not suit the spec.
@@ -155,6 +157,7 @@ class Separation:
         threads: int | None = None,
         prepare_once: bool = False,
         references: Mapping[str, Any] | None = None,
+        align_to: Model | Result | None = None,
     ) -> None:
         if spec.channel_names is None and spec.orientation == "samples_by_channels":
             spec = spec.model_copy(update={"channel_names": checks.names_of(data)})
@@ -166,6 +169,9 @@ class Separation:
         checks.check_names(spec.channel_names, n_channels)
         spec.check_against(n_samples, n_channels)
         self._references = checks.as_references(references, n_samples)
+        self._align_to = None if align_to is None else reference_in(align_to)
+        if self._align_to is not None:
+            check_reference(self._align_to, spec, n_channels)
         self._spec = spec.with_preparation_defaults()
         self._notices = tuple(notices)
         self._runner = Runner(monitor)
@@ -247,7 +253,7 @@ class Separation:
         refits = yield from plan_refits(problem, spec)
         solution = yield from method.plan(problem, spec.method_options)
         whiten.cache_clear()
-        canonical = canonical_form(solution.unmixing, prepared, spec)
+        canonical = canonical_form(solution.unmixing, prepared, spec, self._align_to)
         evidence = Evidence(
             spec,
             prepared,
@@ -283,6 +289,7 @@ def separate(
     standardize: bool = True,
     bootstrap: int = 0,
     references: Mapping[str, Any] | None = None,
+    align_to: Model | Result | None = None,
     monitor: Monitor | None = None,
     options: Mapping[str, Any] | None = None,
     **more_options: Any,
@@ -297,6 +304,8 @@ def separate(
         references: Traces that are not fitted, but help to label the components: under "eog" or
             "ecg", an array with a row for each sample and a column for each trace. Channels of the
             data that are typed or named so serve as well.
+        align_to: An earlier fit of the same channels, whose order and signs the components take.
+            Each then has `matches` and `similarity`, and warnings say what has changed.
         monitor: Called with a `Progress` about once an iteration; it may raise to stop the fit.
         **more_options: Options of the method, as keywords. `METHODS` lists each method's.
 
@@ -323,4 +332,4 @@ def separate(
             "use unmix.separate, which takes the same arguments.",
         )
     spec = Spec.from_keywords(fields | more_options)
-    return Separation(data, spec, monitor=monitor, references=references).run()
+    return Separation(data, spec, monitor=monitor, references=references, align_to=align_to).run()

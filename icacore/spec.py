@@ -46,7 +46,7 @@ _BEFORE_OPTIONS: dict[str, dict[str, Any]] = {"auto": {"memory": False}}
 #: The fields that only describe the channels. They change the labels, and never the fit.
 _DESCRIPTIVE = ("channel_types", "channel_positions")
 #: The fields that mean nothing to a method that fits filters, each with what to do instead.
-_ONLY_FOR_MATRICES = {
+ONLY_FOR_MATRICES = {
     "bootstrap": "Leave it out, and go by each component's `reproducibility`.",
     "explained_variance": "Give the number of sources as `n_components`, or leave both out.",
 }
@@ -283,7 +283,7 @@ class Spec(BaseModel):
 
         if not isinstance(METHODS.get(self.method), FilterMethod):
             return
-        for name, way_out in _ONLY_FOR_MATRICES.items():
+        for name, way_out in ONLY_FOR_MATRICES.items():
             if getattr(self, name):
                 raise InputError(
                     "invalid_parameter",

@@ -103,10 +103,11 @@ def clean(
     choice = _choice(remove=remove, exclude=exclude, keep=keep)
     check_choice(choice)
     if fit is None:
-        hooks = [fields.pop(name, None) for name in ("monitor", "references")]
+        monitor, references = (fields.pop(name, None) for name in ("monitor", "references"))
+        align_to = separation.reference_of(fields.pop("align_to", None))
         spec = separation.spec_of(fields)
         recording = inputs.recording_of(data, fields)
-        fit = separation.fit(recording, spec, *hooks)
+        fit = separation.fit(recording, spec, monitor, references, align_to)
     else:
         _check_only_reading(fields)
         recording = inputs.recording_of(data, fields)

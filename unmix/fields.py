@@ -113,7 +113,8 @@ class ServerFields(BaseModel):
         Annotated[str, Field(min_length=1, max_length=128)] | None, Shown("MODEL")
     ] = Field(
         None,
-        description="A saved model's name or a job's id. The components take its order and signs.",
+        description="A saved model's name or a job's id; for a command without a server, a model's "
+        "file. The components take its order and signs.",
     )
 
 

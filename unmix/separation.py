@@ -15,6 +15,8 @@ from icacore.stages import Monitor
 from unmix.fields import FileFields
 from unmix.formats import Recording
 from unmix.inputs import recording_of
+from unmix.removal import model_of
+from unmix.units import for_channels
 
 
 @documents_fields(FileFields)
@@ -25,6 +27,7 @@ def separate(
     seed: int = 0,
     *,
     references: Mapping[str, Any] | None = None,
+    align_to: Any = None,
     monitor: Monitor | None = None,
     **fields: Any,
 ) -> icacore.Result:
@@ -41,6 +44,8 @@ def separate(
             - MNE's `Raw` or `Epochs`. Its good data channels are fitted, without the stretches
               that are annotated as bad, and its EOG and ECG help to label the components.
         references: As for `icacore.separate`. By default, the EOG and ECG that are not fitted.
+        align_to: An earlier result, a model, or the path of a saved one. The components take its
+            order and signs, and warnings say what has changed since.
         monitor: Called with an `icacore.Progress` about once an iteration; it may raise to stop
             the fit.
         **fields: Any of those below, and the method's own options as keywords. `variable` and
@@ -67,7 +72,13 @@ def separate(
     """
     fields |= {"method": method, "n_components": n_components, "seed": seed}
     spec = spec_of(fields)  # First, so that a mistake does not wait for a long file.
-    return fit(recording_of(data, fields), spec, monitor, references)
+    reference = reference_of(align_to)
+    return fit(recording_of(data, fields), spec, monitor, references, reference)
+
+
+def reference_of(align_to: Any) -> icacore.Model | None:
+    """The model that `align_to` stands for. Its labels are not needed, and so not worked out."""
+    return None if align_to is None else model_of(getattr(align_to, "model", align_to))
 
 
 def spec_of(keywords: Mapping[str, Any]) -> Spec:
@@ -81,6 +92,7 @@ def fit(
     asked: Spec,
     monitor: Monitor | None = None,
     references: Mapping[str, Any] | None = None,
+    align_to: icacore.Model | None = None,
 ) -> icacore.Result:
     """Fit a recording. Its model keeps the units, and its unfitted EOG and ECG help the labels."""
     spec = recording.spec(asked).model_copy(update={"orientation": "samples_by_channels"})
@@ -90,6 +102,7 @@ def fit(
         notices=recording.notices,
         monitor=monitor,
         references=_references(recording) if references is None else references,
+        align_to=align_to and for_channels(align_to, recording.channel_names, recording.units),
     ).run()
     if not any(recording.units or ()):
         return result

@@ -59,10 +59,16 @@ def in_units(model: icacore.Model, recording: Recording) -> icacore.Model:
         InputError: If the model does not suit the recording's sample rate.
     """
     model.check_rate(recording.sample_rate)
-    units, names = recording.units, recording.channel_names
+    return for_channels(model, recording.channel_names, recording.units)
+
+
+def for_channels(
+    model: icacore.Model, names: Sequence[str] | None, units: Sequence[str] | None
+) -> icacore.Model:
+    """As `in_units`, given only the names and the units of the channels."""
     if model.units is None or units is None:
         return model
-    if names and model.channel_names and names != model.channel_names:
+    if names and model.channel_names and tuple(names) != model.channel_names:
         by_name = dict(zip(names, units, strict=True))
         units = tuple(by_name.get(name, "") for name in model.channel_names)
     return converted(model, units) if len(units) == model.n_channels else model

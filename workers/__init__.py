@@ -43,7 +43,7 @@ from typing import TYPE_CHECKING
 # the numerical libraries, which take a second to load, and importing any module runs this file.
 _NAMES_BY_MODULE = {
     "callbacks.receivers": ["allowed_url"],
-    "intake": ["Original", "Submission"],
+    "intake": ["Original", "StoredInput", "Submission"],
     "jobs": ["Jobs"],
     "logs": ["configure_logging"],
     "metrics": ["JobCollector"],
@@ -70,6 +70,7 @@ _NAMES_BY_MODULE = {
 if TYPE_CHECKING:
     from workers.callbacks.receivers import allowed_url as allowed_url
     from workers.intake import Original as Original
+    from workers.intake import StoredInput as StoredInput
     from workers.intake import Submission as Submission
     from workers.jobs import Jobs as Jobs
     from workers.logs import configure_logging as configure_logging

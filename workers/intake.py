@@ -46,6 +46,21 @@ class Original:
 
 
 @dataclass(frozen=True)
+class StoredInput:
+    """The recording of an earlier job, which a new one shares with it.
+
+    Attributes:
+        job_id: The earlier job, which must be the same owner's.
+        shape: The numbers of samples and of channels.
+        reading: As for `Original`.
+    """
+
+    job_id: str
+    shape: tuple[int, int]
+    reading: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
 class Submission:
     """A request for a job, already decoded.
 
@@ -61,10 +76,11 @@ class Submission:
         metadata: The client's own small map of text to text.
         callback_url: Where to send an event when the job ends.
         original: The file, unless it holds nothing that `data` and `spec` do not.
-        align_to: The owner's saved model or job whose order and signs the components take.
+        align_to: What the client calls `reference`.
+        reference: The model whose order and signs the components take. The job keeps a copy.
     """
 
-    data: NDArray[Any]
+    data: NDArray[Any] | StoredInput
     spec: icacore.Spec
     owner: str = ""
     notices: Sequence[icacore.Notice] = ()
@@ -75,6 +91,13 @@ class Submission:
     callback_url: str | None = None
     original: Original | None = None
     align_to: str | None = None
+    reference: icacore.Model | None = None
+
+    @property
+    def reading(self) -> dict[str, Any] | None:
+        """What is known of how the file was read."""
+        source = self.data if isinstance(self.data, StoredInput) else self.original
+        return source.reading if source else None
 
 
 class _OutOfTime(Exception):
@@ -85,6 +108,11 @@ def is_light(settings: Settings, submission: Submission) -> bool:
     """Whether the job is expected to be quick and small enough to fit in the API's process."""
     cost = _cost(settings, submission)
     return cost.seconds < settings.light_seconds and cost.bytes <= _LIGHT_BYTES
+
+
+def replay(backend: Backend, owner: str, idempotency: Idempotency | None) -> JobRecord | None:
+    """The job that this idempotency key has already made, if there is one."""
+    return backend.ledger.replay(keys.digest(owner), _as_stored(idempotency))
 
 
 def enqueue(backend: Backend, submission: Submission) -> JobRecord:
@@ -112,8 +140,13 @@ def run(backend: Backend, submission: Submission) -> tuple[JobRecord, Outcome | 
     if earlier := backend.ledger.replay(job.owner, job.request.idempotency):
         return earlier, None
     patience = _OVERRUN * max(backend.settings.light_seconds, 0.5)
+    data = submission.data
+    if isinstance(data, StoredInput):
+        data = backend.files.input(data.job_id)
     job.started_at, began = time.time(), time.monotonic()
-    outcome = _fit_within(job, submission.data, min(patience, job.request.timeout_seconds))
+    outcome = _fit_within(
+        job, data, submission.reference, min(patience, job.request.timeout_seconds)
+    )
     job.work.seconds = time.monotonic() - began
     if job.work.seconds > job.request.timeout_seconds:
         outcome = None
@@ -136,9 +169,7 @@ def _cost(settings: Settings, submission: Submission) -> icacore.Cost:
 
 
 def _new_job(settings: Settings, submission: Submission) -> JobRecord:
-    limit, idempotency = settings.job_timeout_seconds, submission.idempotency
-    if idempotency is not None:
-        idempotency = idempotency.model_copy(update={"key": keys.digest(idempotency.key)})
+    limit = settings.job_timeout_seconds
     request = JobRequest(
         spec=submission.spec.model_dump(mode="json"),
         notices=[notice.to_dict() for notice in submission.notices],
@@ -146,17 +177,24 @@ def _new_job(settings: Settings, submission: Submission) -> JobRecord:
         channels=submission.data.shape[1],
         timeout_seconds=min(submission.timeout_seconds or limit, limit),
         estimated_seconds=_cost(settings, submission).seconds,
-        idempotency=idempotency,
+        idempotency=_as_stored(submission.idempotency),
         name=submission.name,
         metadata=dict(submission.metadata),
         callback_url=submission.callback_url,
-        reading=submission.original.reading if submission.original else None,
+        align_to=None if submission.reference is None else submission.align_to or "",
+        reading=submission.reading,
     )
     job_id, owner = new_job_id(), keys.digest(submission.owner)
     return JobRecord(id=job_id, owner=owner, request=request, created_at=creation_time(job_id))
 
 
-def _fit_within(job: JobRecord, data: NDArray[Any], seconds: float) -> Outcome | None:
+def _as_stored(idempotency: Idempotency | None) -> Idempotency | None:
+    return idempotency and idempotency.model_copy(update={"key": keys.digest(idempotency.key)})
+
+
+def _fit_within(
+    job: JobRecord, data: NDArray[Any], reference: icacore.Model | None, seconds: float
+) -> Outcome | None:
     """Fit the job, or give None if it is still running after `seconds`."""
     deadline = time.monotonic() + seconds
 
@@ -165,7 +203,7 @@ def _fit_within(job: JobRecord, data: NDArray[Any], seconds: float) -> Outcome |
             raise _OutOfTime
 
     with suppress(_OutOfTime):
-        return Outcome.of(separation(job, data, watch_clock, threads=1).run())
+        return Outcome.of(separation(job, data, watch_clock, 1, reference).run())
     return None
 
 
@@ -177,10 +215,11 @@ def _record(
     If a twin with the same idempotency key got in first, that job is given instead.
     """
     deployment = backend.pairing.check().deployment
-    sent = submission.original
+    sent, data = submission.original, submission.data
+    source = data.job_id if isinstance(data, StoredInput) else data
     original = (sent.chunks(), sent.size) if sent and sent.size else None
     try:
-        backend.files.save_new(job, deployment, submission.data, original, outcome)
+        backend.files.save_new(job, deployment, source, original, outcome, submission.reference)
         _check_not_swept(backend.settings, job)
         recorded = backend.ledger.create(job)
     except Exception:

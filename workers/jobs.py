@@ -15,7 +15,7 @@ from workers.errors import Conflict, NotFound, Unavailable
 from workers.intake import Submission
 from workers.readiness import Probe, Readiness
 from workers.record import lifecycle
-from workers.record.job import JobRecord, Status, is_job_id, visible
+from workers.record.job import Idempotency, JobRecord, Status, is_job_id, visible
 from workers.settings import Settings
 from workers.storage import keys
 from workers.storage.backend import Backend
@@ -93,6 +93,14 @@ class Jobs:
             IdempotencyMismatch: If its key was used for a different request.
         """
         return intake.enqueue(self.backend, submission)
+
+    def replay(self, owner: str, idempotency: Idempotency | None) -> JobRecord | None:
+        """The job that this idempotency key has already made, if there is one.
+
+        Raises:
+            IdempotencyMismatch: If the key was used for a different request.
+        """
+        return intake.replay(self.backend, owner, idempotency)
 
     def check_room(self) -> None:
         """Raise `QueueFull` if no job could be queued now. No place is reserved."""
@@ -220,6 +228,14 @@ class Jobs:
             NotFound: If it is not in the store.
         """
         return self._files.original(job.id)
+
+    def reference(self, job: JobRecord) -> icacore.Model | None:
+        """The model to which the job is aligned, as it was when the job was sent; or None.
+
+        Raises:
+            NotFound: If it is not in the store.
+        """
+        return self._files.reference(job)
 
     def source_blocks(self, job: JobRecord, model: icacore.Model) -> Iterator[Matrix]:
         """Apply `model` to the job's input in constant memory.

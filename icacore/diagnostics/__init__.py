@@ -13,7 +13,7 @@ two, there are three steps:
     warnings      puts that into words, with what `outliers` finds
 
 `bootstrap` refits the method on resampled data, if that was asked for. `convolutive` does all
-of this for a fit that found filters.
+of this for a fit that found filters. `agreement` compares a fit with the model that it follows.
 """
 
 from icacore.diagnostics.bootstrap import plan_refits

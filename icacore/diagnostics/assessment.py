@@ -144,6 +144,13 @@ class Assessment:
         return None if self.evidence.solution.equations is None else self._variances
 
     @cached_property
+    def chance_leaks(self) -> Matrix:
+        """As `gain_variances`, for any method. It is infinite where chance alone divides a pair."""
+        leaks: Matrix = np.where(self._arbitrary | self.grouped, np.inf, self._variances)
+        np.fill_diagonal(leaks, 0)
+        return leaks
+
+    @cached_property
     def reproducibility(self) -> Vector:
         """From 0 to 1: the correlation of each component between fits to the two halves."""
         halves = self.measured.halves

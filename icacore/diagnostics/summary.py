@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from icacore.arrays import Matrix, Vector
+from icacore.diagnostics.agreement import Agreement, compare
 from icacore.diagnostics.assessment import Assessment, interference
 from icacore.diagnostics.bootstrap import MatchedRefits
 from icacore.diagnostics.finished_fit import Evidence
@@ -48,6 +49,10 @@ class Component:
         is_artefact: Whether `remove="artefacts"` removes it. That takes a confident label for
             something that the recording was not made to show, so it is false for the brain, and
             for the heart in an ECG.
+        matches: The component of the model in `align_to` that is the same source. None if there is
+            none, or without `align_to`.
+        similarity: From 0 to 1: how alike the two are in the proportions in which they reach the
+            channels. It is 0 if nothing matches, and None without `align_to`.
     """
 
     explained_variance: float
@@ -61,6 +66,8 @@ class Component:
     label_confidence: float | None = None
     label_reason: str | None = None
     is_artefact: bool = False
+    matches: int | None = None
+    similarity: float | None = None
 
 
 class Diagnostics:
@@ -115,7 +122,12 @@ class Diagnostics:
         groups = {j: number for number, members in enumerate(self._groups) for j in members}
         rows = enumerate(plain(np.column_stack(columns)))
         return tuple(
-            replace(Component(*figures), group=groups.get(j), **self._labels.fields_of(j))
+            replace(
+                Component(*figures),
+                group=groups.get(j),
+                **self._labels.fields_of(j),
+                **(self._agreement.fields_of(j) if self._agreement else {}),
+            )
             for j, figures in rows
         )
 
@@ -187,7 +199,8 @@ class Diagnostics:
         """What may be wrong with the input or the fit. Causes come before their symptoms."""
         evidence = self._evidence
         found = find_warnings(self._assessment, self._groups)
-        return evidence.notices + evidence.prepared.notices + found
+        changes = self._agreement.notices() if self._agreement else ()
+        return evidence.notices + evidence.prepared.notices + found + changes
 
     @cached_property
     def details(self) -> dict[str, Any]:
@@ -221,6 +234,11 @@ class Diagnostics:
     @cached_property
     def _assessment(self) -> Assessment:
         return Assessment(self._evidence, measure(self._evidence))
+
+    @cached_property
+    def _agreement(self) -> Agreement | None:
+        alignment = self._evidence.canonical.alignment
+        return None if alignment is None else compare(alignment, self._assessment)
 
     @cached_property
     def _groups(self) -> list[list[int]]:

@@ -205,7 +205,7 @@ class StreamingModel(ABC):
         names = checks.names_of(data) if names is None else names
         samples = self._as_samples(data)
         checks.check_names(names, samples.shape[1])
-        places = self._places(names, samples.shape[1])
+        places = self.find_channels(names, samples.shape[1])
         if missing == "reject":
             _refuse_missing(samples, places, names)
         return samples, places
@@ -242,7 +242,12 @@ class StreamingModel(ABC):
         is_one = is_sequence and len(data) == self.n_channels and np.isscalar(next(iter(data)))
         return checks.as_samples([data] if is_one else data)
 
-    def _places(self, names: Sequence[str] | None, width: int) -> ChannelPlaces:
+    def find_channels(self, names: Sequence[str] | None, width: int) -> ChannelPlaces:
+        """Where the model's channels lie among `width` columns, which have these names or none.
+
+        Raises:
+            InputError: If one is missing, or two have the same name.
+        """
         if names is None or self.channel_names is None or tuple(names) == self.channel_names:
             if width != self.n_channels:
                 raise InputError(

@@ -28,6 +28,7 @@ from service.api.routes import (
     models,
     outputs,
     page,
+    refit,
     submit,
 )
 from service.api.schemas import describe
@@ -118,7 +119,18 @@ def _add_middleware(app: FastAPI, settings: Settings) -> None:
 
 
 def _add_routes(app: FastAPI) -> None:
-    for resource in (submit, jobs, inspect, cleaning, outputs, models, apply, methods, evaluate):
+    for resource in (
+        submit,
+        refit,
+        jobs,
+        inspect,
+        cleaning,
+        outputs,
+        models,
+        apply,
+        methods,
+        evaluate,
+    ):
         app.include_router(
             resource.router,
             dependencies=[Depends(authenticate)],

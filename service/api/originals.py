@@ -3,10 +3,13 @@
 A job's record holds under `reading` what this module needs later, and nothing from a file's header
 that could identify a patient:
 
-    format   The format that can be written and is most like the file's.
-    units    Of the fitted channels, if the file or the request states them.
-    fields   The fields with which the file was read. Absent if its bytes were not worth keeping.
-    columns  The columns that those fields chose.
+    format         The format that can be written and is most like the file's.
+    units          Of the fitted channels, if the file or the request states them.
+    fields         Those with which the file was read. Absent if its bytes were not worth keeping.
+    columns        The columns that those fields chose.
+    bad_stretches  Those of `exclude_samples` that the file marks, which a refit cannot drop.
+    in_file        For each field that a request has stated in the file's place, what the file says.
+                   That is null if the upload stated it, since the reader then took its word.
 """
 
 import math
@@ -14,15 +17,25 @@ from dataclasses import replace
 from typing import Any
 
 import icacore
+from icacore.alignment import check_reference
 from service.api.incoming.spool import Spool
 from service.api.problems import Refusal
 from unmix import formats
 from unmix.fields import JobFields
-from workers import JobRecord, Jobs, Original, Outcome
+from unmix.units import for_channels
+from workers import JobRecord, Jobs, Original, Outcome, Submission
 from workers.errors import NotFound
 
 #: The format of a job whose record does not say.
 _USUAL_FORMAT = "json"
+#: The fields of a spec that are the file's unless a request states them.
+DESCRIBING_FIELDS = (
+    "channel_names",
+    "sample_rate",
+    "segments",
+    "channel_types",
+    "channel_positions",
+)
 #: The parts of a recording that come from what the job stored, however its file is read now.
 _FITTED = (
     "data",
@@ -38,13 +51,16 @@ _FITTED = (
 def original_of(file: Spool, recording: formats.Recording, fields: JobFields) -> Original | None:
     """What to store of the `file` from which `recording` was read. It outlives the spool."""
     reading: dict[str, Any] = {"format": recording.nearest_format, "units": recording.units}
+    if stated := [x for x in (*DESCRIBING_FIELDS, "channel_units") if vars(fields)[x] is not None]:
+        reading["in_file"] = dict.fromkeys(stated)
     if not _holds_more_than_a_fit_needs(recording):
-        is_usual = recording.nearest_format == _USUAL_FORMAT and recording.units is None
+        is_usual = reading == {"format": _USUAL_FORMAT, "units": None}
         # A record has a `reading` only beside an original, so an empty one stands in.
         return None if is_usual else Original(lambda: (), 0, reading)
     reading |= {
         "fields": fields.model_dump(mode="json", include={*formats.Selection.field_names()}),
         "columns": _chosen_columns(recording),
+        "bad_stretches": [list(each) for each in recording.bad_stretches],
     }
     return Original(file.lasting_chunks(), file.size, reading)
 
@@ -67,6 +83,22 @@ def model_named(jobs: Jobs, owner: str, id_or_name: str) -> icacore.Model:
     except NotFound:
         return jobs.model(owner, id_or_name)
     return job_model(job, jobs.outcome(job))
+
+
+def with_reference(jobs: Jobs, submission: Submission) -> Submission:
+    """The submission with the model that its `align_to` names now, in the units of its data.
+
+    Raises:
+        NotFound: If the owner has no such model.
+        Conflict: If it is that of a job that has not succeeded.
+        InputError: If the data cannot be aligned to it.
+    """
+    if submission.align_to is None:
+        return submission
+    model = submission.reference or model_named(jobs, submission.owner, submission.align_to)
+    check_reference(model, submission.spec, submission.data.shape[1])
+    units = (submission.reading or {}).get("units")
+    return replace(submission, reference=for_channels(model, submission.spec.channel_names, units))
 
 
 def recording_of(jobs: Jobs, job: JobRecord, limits: formats.Limits) -> formats.Recording:

@@ -31,7 +31,7 @@ def declared_defaults():
 
 def test_separate_has_each_field_with_its_default():
     listed = defaults_of(icacore.separate)
-    for other in ("data", "references", "monitor", "more_options"):
+    for other in ("data", "references", "align_to", "monitor", "more_options"):
         del listed[other]
 
     assert listed == declared_defaults()

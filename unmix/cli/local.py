@@ -77,11 +77,13 @@ def applied(
 
 
 def _read(files: list[Path], flags: Fields) -> tuple[formats.Recording, JobFields]:
-    if for_server := sorted(flags.keys() & ServerFields.model_fields.keys()):
+    if for_server := sorted(flags.keys() & ServerFields.model_fields.keys() - {"align_to"}):
         flag = for_server[0].replace("_", "-")
         raise icacore.InputError("invalid_parameter", f"--{flag} needs a server. Give --url.")
     upload = formats.parse_paths(files)
-    fields = JobFields.parse(upload.fields | flags)
+    # Here `align_to` is a path, which may be longer than a model's name.
+    fields = JobFields.parse(upload.fields | flags | {"align_to": None})
+    fields = fields.model_copy(update={"align_to": flags.get("align_to")})
     return recording_in(upload, fields), fields
 
 
@@ -103,9 +105,10 @@ def _fit(
     show: Show,
 ) -> "icacore.Result":
     """Fit, and write the report if one is wanted."""
-    from unmix.separation import fit
+    from unmix.separation import fit, reference_of
 
-    result = fit(recording, fields, lambda now: show(now.fraction, now.stage))
+    reference = reference_of(fields.align_to)
+    result = fit(recording, fields, lambda now: show(now.fraction, now.stage), align_to=reference)
     show(1, "writing")
     if report:
         saving.save_report(result, report, fields.name or base_name(files[0].name))

@@ -23,6 +23,8 @@ _FIGURES = (
     ("isr_db", "ISR (dB)", ".1f"),
     ("reproducibility", "reproducibility", ".2f"),
     ("stability", "stability", ".2f"),
+    ("matches", "matches", "d"),
+    ("similarity", "similarity", ".2f"),
     ("group", "group", "d"),
     ("label", "label", "s"),
 )

@@ -19,7 +19,11 @@ WORK_PER_SETUP = 10
 
 
 def separation(
-    job: JobRecord, data: NDArray[Any], monitor: Monitor, threads: int
+    job: JobRecord,
+    data: NDArray[Any],
+    monitor: Monitor,
+    threads: int,
+    reference: icacore.Model | None = None,
 ) -> icacore.Separation:
     """Set up the fit that a job asks for, without running it.
 
@@ -28,6 +32,7 @@ def separation(
         data: The job's input, samples by channels, whichever way round the client sent it.
         monitor: Is told of the progress. Whatever it raises stops the fit.
         threads: How many threads the fit may use.
+        reference: The model whose order and signs the components take, if the job has one.
 
     Raises:
         icacore.InputError: If the spec or the data cannot be used.
@@ -38,7 +43,13 @@ def separation(
     # way has stored outputs that are numbered accordingly.
     prepare_once = "repair" in job.request.spec
     return icacore.Separation(
-        data, spec, notices=notices, monitor=monitor, threads=threads, prepare_once=prepare_once
+        data,
+        spec,
+        notices=notices,
+        monitor=monitor,
+        threads=threads,
+        prepare_once=prepare_once,
+        align_to=reference,
     )
 
 

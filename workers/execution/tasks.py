@@ -115,7 +115,8 @@ class _RunningTask:
 
     def run(self) -> None:
         data = self._patiently(lambda: self._files.input(self._job.id))
-        fit = fitting.separation(self._job, data, self._monitor, self._threads())
+        reference = self._patiently(lambda: self._files.reference(self._job))
+        fit = fitting.separation(self._job, data, self._monitor, self._threads(), reference)
         if self._group is not None:
             self._run_group(fit, self._group)
         elif self._job.request.estimated_seconds < fitting.SPLIT_SECONDS:

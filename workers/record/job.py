@@ -66,6 +66,7 @@ class JobRequest(BaseModel, frozen=True):
         name: What the client calls the job; by default, the name of its file.
         metadata: The client's own small map of text to text.
         callback_url: Where to send an event when the job ends.
+        align_to: The name or id of the model to align to, of which the store has a copy.
         reading: The fields with which the original file was read, if that file is stored.
     """
 
@@ -79,6 +80,7 @@ class JobRequest(BaseModel, frozen=True):
     name: str | None = None
     metadata: dict[str, str] = {}
     callback_url: str | None = None
+    align_to: str | None = None
     reading: dict[str, Any] | None = None
 
 

@@ -3,12 +3,15 @@
     jobs/<id>/record.json                 a copy of the record, in case Redis loses it
     jobs/<id>/input.npy                   samples by channels
     jobs/<id>/original                    the file that was sent, if it holds more than that
+    jobs/<id>/reference.json              the model to align to, as it was when the job was sent
     jobs/<id>/pieces/<stage>-<group>.npz  the outputs of one group, until the job succeeds
     jobs/<id>/result.json                 the result and the model
 
-The intake writes the first three, and the result of a light job. Tasks write the rest, and the
+The intake writes the first four, and the result of a light job. Tasks write the rest, and the
 janitor copies the record again once a queued job has ended. The sources are not stored: they are
 computed from the input and the model when someone asks for them.
+
+A refit has the input and the original of its parent, in the way that `sharing` describes.
 """
 
 import io
@@ -26,6 +29,7 @@ from icacore.numerics import large_arrays
 from icacore.stages import Output
 from workers.errors import NotFound
 from workers.record.job import FORMAT_VERSION, JobRecord, check_format, is_job_id
+from workers.storage.sharing import INPUT, ORIGINAL, Recordings
 from workers.storage.store import Store
 from workers.storage.store_errors import reaching_store
 
@@ -76,30 +80,36 @@ class JobFiles:
 
     def __init__(self, store: Store) -> None:
         self._store = store
+        self._recordings = Recordings(store)
 
     @reaching_store()
     def save_new(
         self,
         job: JobRecord,
         deployment: str,
-        data: NDArray[Any],
+        data: NDArray[Any] | str,
         original: tuple[Iterable[bytes], int] | None = None,
         outcome: Outcome | None = None,
+        reference: icacore.Model | None = None,
     ) -> None:
         """Store all that a job has when it is accepted, if there is room for it.
 
         Args:
             job: Its record, of which a copy is kept.
             deployment: The identity of this deployment.
-            data: Its input, samples by channels.
+            data: Its input, samples by channels; or the id of the job whose recording it shares.
             original: The bytes of the file that was sent and their number, if it is to be kept.
             outcome: Its result and model, if it has succeeded already.
+            reference: The model to which its components are aligned, if any.
         """
-        contents: dict[str, tuple[Iterable[bytes], int]] = {
-            "input.npy": (large_arrays.npy_chunks(data), data.nbytes)
-        }
+        contents: dict[str, tuple[Iterable[bytes], int]] = {}
+        if not isinstance(data, str):
+            contents[INPUT] = (large_arrays.npy_chunks(data), data.nbytes)
         if original is not None:
-            contents["original"] = original
+            contents[ORIGINAL] = original
+        if reference is not None:
+            export = orjson.dumps(reference.to_dict())
+            contents["reference.json"] = ([export], len(export))
         if outcome is not None:
             document = _outcome_document(outcome)
             contents["result.json"] = ([document], len(document))
@@ -109,11 +119,13 @@ class JobFiles:
         objects: dict[str, Iterable[bytes]] = {"record.json": [_copy_of(job, deployment, sizes)]}
         objects |= {name: chunks for name, (chunks, _) in contents.items()}
         self._store.write_new({f"jobs/{job.id}/{name}": each for name, each in objects.items()})
+        if isinstance(data, str):
+            self._recordings.share(data, job.id)
 
     @reaching_store()
     def save_record(self, job: JobRecord, deployment: str) -> None:
         """Make or replace the copy of a job's record."""
-        copy = _copy_of(job, deployment, {"input.npy": 0})
+        copy = _copy_of(job, deployment, {})
         self._store.write(f"jobs/{job.id}/record.json", [copy])
 
     @reaching_store()
@@ -128,7 +140,7 @@ class JobFiles:
         assert job is not None
         whole = False
         with suppress(NotFound):
-            whole = all(
+            whole = self._recordings.has(job_id) and all(
                 self._store.size(f"jobs/{job_id}/{name}") >= least
                 for name, least in document["least_bytes"].items()
             )
@@ -137,7 +149,7 @@ class JobFiles:
     @reaching_store()
     def has_input(self, job_id: str) -> bool:
         """Whether the job's input is stored, as it is from its acceptance to its removal."""
-        return "input.npy" in self._store.children(f"jobs/{job_id}")
+        return self._recordings.has(job_id)
 
     @reaching_store()
     def has_outcome(self, job_id: str) -> bool:
@@ -147,7 +159,7 @@ class JobFiles:
     @reaching_store()
     def input(self, job_id: str) -> NDArray[Any]:
         """Map the input read-only. From a remote store it is first copied to a temporary file."""
-        with self._store.open_local(f"jobs/{job_id}/input.npy") as file:
+        with self._recordings.use(job_id, INPUT, self._store.open_local) as file:
             return large_arrays.map_file(file)
 
     @reaching_store()
@@ -156,12 +168,20 @@ class JobFiles:
 
         The file is opened at once, so that a failure comes before a reply has begun.
         """
-        return _blocks_of(self._store.open(f"jobs/{job_id}/input.npy"))
+        return _blocks_of(self._recordings.use(job_id, INPUT, self._store.open))
 
     @reaching_store()
     def original(self, job_id: str) -> IO[bytes]:
         """Open the file that was sent, as a real file that the caller closes."""
-        return self._store.open_local(f"jobs/{job_id}/original")
+        return self._recordings.use(job_id, ORIGINAL, self._store.open_local)
+
+    @reaching_store()
+    def reference(self, job: JobRecord) -> icacore.Model | None:
+        """The model to which the job's components are aligned, if it has one."""
+        if job.request.align_to is None:
+            return None
+        stored = self._store.read(f"jobs/{job.id}/reference.json")
+        return icacore.Model.from_dict(orjson.loads(stored))
 
     @reaching_store()
     def save_outputs(
@@ -222,12 +242,12 @@ class JobFiles:
     @reaching_store()
     def remove(self, job_id: str) -> None:
         """Remove all of the job's files, if it has any. Raises `NotRemoved` if some are left."""
-        self._store.remove(f"jobs/{job_id}")
+        self._recordings.remove_job(job_id)
 
     @reaching_store()
     def job_ids(self) -> list[str]:
         """The ids of all jobs that have files, whether or not they have a record."""
-        return [name for name in self._store.children("jobs") if is_job_id(name)]
+        return [name for name in self._recordings.job_folders() if is_job_id(name)]
 
     @reaching_store()
     def probe(self) -> None:

@@ -40,9 +40,11 @@ class Store(ABC):
 
     Attributes:
         place: A text that only processes with the same store have. It may hold a password.
+        has_links: Whether `link` can be expected to take no room.
     """
 
     place: str
+    has_links = False
 
     @abstractmethod
     def write(self, name: str, chunks: Iterable[bytes]) -> None:
@@ -58,6 +60,12 @@ class Store(ABC):
         """
         for name, chunks in objects.items():
             self.write(name, chunks)
+
+    def link(self, name: str, new_name: str) -> None:
+        """Give an object a second name, by copying it if need be. Either may then be removed."""
+        self.check_room(self.size(name))
+        with self.open(name) as file:
+            self.write(new_name, iter(lambda: file.read(_PART_BYTES), b""))
 
     @abstractmethod
     def read(self, name: str) -> bytes:
@@ -153,6 +161,8 @@ def check_disk_room(folder: Path, size: int) -> None:
 class FolderStore(Store):
     """A store in the folder `root`. An object is written under a hidden name, then renamed."""
 
+    has_links = True
+
     def __init__(self, root: Path) -> None:
         self._root = root
         self.place = f"{socket.gethostname()}:{root}"
@@ -166,6 +176,16 @@ class FolderStore(Store):
             path = self._root / name
             changed |= {path, *self._put(path, chunks, sync_first=False)}
         _sync_together(changed)
+
+    def link(self, name: str, new_name: str) -> None:
+        path = self._root / new_name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            path.hardlink_to(self._root / name)
+        except OSError:  # Some file systems have no links, and all limit their number.
+            super().link(name, new_name)
+        else:
+            _sync_together({path, path.parent})
 
     @staticmethod
     def _put(path: Path, chunks: Iterable[bytes], *, sync_first: bool) -> set[Path]:

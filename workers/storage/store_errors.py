@@ -65,11 +65,16 @@ def expecting_object() -> Iterator[None]:
     try:
         yield
     except FileNotFoundError:
-        raise NotFound(
-            "job_data_missing",
-            "The job's data is not in the store. Unless the job was just deleted, check that "
-            "all API processes and workers have the same UNMIX_STORE_URL.",
-        ) from None
+        raise data_missing() from None
+
+
+def data_missing() -> NotFound:
+    """The error for a job whose files are not there."""
+    return NotFound(
+        "job_data_missing",
+        "The job's data is not in the store. Unless the job was just deleted, check that "
+        "all API processes and workers have the same UNMIX_STORE_URL.",
+    )
 
 
 def store_unavailable(advice: str) -> Unavailable:

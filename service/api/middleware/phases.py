@@ -4,6 +4,7 @@ import asyncio
 import json
 import logging
 import math
+import re
 import time
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ queue_reason: ContextVar[str | None] = ContextVar("queue_reason", default=None)
 
 #: Long enough for compiled code to load from disk, so that only a first start queues a light job.
 _PATIENCE_SECONDS = 4
+_MAKES_A_JOB = re.compile("/v1/jobs(/[^/]+/refit)?")
 _LOADING = "The server is compiling or loading its numerical code. Jobs are accepted meanwhile."
 _STOPPING = "The server is stopping. Send the request again when it is back."
 
@@ -110,7 +112,7 @@ class FollowPhases:
 
     async def _divert_to_queue(self, scope: Scope) -> bool:
         """Hold a new job while the code loads, or ask on its behalf for it to be queued."""
-        if (scope["method"], route_path(scope)) != ("POST", "/v1/jobs"):
+        if scope["method"] != "POST" or not _MAKES_A_JOB.fullmatch(route_path(scope)):
             return False
         if Preferences.parse(Headers(scope=scope).getlist("prefer")).respond_async:
             return False

@@ -1,6 +1,7 @@
 """The HTTP routes. Each module but `parameters` has a `router`, which `service.api.app` includes.
 
     submit    Making a job.
+    refit     Making another from the same recording.
     jobs      Following, listing, cancelling and deleting jobs.
     inspect   Saying how a file would be read, without making a job.
     outputs   A job's sources and its report.

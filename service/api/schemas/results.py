@@ -43,6 +43,14 @@ class ComponentReply(BaseModel, title="Component"):
         None, description="The evidence, in one sentence.", examples=["Beats 72 times a minute."]
     )
     is_artefact: bool = Field(False, description="Whether `remove=artefacts` removes it.")
+    matches: int | None = Field(
+        None, description="The component of the model in `align_to` that is the same source."
+    )
+    similarity: float | None = Field(
+        None,
+        description="From 0 to 1: how alike the two are in the proportions in which they reach the "
+        "channels. It is 0 if nothing matches, and null without `align_to`.",
+    )
 
 
 class NoticeReply(BaseModel, title="Notice"):
