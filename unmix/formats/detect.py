@@ -1,10 +1,11 @@
 """Recognising a format from the first bytes, and handing the input to its reader."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
+
+import numpy as np
 
 from icacore.errors import InputError
 from unmix.formats import bundle, registry, zips
@@ -50,13 +51,14 @@ class Upload:
 
 def as_stated(recording: Recording, selection: Selection) -> Recording:
     """The recording with whatever the selection states of it, in place of what its file says."""
-    points = selection.channel_positions
+    points, types = selection.channel_positions, selection.types_of(recording.n_channels)
+    positions = np.array([each or (np.nan,) * 3 for each in points]) if points else None
     return replace(
         recording,
         sample_rate=selection.sample_rate or recording.sample_rate,
         segments=recording.segments if selection.segments is None else tuple(selection.segments),
-        channel_types=selection.types_of(recording.n_channels) or recording.channel_types,
-        positions=[each or (math.nan,) * 3 for each in points] if points else recording.positions,
+        channel_types=tuple(types) if types else recording.channel_types,
+        positions=recording.positions if positions is None else positions,
     )
 
 

@@ -11,7 +11,7 @@ from icacore.arrays import Vector
 
 DAY = 86400
 _STAMP = re.compile(
-    r"(?P<day>.*?)(?:(?P<hour>\d{1,2}):)?(?P<minute>\d{1,2}):(?P<second>\d\d(?:[.,]\d+)?)"
+    r"(?P<day>.*?)(?:(?P<hour>\d{1,2}):)?(?P<minute>\d{1,2}):(?P<second>\d\d(?:[.,]\d+|:\d{3})?)"
     r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|[+-]\d\d:?\d\d)?[\]']*"
 )
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
@@ -114,7 +114,7 @@ def _seconds(stamps: NDArray[Any], calendar: _Calendar) -> Vector | None:
             window *= 2
             if differs.any():
                 break
-        minute = _of_day(stamp) - float(stamp["second"].replace(",", "."))
+        minute = _of_day(stamp) - _second(stamp)
         minute = round(minute) + DAY * calendar.days_to(stamp["day"])
         seconds[start:stop] = minute + _leading_number(codes[start:stop, split : split + 12])
         start = stop
@@ -128,7 +128,7 @@ def _leading_number(codes: NDArray[np.uint8]) -> Vector:
     number: Vector = 10.0 * digits[0] + digits[1]
     if len(codes) <= 3:
         return number
-    goes_on = (codes[2] == ord(".")) | (codes[2] == ord(","))
+    goes_on = np.isin(codes[2], list(b".,:"))
     for place in range(3, len(codes)):
         goes_on &= digits[place] < 10
         if not goes_on.any():
@@ -137,9 +137,14 @@ def _leading_number(codes: NDArray[np.uint8]) -> Vector:
     return number
 
 
+def _second(stamp: re.Match[str]) -> float:
+    """Some loggers put a colon before the milliseconds."""
+    return float(re.sub("[,:]", ".", stamp["second"]))
+
+
 def _of_day(stamp: re.Match[str]) -> float:
     hour = int(stamp["hour"] or 0)
-    minute, second = int(stamp["minute"]), float(stamp["second"].replace(",", "."))
+    minute, second = int(stamp["minute"]), _second(stamp)
     if stamp["day"].strip("['") and not stamp["hour"]:
         hour, minute, second = minute, int(second), 0
     if stamp["half"]:

@@ -83,18 +83,19 @@ def find_timing(others: Sequence[CarriedChannel], stated: Timing, is_eeg: bool =
         return stated
     with np.errstate(all="ignore"):
         clocks = [clock for column in others if (clock := _clock(column, is_eeg))]
-        clock = max(clocks, key=lambda each: each.merit, default=None)
-        pace = pace_of(clock.seconds) if clock else None
+        clocks.sort(key=lambda each: each.merit, reverse=True)
+        # The best clock may be too coarse to show a rate, as stamps in whole seconds often are.
+        paced = ((each, found) for each in clocks if (found := pace_of(each.seconds)))
+        clock, pace = next(paced, (None, None))
     breaks = {*stated.segments, *(pace.breaks if pace else ())}
     for column in others:
         breaks.update(_trial_starts(column, has_clock=pace is not None))
     segments = sorted(breaks)
     times = stated.segment_times if segments == list(stated.segments) else ()
     timing = replace(stated, segments=segments, segment_times=times)
-    if clock is None:
-        return timing
-    timing = replace(timing, start_time=stated.start_time or clock.start)
-    if pace is None:
+    start = stated.start_time or next((each.start for each in clocks if each.start), None)
+    timing = replace(timing, start_time=start)
+    if clock is None or pace is None:
         return timing
     if not times and segments == list(pace.breaks):
         rows = np.array(segments, np.intp)

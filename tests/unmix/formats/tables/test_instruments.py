@@ -50,6 +50,7 @@ def test_an_export_gives_its_signals_and_comes_back(kind):
         ("// Update Rate: 100.0Hz", 100),
         ("Update rate: 10 Hz\nfs=500", 500),
         ("Update rate: 10", None),
+        ("Channels= 4 SamplingInterval[ms]= 4.000 Bins/uV= 1.000", 250),
         ("Baud rate: 9600", None),
         ("Heart rate: 72", None),
         ("Rate: 72 bpm", None),
@@ -68,6 +69,7 @@ def test_a_stated_rate(above, rate):
     "above",
     [
         "# Columns: Fp1, Cz, Pz, Oz\n# made on Monday",
+        "\n".join(["@RELATION a", *(f"@ATTRIBUTE '{name}' NUMERIC" for name in NAMES), "@DATA"]),
         "labels=Fp1 Cz Pz Oz",
         '{"channels": ["Fp1", "Cz", "Pz", "Oz"]}',
         "\n".join(f"# Column {number}: {name}" for number, name in enumerate(NAMES, 1)),
@@ -77,6 +79,37 @@ def test_names_in_a_preamble(above):
     recording = read(text_of(above, *ROWS))
     assert_array_equal(recording.data, DATA)
     assert (recording.channel_names, codes(recording)) == (NAMES, [])
+
+
+STAMPED = [f"2024-03-05 10:15:{n // 100:02}:{n % 100:02}0,{row}" for n, row in enumerate(ROWS)]
+NUMBERS_ABOVE = {
+    "a value for each column": (
+        ["Name," + HEADER, "SampleRate,100,100,100,100", "Offset,0,0,1,0"],
+        [f",{row}" for row in ROWS],
+    ),
+    "settings above stamps": (["Device,Wrist", "Range,8 V", "Gain,2"], STAMPED),
+    "comments after semicolons": (["; Sample Rate 100", "; Channels 4"], lines(DATA, " ")),
+}
+
+
+@pytest.mark.parametrize("kind", NUMBERS_ABOVE)
+def test_numbers_above_the_data_are_no_samples(kind):
+    above, rows = NUMBERS_ABOVE[kind]
+    recording = read(text := text_of(*above, *rows))
+    assert_array_equal(recording.data, DATA)
+    assert (recording.sample_rate, written(recording).decode()) == (100, text)
+
+
+def test_a_first_sample_with_a_marker_is_kept():
+    rows = [f"{'' if number else 'start'},{row}" for number, row in enumerate(ROWS)]
+    assert_array_equal(read(text_of(f"event,{HEADER}", *rows)).data, DATA)
+
+
+def test_a_start_for_each_column_is_no_sample_but_a_row_of_zeros_is():
+    recording = read(text_of(",".join(["1700000000.0"] * 4), "32,32,32,32", *ROWS))
+    assert_array_equal(recording.data, DATA)
+    assert "line 2" in recording.notices[0].message
+    assert read(text_of("0,0,0,0", "32,32,32,32", *ROWS)).n_samples == len(DATA) + 2
 
 
 def test_long_names_after_a_heading_for_the_rows_numbers():

@@ -52,6 +52,13 @@ def test_what_is_no_signal_is_named_and_carried(name, form):
     assert read(text, columns="0-4").n_channels == 5
 
 
+def test_short_names_of_motion_sensors_are_known_together():
+    axes = ["ax", "ay", "az", "mx", "my", "mz", "roll", "pitch", "yaw"]
+    frame = FRAME.assign(**{name: np.roll(NOISE, shift) for shift, name in enumerate(axes)})
+    assert read(frame.to_csv(index=False)).channel_names == NAMES
+    assert read(frame[axes].to_csv(index=False)).channel_names == tuple(axes)
+
+
 def test_every_column_that_is_left_out_is_named():
     frame = FRAME.assign(**{f"Quality {number}": 4 for number in range(60)})
     message = read(frame.to_csv(index=False)).notices[0].message
@@ -124,6 +131,8 @@ def test_a_batch_in_which_the_marker_is_silent_still_fits_its_model():
         (["Fc5.", "C3..", "EMG chin", "x"], ("eeg", "eeg", "emg", "signal")),
         (["C1", "C2", "C3", "C4"], None),
         (["V1", "V2", "V3", "V4"], None),
+        (["ax", "a_y", "az (g)", "x"], ("motion", "motion", "motion", "signal")),
+        (["Biceps", "triceps_left", "ax", "Mx"], ("emg", "emg", "signal", "signal")),
         (["Fx", "Fy", "Fz", "Mz"], None),
     ],
 )
@@ -187,6 +196,13 @@ def test_the_rate_of_a_clock(kind):
     for recording in (read(text), read(text, columns="1-4")):
         assert_array_equal(recording.data, DATA)
         assert (recording.sample_rate, recording.segments) == (rate, ())
+
+
+def test_a_coarse_clock_gives_the_start_and_a_fine_one_the_rate():
+    frame = FRAME.assign(stamp=STAMPS.strftime("%Y-%m-%d %H:%M:%S"), time=ROW / 250)
+    recording = read(frame.to_csv(index=False))
+    assert recording.sample_rate == 250
+    assert recording.start_time == datetime(2024, 3, 5, 23, 59, 59)
 
 
 def test_a_stated_rate_wins_and_the_difference_is_told():

@@ -20,7 +20,7 @@ BIOSIGNALS = frozenset({"eeg", "mag", "grad", "ieeg", "eog", "ecg", "emg", ELECT
 _WORDS = {
     STATUS: r"batt?|batter(y|ie)|vbatt?|[ce]q|hsi|quality|imp|impedances?|resistance|rssi|contact"
     r"|interpolated|validation|valid|validity|head ?band|is good|poor signal|signal strength|crc"
-    r"|checksum|lead ?off|loff|adc status|packet loss|dropped|saturation flag",
+    r"|checksum|lead ?off|loff|adc status|packet loss|dropped|saturation flag|alarms?",
     TRIGGER: r"trig|trigg?ers?|trg|ttl|sync|sti|stim|status|annotations?|photodiode",
     LABEL: r"markers?|marks?|mrk|events?|stimulus|labels?|class|target|condition|trials?|epochs?"
     r"|segment|block|sweep|subject|session|flags?|buttons?|switch|digital|dig|di[no]?|gpio"
@@ -32,7 +32,8 @@ _WORDS = {
     r"|magnetometer|magnetic field|magn? [xyz]|quat|quaternion|imu|mot|motion|gravity|[xyz] dir",
     "eog": r"[hvlr]?eog[a-z]{0,2}|^[lr]oc",
     "ecg": r"e[ck]g[a-z]?",
-    "emg": r"s?emg[a-z]?|chin",
+    "emg": r"s?emg[a-z]?|chin|[bt]r?iceps|quadriceps|deltoid\w*|trapezius|gastrocnemius|soleus"
+    r"|tibialis|vastus|rectus|masseter|flexor|extensor",
     "ieeg": r"[is] ?eeg|ecog|lfp",
     "eeg": r"eeg",
     ELECTRODE: r"ex ?g|meg|electrode",
@@ -49,6 +50,10 @@ _SITE = re.compile(
     r"(fp|afp|aff?|ff[ct]|f[ct][ct]?|[ct][ct]?p|[ct]pp|pp?o|poo|oi|[fcptoinam])"
     r"(z|10|[1-9])h?(?:\s*[-:_/ ]\s*(?:[a-z]{1,3}\d{0,2}|avg|average|ref\w*))?"
 )
+#: Short names that mean a motion sensor only if all three are there.
+_AXES = ({"ax", "ay", "az"}, {"gx", "gy", "gz"}, {"roll", "pitch", "yaw"})
+#: Without those, these may be a force plate's moments.
+_COMPASS = {"mx", "my", "mz"}
 _LIMB_LEAD = re.compile(r"(?:lead[ _]?|ml)?(?:ii|iii|av[rlf])")
 _OTHER_LEAD = re.compile(r"(?:lead[ _]?|ml)?(?:i|v[1-9xyz]?)")
 
@@ -115,15 +120,28 @@ def kinds_of(names: Sequence[str], units: Sequence[str]) -> list[str]:
     sites = [_SITE.fullmatch(name) for name in bare]
     is_cap = _is_cap([site for site in sites if site], set(bare))
     is_ecg = any(map(_LIMB_LEAD.fullmatch, bare))
+    axes = _motion_axes({_joined(name) for name in bare})
     kinds = []
     for name, plain, site, unit in zip(names, bare, sites, units, strict=True):
-        if is_cap and site:
+        if axes and _joined(plain) in axes:
+            kinds.append("motion")
+        elif is_cap and site:
             kinds.append("eeg")
         elif is_ecg and (_LIMB_LEAD.fullmatch(plain) or _OTHER_LEAD.fullmatch(plain)):
             kinds.append("ecg")
         else:
             kinds.append(_kind(name[:200], unit))
     return kinds
+
+
+def _joined(name: str) -> str:
+    return name.replace("_", "").replace(" ", "")
+
+
+def _motion_axes(names: set[str]) -> set[str]:
+    """Those of the names that belong to a whole motion sensor."""
+    axes = {name for sensor in _AXES if sensor <= names for name in sensor}
+    return axes | _COMPASS if axes and names >= _COMPASS else axes
 
 
 def _is_cap(sites: list[re.Match[str]], names: set[str]) -> bool:

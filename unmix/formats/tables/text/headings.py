@@ -18,6 +18,7 @@ _NO_NAME = re.compile(r"[\[(].*[\])]|units?|-|float\d*|double|int\d*", re.IGNORE
 _PACE = re.compile(r"[\d.,]+(e[-+]?\d+)? ?(k?hz|m?s|samples)", re.IGNORECASE)
 _STATEMENT = re.compile(r"[=:{]")
 _FEW_ROWS = 10
+_UNIX_TIME = 1e9
 _LONGEST_NAME_WORDS = 3
 
 
@@ -50,12 +51,14 @@ def find_headings(rows: Sequence[Row], layout: Layout) -> Headings:
     Raises:
         InputError: `ambiguous_table` if commas seem to be both separators and decimal marks.
     """
-    plain = _first_plain_row(rows, layout)
+    keyed = _keyed_rows(rows, layout)
+    plain = max(keyed.stop, _first_plain_row(rows, layout))
     above = [i for i in range(plain) if rows[i].is_content and not rows[i].is_setting]
     headers = [index for index in above if _names_in(rows[index], layout)]
     headers[1:] = [index for index in headers[1:] if not _is_data(rows[index], layout)]
     if headers:
-        start = next((i for i in above if i > headers[-1] and _is_data(rows[i], layout)), plain)
+        below = (i for i in above if i > headers[-1] and i not in keyed)
+        start = next((i for i in below if _is_data(rows[i], layout)), plain)
         candidates = [_names_in(rows[index], layout) or [] for index in headers]
         best = _best(candidates)
         names, row = candidates[best], rows[headers[best]]
@@ -65,7 +68,15 @@ def find_headings(rows: Sequence[Row], layout: Layout) -> Headings:
     if plain < len(rows) and _numbers_the_columns(rows[plain], rows[plain + 1 :], layout):
         names = [_name(cell) for cell in rows[plain].cells]
         return Headings(plain + 1, names, _doubts(rows[plain], names), rows[plain])
-    start = next((i for i in above if not _is_preamble(rows[i], layout)), plain)
+    if count := _count_stated_rows(rows[plain:]):
+        message = (
+            f"The numbers in {listed([row.place for row in rows[plain : plain + count]])} are the "
+            "same in every column and begin with a Unix time, so they were not taken as samples."
+        )
+        return Headings(plain + count, None, (Notice("skipped_rows", message),))
+    if 0 in layout.labels and _is_dated(rows[-1]):
+        above = [i for i in above if _is_dated(rows[i]) or rows[i].length >= layout.needed]
+    start = next((i for i in above if i not in keyed and not _is_preamble(rows[i], layout)), plain)
     _check_commas(rows[max(0, start - 1) : start + _FEW_ROWS] if start else [], layout)
     return _without_header(rows[:start], layout)
 
@@ -84,6 +95,31 @@ def _first_plain_row(rows: Sequence[Row], layout: Layout) -> int:
         last = max(headers, default=0)
         plain = (i for i in plain if i > last or is_blank(rows[i].cells[0]))
     return next(plain, len(rows))
+
+
+def _keyed_rows(rows: Sequence[Row], layout: Layout) -> range:
+    """Lines such as "Gain,1,1" right above samples that leave the column of keys empty.
+
+    One such line alone may be a sample with a marker.
+    """
+    if not (rows[-1].length and is_blank(rows[-1].cells[0])):
+        return range(0)
+    is_sample = [row.is_content and layout.is_plain_data(row) for row in rows]
+    bare = [i for i, row in enumerate(rows) if is_sample[i] and is_blank(row.cells[0])]
+    if len(bare) < _FEW_ROWS or any(is_sample[i] for i in {*range(bare[0], len(rows))} - {*bare}):
+        return range(0)
+    keyed = [index for index in range(bare[0]) if is_sample[index]]
+    keys = {tidy(rows[index].cells[0]) for index in keyed if rows[index].values[0] is None}
+    return range(keyed[0], bare[0]) if len(keys) == len(keyed) > 1 else range(0)
+
+
+def _count_stated_rows(rows: Sequence[Row]) -> int:
+    """How many rows give each column its start in Unix time, and perhaps then its rate."""
+    is_level = [len(set(row.values)) == 1 < row.n_numbers for row in rows[:2]]
+    if len(rows) < _FEW_ROWS or not is_level[0]:
+        return 0
+    largest = max((abs(value or 0) for row in rows[1:] for value in row.values), default=0)
+    return sum(is_level) if 1000 * largest < _UNIX_TIME < (rows[0].values[0] or 0) else 0
 
 
 def _units(rows: Sequence[Row], layout: Layout) -> list[str] | None:

@@ -13,7 +13,7 @@ from unmix.formats.tables.text.cells import Cell, is_blank, is_number, tidy
 from unmix.formats.wording import empty, quoted
 
 #: "#N/A" and "#12" are cells, and a lone "#" heads a column of row numbers.
-COMMENT = re.compile(r"(#+(?![A-Z/0]+[!?]|N/A|NV\b|\d)|%+|//)\s*")
+COMMENT = re.compile(r"(#+(?![A-Z/0]+[!?]|N/A|NV\b|\d)|%+|//|;+(?!\S))\s*")
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|std|stdev)\s*:?",
     re.IGNORECASE,

@@ -35,7 +35,7 @@ def _statement(key: str, unit: str) -> re.Pattern[str]:
     """A key and its number. The unit may follow either, and "eeg_128" names a kind of channel."""
     return re.compile(
         rf"(?:{key})(?:[ _]?[\[(]?(?:in )?(?P<before>{unit})[\])]?)?{_IS}(?:eeg_)?\+?{_NUMBER}"
-        rf"(?![.,:/-]?\d) *+(?:\t?(?P<after>{unit})\b|(?![^\W\d]\w*(?![\w ]*[:=])))",
+        rf"(?![.,:/-]?\d) *+(?:\t?(?P<after>{unit})\b|(?![^\W\d]\w*(?![\w /]*[:=])))",
         re.IGNORECASE | re.MULTILINE,
     )
 
@@ -43,7 +43,8 @@ def _statement(key: str, unit: str) -> re.Pattern[str]:
 _RATE, _PERIOD = _statement(_RATE_KEY, _HERTZ), _statement(_PERIOD_KEY, _SECONDS)
 #: Beside a sample rate these mean something else, such as how often a display is redrawn.
 _OTHER_RATE = _statement(
-    r"(?:update|output(?: data)?|frame|log(?:ging)?|record(?:ing)?)[ _]?(?:rate|freq(?:uency)?)",
+    r"(?:update|output(?: data)?|frame|log(?:ging)?|record(?:ing)?|measurement)"
+    r"[ _]?(?:rate|freq(?:uency)?)",
     _HERTZ,
 )
 _PER_SAMPLE = re.compile(rf"{_NUMBER} ?(?P<after>{_SECONDS})(?P<before>)/sample", re.IGNORECASE)
@@ -54,6 +55,9 @@ _NAMES_KEY = r"(?:(?:channel|column|chan|ch|signal)[ _]?)?(?:titles?|names?|labe
 _NAMES_KEY += r"|columns?|channels|fields|signals|variables|electrodes"
 _UNITS_KEY = r"(?:y|vertical|channel)?[ _]?units?[ _]?(?:name|label)?"
 _NUMBERED = re.compile(r"^\W*col(?:umn)? ?(\d{1,4}) ?[:=\t] *(.+)$", re.IGNORECASE | re.MULTILINE)
+_ATTRIBUTE = re.compile(
+    r"""^@attribute\s+('[^'\n]*'|"[^"\n]*"|\S+)""", re.IGNORECASE | re.MULTILINE
+)
 
 _BEGINNING = r"(?:start|begin|recording|recorded|measurement|acquisition)[ _a-z]{0,16}"
 _DAY, _HOUR = r"(\d{4}[-/.]\d\d?[-/.]\d\d?)", r"(\d\d?:\d\d:\d\d(?:[.,]\d+)?(?: ?[AP]M)?)"
@@ -102,7 +106,7 @@ def read_preamble(
     return Preamble(
         min(rates, key=lambda rate: len(repr(rate))) if is_agreed else None,
         _start_time(text),
-        _listed(text, _NAMES_KEY, layout) or _numbered_names(text, layout),
+        _listed(text, _NAMES_KEY, layout) or _names_by_line(text, layout),
         _listed(text, _UNITS_KEY, layout),
     )
 
@@ -172,8 +176,10 @@ def _listed(text: str, key: str, layout: Layout) -> list[str] | None:
     return shorter
 
 
-def _numbered_names(text: str, layout: Layout) -> list[str] | None:
-    """Names on lines of their own, such as "# Column 2: Fz"."""
+def _names_by_line(text: str, layout: Layout) -> list[str] | None:
+    """Names on lines of their own, such as "# Column 2: Fz", or ARFF's "@attribute Fz real"."""
+    if len(attributes := _ATTRIBUTE.findall(text)) == layout.width:
+        return [name.strip("'\"") for name in attributes]
     names = {int(number): name.strip() for number, name in _NUMBERED.findall(text)}
     first = min(names, default=0)
     is_complete = list(names) == list(range(first, first + layout.width)) and first <= 1
