@@ -32,7 +32,7 @@ from unmix.formats.selection import Selection
 from unmix.formats.tables import columns
 from unmix.formats.tables.signals import Behaviour, Sorting, behaviour_of, sort_channels
 from unmix.formats.tables.signals.clocks import find_clocks, is_clock_name
-from unmix.formats.wording import column_title, corrupt, empty, listed, refusing_damage
+from unmix.formats.wording import column_title, corrupt, empty, refusing_damage
 
 _EVENTS = re.compile(r"status|(event )?(marker|trigger)s?|counter|sti ?\d+", re.IGNORECASE)
 #: BioSemi's 16 trigger inputs and its mark of a new epoch, which is what MNE takes of Status too.
@@ -225,17 +225,7 @@ def _choose(
 
 def _check_chosen(signals: _Signals, chosen: list[int], names: Sequence[str]) -> None:
     """Refuse a request's own choice of signals if they have several rates, or one has no scale."""
-    by_rate = signals.by_rate(chosen)
-    if len(by_rate) > 1:
-        groups = [
-            f"{rate:g} Hz for {listed([column_title(index, names) for index in group])}"
-            for rate, group in by_rate.items()
-        ]
-        raise InputError(
-            "mixed_sample_rates",
-            f"The channels have several sample rates: {'; '.join(groups)}. "
-            "Set `columns` to channels of one rate.",
-        )
+    columns.check_one_rate(signals.by_rate(chosen), names)
     for index in chosen:
         if signals.scales[index] is None:
             title = column_title(index, names)

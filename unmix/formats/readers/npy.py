@@ -16,7 +16,6 @@ from unmix.formats.recording import Recording
 from unmix.formats.selection import Selection
 from unmix.formats.wording import corrupt, refusing_damage
 
-MAGIC = b"\x93NUMPY"
 _LONGEST_HEADER = 2**17
 
 

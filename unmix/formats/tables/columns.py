@@ -129,6 +129,20 @@ def check_count(n_samples: int, n_channels: int, limits: Limits) -> None:
     )
 
 
+def check_one_rate(by_rate: Mapping[float, Sequence[int]], names: Names) -> None:
+    """Refuse as `mixed_sample_rates` if the chosen columns, listed by their rates, have several."""
+    if len(by_rate) > 1:
+        groups = "; ".join(
+            f"{rate:g} Hz for {listed([column_title(index, names) for index in group])}"
+            for rate, group in by_rate.items()
+        )
+        raise InputError(
+            "mixed_sample_rates",
+            f"The channels have several sample rates: {groups}. "
+            "Set `columns` to channels of one rate.",
+        )
+
+
 def _explained(reasons: Mapping[int, str], names: Names) -> list[str]:
     """A phrase for each reason, with all the columns that it applies to."""
     titles = defaultdict(list)

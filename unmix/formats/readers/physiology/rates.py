@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from icacore.errors import InputError
 from unmix.formats.details import CarriedChannel
 from unmix.formats.limits import Limits
 from unmix.formats.recording import Recording
@@ -11,7 +10,6 @@ from unmix.formats.selection import Selection
 from unmix.formats.tables import columns
 from unmix.formats.tables.signals import sort_channels
 from unmix.formats.tables.table import Table
-from unmix.formats.wording import column_title, listed
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,13 @@ def select(groups: Sequence[Group], selection: Selection, limits: Limits) -> Rec
     )
     if selection.columns is not None:
         chosen = columns.resolve(selection.columns, names, len(names))
-        main = _only_group(groups, chosen, names)
+        by_rate = {
+            group.table.sample_rate or 0: places
+            for group in groups
+            if (places := [place for place in chosen if place in group.places])
+        }
+        columns.check_one_rate(by_rate, names)
+        main = next(group for group in groups if chosen[0] in group.places)
         selection = replace(selection, columns=[main.places.index(place) for place in chosen])
     if selection.channel_names and len(selection.channel_names) == len(names):
         selection = replace(selection, channel_names=[names[place] for place in main.places])
@@ -84,19 +88,3 @@ def carried_channels(group: Group, reason: str) -> list[CarriedChannel]:
         )
         for column, place in enumerate(group.places)
     ]
-
-
-def _only_group(groups: Sequence[Group], chosen: list[int], names: Sequence[str]) -> Group:
-    reached = [(group, [p for p in chosen if p in group.places]) for group in groups]
-    reached = [(group, places) for group, places in reached if places]
-    if len(reached) == 1:
-        return reached[0][0]
-    by_rate = "; ".join(
-        f"{group.table.sample_rate:g} Hz for {listed([column_title(p, names) for p in places])}"
-        for group, places in reached
-    )
-    raise InputError(
-        "mixed_sample_rates",
-        f"The channels have several sample rates: {by_rate}. "
-        "Set `columns` to channels of one rate.",
-    )
