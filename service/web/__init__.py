@@ -12,7 +12,7 @@
     player.js               Sound
     api.js, key.js          Requests, and the API key
     curl.js                 The same requests as commands
-    plots.js                Traces, spectra, scalp maps and weights
+    plots.js                Traces, spectra, spectrograms, scalp maps and weights
     envelopes.js            The levels and the baseline of a trace
     dom.js, status.js       Making elements; showing progress and errors
     words.js                Numbers, times and lists in words

@@ -15,8 +15,6 @@ from unmix.report.scalp_maps import ScalpMaps
 from unmix.report.sound import Clip, clip_of
 
 _MOST_WEIGHTS, _MOST_BANDS = 6, 128
-#: The warnings that another method answers.
-_METHODS_TO_TRY = {"delayed_mixing": "iva"}
 
 
 class WarningFinding(BaseModel):
@@ -26,7 +24,7 @@ class WarningFinding(BaseModel):
     title: str
     tone: Tone
     message: str
-    method: str | None = Field(description="A method that is made for this case.", examples=["iva"])
+    method: str | None = Field(description="Another method that the message advises.", examples=["iva"])
 
 
 class ChannelWeight(BaseModel):
@@ -118,7 +116,7 @@ def _maps(diagnostics: Json, mixing: Matrix) -> ScalpMaps | None:
 
 def _warning(code: str, message: str) -> WarningFinding:
     title, tone = findings.warning_title(code), findings.warning_tone(code)
-    method = _METHODS_TO_TRY.get(code)
+    method = next((name for name in icacore.METHODS if f"method `{name}`" in message), None)
     return WarningFinding(code=code, title=title, tone=tone, message=message, method=method)
 
 

@@ -1,7 +1,7 @@
 // The components as cards, each with a box to tick for its removal.
 
 import { html, linkButton } from "./dom.js";
-import { Trace, scalpMap, spectrum, weightBars } from "./plots.js";
+import { Trace, scalpMap, spectrogram, spectrum, weightBars } from "./plots.js";
 import { capitalised, joined, percent } from "./words.js";
 
 export class Cards {
@@ -65,7 +65,9 @@ function card(component, { companions, sensors, sampleRate, onTick, onKeep }) {
     html("header", {}, html("label", {}, box, headingOf(component)), badge),
     placeOf(component, sensors),
     evidenceOf(component, companions),
-    html("div", { class: "plots" }, trace.element, spectrum(component.spectrum, sampleRate)),
+    component.spectrogram
+      ? spectrogram(component.spectrogram, number)
+      : html("div", { class: "plots" }, trace.element, spectrum(component.spectrum, sampleRate)),
     html("footer", {}, html("p", { class: "faint" }, figuresOf(component)), buttons),
   );
   return { element, box, trace, buttons };

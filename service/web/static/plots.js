@@ -2,7 +2,7 @@
 
 import { html, svg } from "./dom.js";
 import { levelsOf, unbrokenRuns } from "./envelopes.js";
-import { figure } from "./words.js";
+import { duration, figure } from "./words.js";
 
 const HEIGHT = 100;
 const SPECTRUM_RANGE_DB = 50;
@@ -98,5 +98,16 @@ function stretched(kind, width, ...marks) {
     "svg",
     { class: kind, viewBox, preserveAspectRatio: "none", "aria-hidden": "true" },
     marks,
+  );
+}
+
+/** A source's power over time and frequency, from the picture and the ranges in the findings. */
+export function spectrogram({ image, seconds: [start, stop], highest_frequency: top }, number) {
+  const when = start ? `From ${duration(start)} to` : "The first";
+  return html(
+    "figure",
+    { class: "spectrogram" },
+    html("img", { src: image, alt: `Spectrogram of component ${number}` }),
+    html("figcaption", {}, `${when} ${duration(stop)}, up to ${figure(top / 1000)} kHz`),
   );
 }

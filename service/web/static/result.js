@@ -1,6 +1,6 @@
 // The last view: a job's verdict, the choice of what to remove, and the cleaned file.
 
-import { jobPath, requestFile, urlOf } from "./api.js";
+import { jobPath, request, requestFile, urlOf } from "./api.js";
 import { Cards } from "./cards.js";
 import { commandBox, downloadCommand, submitCommand } from "./curl.js";
 import { announce, html, prose, setTitle, showView, warningItem } from "./dom.js";
@@ -71,7 +71,7 @@ export function showResult(job, findings, exclude, upload, viewSignal) {
     parts.format.value = format;
     if (!parts.format.value) parts.format.add(new Option(format, format, true, true));
     showCommands();
-    if (format !== "wav") return;
+    if (format !== "wav" && !components[0].spectrogram) return;
     player = new Player(parts.sound, job.id, () => removed, viewSignal);
     cards.addButtons((number) => player.sourceButton(number));
   }
@@ -100,6 +100,7 @@ export function showResult(job, findings, exclude, upload, viewSignal) {
   parts.toDownload.onclick = () => parts.download.focus();
   parts.tickNone.onclick = () => choose([]);
   showVerdict(parts, findings);
+  offerRefit(parts, job, findings.warnings.find(({ method }) => method)?.method, viewSignal);
   showChoice();
   parts.name.focus({ preventScroll: true });
   announce(findings.verdict.headline);
@@ -120,6 +121,23 @@ function showVerdict(parts, { verdict, warnings, preparation }) {
   parts.notes.open = verdict.tone === "bad";
   parts.notesSummary.textContent = `Warnings and notes: ${[...titles].join(" · ")}`;
   parts.warnings.replaceChildren(...notes.map(warningItem));
+}
+
+/** Offer the `method` that a warning names, if any, as a new job on the stored recording. */
+function offerRefit({ refit: button, refitStatus }, job, method, viewSignal) {
+  if (!method) return;
+  const status = new Status(refitStatus, viewSignal);
+  // These fields may suit the first method alone, and null gives each its default.
+  const fields = { method, options: null, bootstrap: null, explained_variance: null };
+  const body = new Blob([JSON.stringify(fields)], { type: "application/json" });
+  button.textContent = `Separate with ${method}`;
+  button.hidden = false;
+  button.onclick = () =>
+    status.run("The job could not be started", async (signal) => {
+      status.progress("Starting the job");
+      const options = { method: "POST", query: { sources: false }, body, signal };
+      location.hash = `job=${(await request(jobPath(job.id, "refit"), options)).id}`;
+    });
 }
 
 function choiceInWords(components, removed) {
