@@ -63,10 +63,10 @@ def ours(data: Matrix, k: int, rate: int) -> Matrix:
 
 
 def ilrma(data: Matrix, k: int, rate: int) -> Matrix:
-    """It finds as many sources as there are microphones, so it is given the first k."""
+    """It finds as many sources as there are microphones, and the best k of them are scored."""
     frame = 4 * round(0.064 * rate)
     hop, window, stft = frame // 4, pra.hann(frame), pra.transform.stft
-    spectra = stft.analysis(np.pad(data[:, :k], ((0, frame), (0, 0))), frame, hop, win=window)
+    spectra = stft.analysis(np.pad(data, ((0, frame), (0, 0))), frame, hop, win=window)
     np.random.seed(0)  # It starts from NumPy's global generator.
     separated = pra.bss.ilrma(spectra, n_iter=50)
     sound = stft.synthesis(separated, frame, hop, win=stft.compute_synthesis_window(window, hop))

@@ -5,6 +5,8 @@ cannot leave. Two cues show a swap: when the source is active (Sawada et al. 201
 direction it comes.
 """
 
+from itertools import permutations
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
@@ -15,12 +17,14 @@ from icacore.convolutive.frames import Powers, Spectra, adjoint
 from icacore.convolutive.spectrogram import Spectrogram
 
 #: Each pass compares a frequency with the others in a band about it, of this share of them all.
-_BANDS = (2.0, 2.0, 0.25, 0.06, 0.06)
+_BANDS = (1.0, 1.0, 0.25, 0.06, 0.06)
 _WEIGHT_OF_DIRECTION = 0.25
 #: Delays are found to this fraction of a sample, since microphones may be a few samples apart.
 _DELAY_STEPS = 4
 #: Directions are compared on the pairs among so many microphones.
 _MOST_MICROPHONES = 8
+#: For up to so many sources, trying every order is quicker than solving for the best.
+_MOST_FOR_ALL_ORDERS = 4
 
 
 def aligned(spectrogram: Spectrogram, weights: Spectra) -> Spectra:
@@ -29,8 +33,7 @@ def aligned(spectrogram: Spectrogram, weights: Spectra) -> Spectra:
     direction = _direction_scores(spectrogram.steering(weights)[:, :_MOST_MICROPHONES])
     bins = np.arange(len(weights))[:, None]
     for band in _BANDS:
-        width = int(band * len(weights)) | 1
-        others = uniform_filter1d(activity, width, axis=0, mode="constant") - activity / width
+        others = _band_sums(activity, band) - activity
         order = _best_orders(_unit(others) @ activity.swapaxes(1, 2) + direction)
         activity, weights = activity[bins, order], weights[bins, order]
         direction = np.take_along_axis(direction, order[:, None], axis=2)
@@ -44,8 +47,18 @@ def _activity(powers: Powers) -> Powers:
     return _unit(shares - shares.mean(axis=2, keepdims=True))
 
 
+def _band_sums(activity: Powers, band: float) -> Powers:
+    width = int(band * len(activity)) | 1
+    sums: Powers = (
+        activity.sum(axis=0)
+        if band == 1
+        else width * uniform_filter1d(activity, width, axis=0, mode="constant")
+    )
+    return sums
+
+
 def _unit(series: Powers) -> Powers:
-    scaled: Powers = series / (np.linalg.norm(series, axis=2, keepdims=True) + np.float32(1e-9))
+    scaled: Powers = series / (np.sqrt(np.vecdot(series, series))[..., None] + np.float32(1e-9))
     return scaled
 
 
@@ -73,8 +86,14 @@ def _direction_scores(steering: Spectra) -> NDArray[np.float32]:
 
 def _best_orders(scores: NDArray[np.float32]) -> NDArray[np.intp]:
     """At each frequency, the output to give to each source for the highest sum of scores."""
-    orders: NDArray[np.intp] = scores.argmax(axis=2)
-    is_contested = (np.sort(orders, axis=1) != np.arange(scores.shape[1])).any(axis=1)
+    sources = np.arange(scores.shape[1])
+    orders: NDArray[np.intp]
+    if len(sources) <= _MOST_FOR_ALL_ORDERS:
+        every = np.array(list(permutations(sources)))
+        orders = every[scores[:, sources, every].sum(axis=2).argmax(axis=1)]
+        return orders
+    orders = scores.argmax(axis=2)
+    is_contested = (np.sort(orders, axis=1) != sources).any(axis=1)
     for frequency in np.flatnonzero(is_contested):
         orders[frequency] = linear_sum_assignment(scores[frequency], maximize=True)[1]
     return orders

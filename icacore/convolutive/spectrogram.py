@@ -5,7 +5,6 @@ it is the wᴴ of Ono (2011).
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from icacore.arrays import Matrix
 from icacore.convolutive.frames import (
@@ -175,8 +174,17 @@ def unit_rows(weights: Spectra) -> Spectra:
 
 
 def smoothed(powers: Powers, bins: int) -> Powers:
-    """The mean over `bins` neighbouring frequencies. A running sum may round to just under 0."""
-    means: Powers = np.maximum(uniform_filter1d(powers, bins, axis=0), 0)
+    """The mean over an odd number of neighbouring frequencies, mirrored at the ends."""
+    sums = np.pad(powers, ((bins // 2, bins // 2), (0, 0), (0, 0)), mode="symmetric")
+    # Sums over 1, 2, 4, ... frequencies are made by doubling, and those that make `bins` are added.
+    means, first = np.zeros_like(powers), 0
+    for width in (2**bit for bit in range(bins.bit_length())):
+        if width > 1:
+            sums = sums[: -width // 2] + sums[width // 2 :]
+        if bins & width:
+            means += sums[first : first + len(powers)]
+            first += width
+    means /= bins
     return means
 
 

@@ -168,7 +168,7 @@ class ConvolutiveDiagnostics(Diagnostics):
         else:
             cause = (
                 f"The outputs were parts of only {found} sound(s), and were joined again. Either "
-                "there are no more, or they come from too nearly the same place."
+                "there are no more, or they are too near together or too alike to be told apart."
             )
         if found < 2:
             what = " Component 0 is the first working microphone as it is." * found

@@ -54,9 +54,10 @@ def solve(problem: FilterProblem, options: IvaOptions) -> Plan[FilterSolution]:
         "source_models": [way.model for way in ways],
         "best_start": best,
         "start_overlaps": [each["overlap"].item() for each in starts],
-        "counts_tried": list(counts),
-        "count_kinships": [each["kinship"].item() for each in counts.values()],
     }
+    if counts:
+        kinships = [each["kinship"].item() for each in counts.values()]
+        details |= {"counts_tried": list(counts), "count_kinships": kinships}
     sweeps = fit.START_SWEEPS + max(fit.REFINING_SWEEPS[way.model] for way in ways)
     return FilterSolution(fit.rejoined(scene, filters), sweeps, details)
 

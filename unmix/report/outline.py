@@ -24,7 +24,9 @@ class WarningFinding(BaseModel):
     title: str
     tone: Tone
     message: str
-    method: str | None = Field(description="Another method that the message advises.", examples=["iva"])
+    method: str | None = Field(
+        description="Another method that the message advises.", examples=["iva"]
+    )
 
 
 class ChannelWeight(BaseModel):

@@ -128,7 +128,7 @@ function offerRefit({ refit: button, refitStatus }, job, method, viewSignal) {
   if (!method) return;
   const status = new Status(refitStatus, viewSignal);
   // These fields may suit the first method alone, and null gives each its default.
-  const fields = { method, options: null, bootstrap: null, explained_variance: null };
+  const fields = { method, bootstrap: null, explained_variance: null, align_to: null };
   const body = new Blob([JSON.stringify(fields)], { type: "application/json" });
   button.textContent = `Separate with ${method}`;
   button.hidden = false;

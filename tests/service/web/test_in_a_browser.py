@@ -13,6 +13,7 @@ import soundfile
 from playwright.sync_api import expect
 
 import unmix
+from benchmarks.support.problems.voices import echoing
 from service.web.example import example_edf
 from tests.support import blinks, store_fixture
 from tests.support.api import ASYNC, DATA, NAMES, UNKNOWN_ID, as_csv
@@ -311,3 +312,19 @@ def test_cards_need_no_matrices(page, url):
     separate(page)
     expect(page.locator(".component .trace path[d]")).to_have_count(3)
     expect(page.locator(".weights, .scalp")).to_have_count(0)
+
+
+@pytest.mark.slow
+def test_sound_from_a_room_is_one_click_from_its_spectrograms(page, url):
+    soundfile.write(wav := io.BytesIO(), echoing(2, 2, seed=2)[0], 8000, format="WAV")
+    page.goto(url)
+    choose(page, {"room.wav": wav.getvalue()})
+    separate(page)
+    button(page, "Separate with iva").click()
+
+    expect(page.get_by_role("heading", name="All 2 components are reproducible")).to_be_visible()
+    picture = page.get_by_role("img", name="Spectrogram of component 1")
+    expect(picture).to_have_js_property("naturalHeight", 129)
+    expect(button(page, "Separate with iva")).to_be_hidden()
+    button(page, "Play component 1").click()
+    expect(page.locator("audio")).to_have_js_property("duration", 4)

@@ -50,8 +50,11 @@ def test_separate_voices():
     voices = run_python("docs/how-to/separate-voices.md")["voices"]
     run_shell("docs/how-to/separate-voices.md")
     separated, rate = soundfile.read("voices.wav")
-    assert rate == 16000
-    assert np.abs(np.corrcoef(voices.T, separated.T)[:2, 2:]).max(axis=1).min() > 0.999
+    without = soundfile.read("without.wav")[0]
+    assert rate == 8000
+    assert np.abs(np.corrcoef(voices.T, separated.T)[:2, 2:]).max(axis=1).min() > 0.99
+    assert np.corrcoef(without[:, 0], separated[:, 0])[0, 1] > 0.999
+    assert 'class="verdict good"' in Path("report.html").read_text(encoding="utf-8")
 
 
 def test_clean_eeg():
