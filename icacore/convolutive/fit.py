@@ -8,7 +8,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, islice
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -75,7 +75,7 @@ class Scene:
         return apply_filters(self.signal, filters)
 
     def overlap(self, sources: Matrix) -> float:
-        """The measure by which fits are compared: lower is better."""
+        """The measure by which starts are compared: lower is better."""
         return overlap(sources, self.frame(0.5))
 
     def kinship(self, sources: Matrix) -> Matrix:
@@ -128,18 +128,18 @@ def refine(scene: Scene, filters: Filters, way: Refinement, rng: np.random.Gener
 
 
 def combine(scene: Scene, candidates: Sequence[Filters]) -> tuple[Filters, list[int]]:
-    """The mean of the best few candidates, and which those are.
+    """The best candidate or the mean of them all, and which candidates that is made of.
 
-    The errors of different frames and models are partly independent, so a mean often beats each of
-    them. The number that are averaged is the one that leaves the least overlap. With spare
-    microphones that measure favours long frames too much, so then all are averaged.
+    The errors of different frames and models are partly independent, so the mean may beat each.
+    With spare microphones it is always taken. Otherwise the least resemblance decides, since
+    `overlap` would favour a long frame even where that cuts a tone in two.
     """
-    if scene.n_sources < scene.signal.shape[1]:
-        return _mean(candidates), list(range(len(candidates)))
-    sources = [scene.sources(filters) for filters in candidates]
-    ranking = np.argsort([scene.overlap(each) for each in sources]).tolist()
-    sums = accumulate(sources[index] for index in ranking)
-    chosen = ranking[: 1 + int(np.argmin([scene.overlap(each) for each in sums]))]
+    chosen = list(range(len(candidates)))
+    if scene.n_sources == scene.signal.shape[1]:
+        sources = [scene.sources(filters) for filters in candidates]
+        scores = [scene.resemblance(each).sum() for each in [*sources, np.sum(sources, axis=0)]]
+        if (best := int(np.argmin(scores))) < len(candidates):
+            chosen = [best]
     return _mean([candidates[index] for index in chosen]), chosen
 
 
