@@ -3,6 +3,7 @@
 import io
 import mmap
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import IO, Any
 
 import numpy as np
@@ -32,6 +33,7 @@ def row_blocks(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
             mapping.madvise(mmap.MADV_DONTNEED)
 
 
+@lru_cache(maxsize=64)
 def npy_header(shape: tuple[int, ...], dtype: np.dtype[Any]) -> bytes:
     """The start of a `.npy` file whose values follow in row order."""
     header = io.BytesIO()

@@ -119,7 +119,9 @@ def _add_middleware(app: FastAPI, settings: Settings) -> None:
 
 
 def _add_routes(app: FastAPI) -> None:
+    """A request is tried against each router in turn, so the busiest comes first."""
     for resource in (
+        apply,
         submit,
         refit,
         jobs,
@@ -127,7 +129,6 @@ def _add_routes(app: FastAPI) -> None:
         cleaning,
         outputs,
         models,
-        apply,
         methods,
         evaluate,
     ):

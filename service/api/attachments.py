@@ -21,6 +21,8 @@ def attachment(
     form: formats.OutputFormat,
     name: str | None = None,
     removed: Sequence[Removed] | None = None,
+    *,
+    at_once: bool = False,
 ) -> Response:
     """As `download`, with a name that ends as the format's files do.
 
@@ -30,8 +32,9 @@ def attachment(
         form: The format.
         name: That of the file which has been cleaned, if it has one.
         removed: The components that were taken out of it.
+        at_once: As for `download`.
     """
-    reply = download(replace(signals, scratch=shared.limits.scratch), form)
+    reply = download(replace(signals, scratch=shared.limits.scratch), form, at_once=at_once)
     if name is not None or form != "json":
         stem = signals.key if name is None else f"{stem_of(name) or 'recording'}_cleaned"
         reply.headers["Content-Disposition"] = _disposition(stem + _ending(signals, form))

@@ -59,5 +59,10 @@ async def authenticate(
     return keys.owner(bearer.credentials.encode("latin-1") if bearer else None)
 
 
+async def owner_of(request: Request) -> str:
+    """As `authenticate`, for code that FastAPI does not call."""
+    return await authenticate(request, await _bearer(request))
+
+
 #: A route gets the request's owner by declaring a parameter of this type.
 Owner = Annotated[str, Depends(authenticate)]

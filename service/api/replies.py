@@ -51,11 +51,13 @@ def _succeeded(jobs: Jobs, job: JobRecord, sources: bool, outcome: Outcome | Non
     return json_reply(JobSummary.of(job).model_dump(mode="json") | {"result": result})
 
 
-def download(signals: formats.SampleStream, form: formats.OutputFormat) -> Response:
+def download(
+    signals: formats.SampleStream, form: formats.OutputFormat, *, at_once: bool = False
+) -> Response:
     """Reply with signals in the format `form`, as a stream that a GET can resume.
 
     Call it in a thread: it blocks while the signals are checked. They are then computed as the
-    client reads them.
+    client reads them, unless `at_once` asks for a small reply in one piece.
 
     Raises:
         icacore.InputError: If the format cannot hold these signals.
@@ -63,5 +65,7 @@ def download(signals: formats.SampleStream, form: formats.OutputFormat) -> Respo
     headers = {}
     if form != "json":
         headers["Content-Disposition"] = f'attachment; filename="{signals.key}.{form}"'
-    write = partial(formats.write, signals, form)
-    return ResumableResponse(write, headers, formats.WRITERS[form].media_type)
+    write, media_type = partial(formats.write, signals, form), formats.WRITERS[form].media_type
+    if at_once:
+        return Response(b"".join(write()), headers=headers, media_type=media_type)
+    return ResumableResponse(write, headers, media_type)

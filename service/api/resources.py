@@ -5,11 +5,14 @@ import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Annotated, TypeVar, TypeVarTuple
 
 from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
+from service.api.model_cache import ModelCache
+from service.api.originals import model_named
 from unmix import formats
 from workers import JobRecord, Jobs, Waiter
 from workers.errors import NotFound
@@ -45,6 +48,7 @@ class Resources:
         settings: The server's settings.
         jobs: Jobs and models. Its calls block, so they belong in a thread.
         waiter: Reads jobs, and waits for them, on the event loop.
+        models: Gives a model from memory, if it is still current.
         fits: The threads that fit light jobs.
         quick: The threads that decode small bodies.
         bulky: The threads for large or compressed bodies and for reports. There are few of them,
@@ -56,6 +60,7 @@ class Resources:
     settings: Settings
     jobs: Jobs
     waiter: Waiter
+    models: ModelCache
     fits: ThreadPool
     quick: ThreadPool
     bulky: ThreadPool
@@ -71,7 +76,7 @@ class Resources:
             await to_thread.run_sync(self.jobs.get, owner, job_id)
         return await self.waiter.wait(owner, job_id, deadline - time.monotonic())
 
-    @property
+    @cached_property
     def limits(self) -> formats.Limits:
         """The settings that bear on decoding a body."""
         return formats.Limits(
@@ -87,12 +92,15 @@ async def open_resources(settings: Settings) -> AsyncIterator[Resources]:
     """Make the resources for an `async with` block, and close their connections after it."""
     with closing(Jobs(settings)) as jobs:
         async with Waiter(settings) as waiter:
+            models = ModelCache(
+                waiter.model_version, partial(to_thread.run_sync, model_named, jobs)
+            )
             fits = ThreadPool(max(usable_cores(), 2))
             quick, bulky = ThreadPool(8), ThreadPool(2)
             records, probes = ThreadPool(16), ThreadPool(4)
             watching = asyncio.create_task(_watch(jobs))
             try:
-                yield Resources(settings, jobs, waiter, fits, quick, bulky, records, probes)
+                yield Resources(settings, jobs, waiter, models, fits, quick, bulky, records, probes)
             finally:
                 watching.cancel()
 
@@ -109,14 +117,15 @@ async def _resources(request: Request) -> Resources:
     return resources
 
 
-async def _paired_resources(request: Request) -> Resources:
-    resources = await _resources(request)
+async def paired_resources(request: Request) -> Resources:
+    """The resources, or `Mismatch` if Redis and the store were last seen to differ."""
+    resources: Resources = request.app.state.resources
     resources.jobs.check_pairing()
     return resources
 
 
 #: A route that takes this is refused while Redis and the store do not belong together. Otherwise it
 #: would tell a client that a job or a model is gone.
-Shared = Annotated[Resources, Depends(_paired_resources)]
+Shared = Annotated[Resources, Depends(paired_resources)]
 #: For the routes that must answer even then.
 SharedAlways = Annotated[Resources, Depends(_resources)]

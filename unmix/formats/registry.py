@@ -8,6 +8,7 @@ import pkgutil
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from icacore.errors import InputError
@@ -201,6 +202,7 @@ def refused_for(head: bytes, name: str = "") -> Refused | None:
     return next(fitting, None)
 
 
+@cache
 def resolve(name: str) -> Callable[..., Any]:
     """The function at "module:function". Its module is imported on the first call."""
     function: Callable[..., Any] = pkgutil.resolve_name(name)

@@ -2,12 +2,13 @@
 
 import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Self, cast
 
 from redis import RedisError
 
+from workers.errors import NotFound
 from workers.record.job import JobRecord, Status, is_job_id, no_such_job, visible
 from workers.settings import Settings
 from workers.storage import failover, keys
@@ -71,6 +72,21 @@ class Waiter:
             return None
         with reaching_redis():
             return cast(int | None, await self._redis.zrank(keys.unfinished(job.status), job.id))
+
+    async def model_version(self, owner: str, id_or_name: str) -> Hashable:
+        """Something that changes whenever a saved model or a job's does; None if there is none.
+
+        Raises:
+            NewerFormat: If a later release wrote the job's record.
+            Unavailable: If Redis cannot be used.
+        """
+        owner = keys.digest(owner)
+        if is_job_id(id_or_name):
+            with suppress(NotFound):
+                return visible(await self._find(id_or_name), owner).finished_at
+            return None
+        with reaching_redis():
+            return await self._redis.hget(keys.model_summaries(owner), id_or_name)
 
     def release(self) -> None:
         """Make every wait, now and later, return at once. The server calls this as it stops."""

@@ -3,7 +3,7 @@
 import asyncio
 import gzip
 import zlib
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Awaitable, Iterator
 from contextlib import ExitStack, asynccontextmanager, closing
 from dataclasses import dataclass, field
 from typing import IO
@@ -89,6 +89,21 @@ async def receive(
             )
 
 
+async def whole_if_small(request: Request, limit: int) -> bytes | None:
+    """The body, if it is declared to be within `limit` and is not encoded. Else it is left unread.
+
+    Either way, `receive` can still be used afterwards.
+
+    Raises:
+        Refusal: If it stops arriving.
+    """
+    headers = request.headers
+    is_plain = "content-encoding" not in headers and not is_form(headers.get("content-type", ""))
+    if not (is_plain and 0 < declared_size(request) <= limit):
+        return None
+    return await _in_time(request.body())
+
+
 def _is_gzipped(request: Request) -> bool:
     encoding = request.headers.get("content-encoding", "").strip().lower()
     if encoding not in ("", "identity", *_GZIP):
@@ -101,7 +116,7 @@ async def _fill(spool: Spool, request: Request, limit: int) -> None:
     """Copy the body to the spool. Chunks are gathered first, so a small one needs no thread."""
     pending = bytearray()
     stream = request.stream()
-    while chunk := await _next_chunk(stream):
+    while chunk := await _in_time(anext(stream, b"")):
         pending += chunk
         check_size(spool.size + len(pending), limit)
         if len(pending) > IN_MEMORY_BYTES:
@@ -113,10 +128,10 @@ async def _fill(spool: Spool, request: Request, limit: int) -> None:
         spool.write(pending)
 
 
-async def _next_chunk(stream: AsyncIterator[bytes]) -> bytes:
+async def _in_time(arriving: Awaitable[bytes]) -> bytes:
     try:
         async with asyncio.timeout(_SILENCE_SECONDS):
-            return await anext(stream, b"")
+            return await arriving
     except (TimeoutError, ClientDisconnect) as error:
         detail = "The body stopped arriving before its end. Send the request again."
         raise Refusal(408, "incomplete_body", detail) from error

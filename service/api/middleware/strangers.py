@@ -7,6 +7,7 @@ name at 127.0.0.1 and read the replies (DNS rebinding), which `Host` betrays.
 
 from contextlib import suppress
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from ipaddress import ip_address
 
 from starlette.datastructures import Headers
@@ -15,6 +16,9 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from service.api.middleware.refusing import refuse
 from service.api.problems import Refusal, quoted
 from workers.settings import Settings, canonical_origin, host_of
+
+# Nearly every request has one of a few hosts, and parsing an address is slow.
+_host_of = lru_cache(maxsize=64)(host_of)
 
 
 class RefuseStrangers:
@@ -60,7 +64,7 @@ class RefuseStrangers:
         """The port is ignored, because a tunnel or a container changes it."""
         if "host" not in headers:
             return True
-        host = host_of(headers["host"])
+        host = _host_of(headers["host"])
         if host is None:
             return False
         # The address that was connected to. A test client gives its made-up name here.
@@ -95,6 +99,7 @@ class RefuseStrangers:
         return host in self._listed and not _is_local(host)
 
 
+@lru_cache(maxsize=64)
 def _is_local(host: str) -> bool:
     with suppress(ValueError):
         address = ip_address(host)

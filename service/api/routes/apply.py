@@ -4,19 +4,18 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from fastapi import APIRouter, Request, Response
-from fastapi.concurrency import run_in_threadpool
 
 import icacore
 from service.api.attachments import attachment
 from service.api.auth import Owner
 from service.api.incoming.body import receive
 from service.api.incoming.decoding import Fields, read_batch
-from service.api.originals import model_named
 from service.api.resources import Resources, Shared
 from service.api.routes.parameters import ModelId
 from service.api.schemas import describe, examples
 from service.api.schemas.fields import ReconstructFields, TransformFields
 from service.api.schemas.results import Reconstruction, Sources
+from service.api.shortcut import ShortcutRoute
 from unmix import formats, removal
 from unmix.units import in_units
 
@@ -26,18 +25,25 @@ router = APIRouter(
 
 #: In these formats `reconstruct` gives the signals alone, unless it is asked for the `whole` file.
 _PLAIN_FORMATS = ("json", "npy", "csv", "wav")
+#: A reply with up to this many values is sent in one piece, which is quicker than a stream.
+_MOST_VALUES_AT_ONCE = 2**17
 
 
-@router.post(
+async def transform(request: Request, shared: Shared, owner: Owner, id: ModelId) -> Response:
+    """Takes data as a job does. Named channels are matched by name, others by position."""
+    model = await shared.models.get(owner, id)
+    return await _apply(request, shared, model, TransformFields, _sources)
+
+
+router.add_api_route(
     "/models/{id}/transform",
+    transform,
+    methods=["POST"],
+    route_class_override=ShortcutRoute,
     summary="Find the sources in new data",
     responses=describe.signals(Sources),
     openapi_extra=describe.data_request(TransformFields, examples.TRANSFORM),
 )
-async def transform(request: Request, shared: Shared, owner: Owner, id: ModelId) -> Response:
-    """Takes data as a job does. Named channels are matched by name, others by position."""
-    model = await run_in_threadpool(model_named, shared.jobs, owner, id)
-    return await _apply(request, shared, model, TransformFields, _sources)
 
 
 @router.post(
@@ -48,7 +54,7 @@ async def transform(request: Request, shared: Shared, owner: Owner, id: ModelId)
 )
 async def reconstruct(request: Request, shared: Shared, owner: Owner, id: ModelId) -> Response:
     """Subtracts the chosen components, by default none. The channels keep their order and units."""
-    model = await run_in_threadpool(model_named, shared.jobs, owner, id)
+    model = await shared.models.get(owner, id)
     return await _apply(request, shared, model, ReconstructFields, _cleaned)
 
 
@@ -73,10 +79,17 @@ async def _apply(
         return await body.pool.run(reply)
 
 
+def _is_small(signals: formats.SampleStream) -> bool:
+    """Not if it stands for a whole file, which may hold any amount beside these signals."""
+    values = signals.n_samples * len(signals.names)
+    return values <= _MOST_VALUES_AT_ONCE and signals.recording is None
+
+
 def _sources(
     shared: Resources, model: icacore.Model, batch: formats.Recording, fields: TransformFields
 ) -> Response:
-    return attachment(shared, removal.sources_stream(model, batch, fields.missing), fields.format)
+    signals = removal.sources_stream(model, batch, fields.missing)
+    return attachment(shared, signals, fields.format, at_once=_is_small(signals))
 
 
 def _cleaned(
@@ -91,4 +104,4 @@ def _cleaned(
         signals = replace(
             signals, blocks=lambda: model.reconstruct_blocks(*arguments), recording=None
         )
-    return attachment(shared, signals, fields.format, removed=removed)
+    return attachment(shared, signals, fields.format, removed=removed, at_once=_is_small(signals))

@@ -2,7 +2,10 @@
 
 import io
 import math
+import re
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +20,8 @@ from unmix.formats.selection import Selection
 from unmix.formats.wording import corrupt, refusing_damage
 
 _LONGEST_HEADER = 2**17
+#: The magic, version 1.0, and the header's length in two bytes, of which the high one is 0.
+_SHORT_PREAMBLE, _PREAMBLE_BYTES = re.compile(MAGIC + b"\x01\x00.\x00", re.DOTALL), 10
 
 
 def read(content: Content, selection: Selection, limits: Limits) -> Recording:
@@ -59,19 +64,35 @@ def load(content: Content) -> RawData:
     Raises:
         InputError: If the header is damaged, or claims more than the file holds.
     """
-    head = io.BytesIO(content[:_LONGEST_HEADER])
     with refusing_damage(".npy file"):
-        major, _ = np.lib.format.read_magic(head)
-        read_header = (
-            np.lib.format.read_array_header_1_0
-            if major == 1
-            else np.lib.format.read_array_header_2_0
+        shape, fortran, dtype, start = (
+            _known_header(bytes(content[: _PREAMBLE_BYTES + content[8]]))
+            if has_short_header(content)
+            else _header(content[:_LONGEST_HEADER])
         )
-        shape, fortran, dtype = read_header(head, max_header_size=_LONGEST_HEADER)
         if dtype.hasobject:
             return UNREAD
-        claimed, held = math.prod(shape) * dtype.itemsize, len(content) - head.tell()
+        claimed, held = math.prod(shape) * dtype.itemsize, len(content) - start
         if claimed > held or min(shape, default=0) < 0 or dtype.itemsize == 0:
             cause = f"its header claims shape {shape} ({claimed:,} bytes), but {held:,} follow"
             raise corrupt(".npy file", cause)
-        return np.ndarray(shape, dtype, content, head.tell(), order="F" if fortran else "C")
+        return np.ndarray(shape, dtype, content, start, order="F" if fortran else "C")
+
+
+def has_short_header(content: Content) -> bool:
+    """Whether this is a .npy file whose header has under 256 bytes, as a plain matrix's does."""
+    return _SHORT_PREAMBLE.match(content[:_PREAMBLE_BYTES]) is not None
+
+
+def _header(start: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
+    """The shape, whether it is in Fortran's order, the type, and where the values begin."""
+    head = io.BytesIO(start)
+    major, _ = np.lib.format.read_magic(head)
+    read_header = (
+        np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+    )
+    return *read_header(head, max_header_size=_LONGEST_HEADER), head.tell()
+
+
+# A pipeline's batches all have one header, which takes longer to parse than a batch to unmix.
+_known_header = lru_cache(maxsize=64)(_header)

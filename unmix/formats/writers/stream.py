@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -74,6 +75,7 @@ class SampleStream:
         )
 
 
+@lru_cache(maxsize=16)
 def source_names(count: int) -> tuple[str, ...]:
     """Headings for components: source_0, source_1 and so on."""
     return tuple(f"source_{index}" for index in range(count))

@@ -1,0 +1,73 @@
+"""Models kept ready in this process, for the routes that apply one all day."""
+
+import asyncio
+from collections import OrderedDict
+from collections.abc import Awaitable, Callable, Hashable
+from typing import NamedTuple
+
+import icacore
+
+#: An owner, and a saved name or a job's id.
+Key = tuple[str, str]
+
+_MOST_MODELS = 256
+_MOST_BYTES = 64 * 2**20
+
+
+class _Entry(NamedTuple):
+    version: Hashable
+    model: icacore.Model
+    size: int
+
+
+class ModelCache:
+    """The models that were used last. Use it from one event loop only.
+
+    Every use is checked against a version that is read after the request has come, so a model that
+    any process has replaced or deleted is never applied to a later request.
+
+    Args:
+        version_of: Gives something that changes whenever a model does, or None if it is not known.
+        load: Gives a model, or raises the reason why there is none.
+    """
+
+    def __init__(
+        self,
+        version_of: Callable[[str, str], Awaitable[Hashable]],
+        load: Callable[[str, str], Awaitable[icacore.Model]],
+    ) -> None:
+        self._version_of = version_of
+        self._load = load
+        self._entries: OrderedDict[Key, _Entry] = OrderedDict()
+        self._unsent: dict[Key, asyncio.Task[Hashable]] = {}
+
+    async def get(self, owner: str, id_or_name: str) -> icacore.Model:
+        """The model as it is now. It is shared, so its arrays must not be written to."""
+        key = (owner, id_or_name)
+        # Requests that come together share one question, provided that it has not been sent yet.
+        if key not in self._unsent:
+            self._unsent[key] = asyncio.create_task(self._ask(key))
+        version = await asyncio.shield(self._unsent[key])
+        if (entry := self._entries.get(key)) and entry.version == version:
+            self._entries.move_to_end(key)
+            return entry.model
+        self._entries.pop(key, None)
+        model = await self._load(*key)
+        if version is not None:
+            self._keep(key, _Entry(version, model, _size_of(model)))
+        return model
+
+    async def _ask(self, key: Key) -> Hashable:
+        del self._unsent[key]
+        return await self._version_of(*key)
+
+    def _keep(self, key: Key, entry: _Entry) -> None:
+        entries = self._entries
+        entries[key] = entry
+        while len(entries) > _MOST_MODELS or sum(x.size for x in entries.values()) > _MOST_BYTES:
+            entries.popitem(last=False)
+
+
+def _size_of(model: icacore.Model) -> int:
+    """About how many bytes a model takes: two weights of 8 bytes for each pair, at each delay."""
+    return 16 * model.n_components * model.n_channels * (2 * model.reach + 1)
