@@ -266,7 +266,7 @@ def cost(options: KernelIcaOptions, n: int, k: int) -> Cost:
     """The time is for sources with tails of ordinary length, and the memory for any."""
     pivots, most = k * min(12 / options.kernel_for(n)[0], _MOST_PIVOTS), k * _MOST_PIVOTS
     # The KCCA sees only the worst pair of functions, so it has creases and is slow to descend.
-    trials = 3 + 2.5 * k if options.contrast == "kgv" else 10 * max(k - 1, 1) ** 2
+    trials = 2 + 3.5 * k if options.contrast == "kgv" else 10 * max(k - 1, 1) ** 2
     passes = options.restarts * min(trials, 2 * options.max_iter)
     each = 4e-4 * k + n * pivots * (2.2e-8 + 1.5e-10 * pivots) + 6e-10 * pivots**3
     memory = 8 * (n * (k + 5) + 16 * most**2 + 2000 * most)

@@ -248,8 +248,8 @@ def _describe_density(density: TiltedGaussian, factor: float) -> Details:
 
 
 def cost(options: ProDenIcaOptions, n: int, k: int) -> Cost:
-    passes = options.restarts * min(options.max_iter + 1, 14)
-    seconds = passes * (5e-4 + k * (4e-4 + n * (4e-8 + 2e-9 * k)))
+    passes = options.restarts * min(options.max_iter + 1, 8 + k / 3)
+    seconds = passes * (5e-4 + k * (4e-4 + n * (3e-8 + 1.5e-9 * k)))
     return guided_start_cost(n, k) + Cost(seconds, 8 * n * (2 * k + 4) + 2e5 * k)
 
 
