@@ -26,15 +26,7 @@ from pydantic import Field
 
 from icacore.arrays import Indices, Mask, Matrix, Signals, Vector
 from icacore.densities.histogram import linear_histogram
-from icacore.methods.base import (
-    Cost,
-    Method,
-    NotBoolean,
-    Problem,
-    Solution,
-    Tolerance,
-    Traits,
-)
+from icacore.methods.base import Cost, Method, NotBoolean, Problem, Solution, Tolerance, Traits
 from icacore.methods.restarts import (
     End,
     RestartOptions,
@@ -88,12 +80,7 @@ def solve(problem: Problem, options: KernelIcaOptions) -> Plan[Solution]:
     descend_from = partial(_descend_from, problem, options)
     best = yield from best_of(descend_from, options.restarts, "start", 0.99)
     width, regulariser = options.kernel_for(problem.n_samples)
-    details = {
-        "start_contrasts": best.losses,
-        "best_start": best.index,
-        "width": width,
-        "regulariser": regulariser,
-    }
+    details = best.contrast_details() | {"width": width, "regulariser": regulariser}
     return Solution(best.unmixing, best.convergence, lambda arrangement: details)
 
 
@@ -122,6 +109,7 @@ def kernel_dependence(white: Signals, options: KernelIcaOptions, rotation: Matri
     factors = [_incomplete_cholesky(row @ white, _PRECISION * ridge) for row in scaled]
     pivots = np.concatenate([each for each, _ in factors])
     owners = np.repeat(range(k), [len(each) for each, _ in factors])
+    # Shape (k, M). A product with it adds up over each source's pivots.
     membership = owners == np.arange(k)[:, None]
     runs = blocks(n, len(pivots))
 
@@ -149,6 +137,7 @@ def kernel_dependence(white: Signals, options: KernelIcaOptions, rotation: Matri
         return ((pulls * bumps * offsets) @ white[:, run].T,)
 
     gradient = -2 / n * membership @ sum_blocks(relative_gradient, runs)[0] @ scaled.T
+    # A bump's slope is minus the bump times its offset, and the source is offset plus pivot.
     features = _shrinkage(variances, ridge)[:, None] * axes
     curvature = turning_curvature(
         membership * (features @ -with_offset),

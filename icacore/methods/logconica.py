@@ -45,12 +45,8 @@ def solve(problem: Problem, options: LogConIcaOptions) -> Plan[Solution]:
     densities = [log_concave_mle(row @ problem.white) for row in best.unmixing]
 
     def describe(arrangement: Arrangement) -> Details:
-        return {
-            "log_likelihood": -best.losses[best.index],
-            "start_log_likelihoods": [-loss for loss in best.losses],
-            "best_start": best.index,
-            "densities": arrangement.carry(densities, _describe_density),
-        }
+        described = arrangement.carry(densities, _describe_density)
+        return best.likelihood_details() | {"densities": described}
 
     return Solution(best.unmixing, best.convergence, describe)
 

@@ -32,8 +32,7 @@ def solve(problem: Problem, options: PcficaOptions, share: float = 0.98) -> Plan
     """One stage, a piece for each start. EFFICA passes a smaller `share`, as it has more to do."""
     descend_from = partial(_descend_from, problem, options)
     best = yield from best_of(descend_from, options.restarts, "start", share)
-    details = {"start_contrasts": best.losses, "best_start": best.index}
-    return Solution(best.unmixing, best.convergence, lambda arrangement: details)
+    return Solution(best.unmixing, best.convergence, lambda arrangement: best.contrast_details())
 
 
 def _descend_from(problem: Problem, options: PcficaOptions, index: int) -> End:

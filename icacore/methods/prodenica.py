@@ -82,12 +82,8 @@ def solve(problem: Problem, options: ProDenIcaOptions) -> Plan[Solution]:
     densities = TiltedGaussians(options.degrees_of_freedom).fit(best.unmixing @ problem.white)
 
     def describe(arrangement: Arrangement) -> Details:
-        return {
-            "log_likelihood": -best.losses[best.index],
-            "start_log_likelihoods": [-loss for loss in best.losses],
-            "best_start": best.index,
-            "densities": arrangement.carry(densities, _describe_density),
-        }
+        described = arrangement.carry(densities, _describe_density)
+        return best.likelihood_details() | {"densities": described}
 
     return Solution(best.unmixing, best.convergence, describe)
 

@@ -15,7 +15,7 @@ from pydantic import Field
 from icacore.arrays import Matrix
 from icacore.densities.nonlinearities import nonlinearity
 from icacore.methods import fastica
-from icacore.methods.base import Cost, Count, IterativeOptions, Problem, Tolerance
+from icacore.methods.base import Cost, Count, Details, IterativeOptions, Problem, Tolerance
 from icacore.methods.fobi import equivariant_frame
 from icacore.numerics.linalg import haar_rotation, nearest_orthogonal
 from icacore.solvers.convergence import Convergence
@@ -53,6 +53,18 @@ class Winner:
     index: int
     #: Where each start ended.
     losses: list[float]
+
+    def contrast_details(self) -> Details:
+        """What a method reports of its starts, if its loss is a contrast."""
+        return {"start_contrasts": self.losses, "best_start": self.index}
+
+    def likelihood_details(self) -> Details:
+        """The same, if its loss is minus a log-likelihood."""
+        return {
+            "log_likelihood": -self.losses[self.index],
+            "start_log_likelihoods": [-loss for loss in self.losses],
+            "best_start": self.index,
+        }
 
 
 def best_of(
