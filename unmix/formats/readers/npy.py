@@ -21,7 +21,7 @@ from unmix.formats.wording import corrupt, refusing_damage
 
 _LONGEST_HEADER = 2**17
 #: The magic, version 1.0, and the header's length in two bytes, of which the high one is 0.
-_SHORT_PREAMBLE, _PREAMBLE_BYTES = re.compile(MAGIC + b"\x01\x00.\x00", re.DOTALL), 10
+_SHORT_PREAMBLE, _PREAMBLE_BYTES = re.compile(b"\x93NUMPY\x01\x00.\x00", re.DOTALL), 10
 
 
 def read(content: Content, selection: Selection, limits: Limits) -> Recording:
