@@ -53,7 +53,8 @@ def table(scores: Scores) -> str:
 
 def write_docs(scores: Scores) -> None:
     """Replace the page's table of scores, and draw its plot again."""
-    page = re.sub(r"^\| Method .*\n(\|.*\n)*", table(scores) + "\n", PAGE.read_text(), flags=re.M)
+    old_table = r"^\| Method \| pairs .*\n(\|.*\n)*"
+    page = re.sub(old_table, table(scores) + "\n", PAGE.read_text(), flags=re.M)
     PAGE.write_text(page)
     methods = _ranked(scores)
     figure = Figure(figsize=(11, 0.27 * len(methods) + 1.2), layout="constrained")

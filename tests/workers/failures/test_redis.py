@@ -128,6 +128,7 @@ def test_a_start_warns_of_dangerous_settings_only(settings_for, admin, redis_url
     assert risks(admin) == []
     limited = settings_for(redis_url=as_user(admin, redis_url, "~* +@all -@dangerous"))
     assert "appendonly" not in "".join(risks(connect(limited)))
+    admin.config_set("appendonly", "no")  # Redis refuses to stop while it writes its first log.
 
 
 def test_the_api_follows_a_failover_behind_one_endpoint(tmp_path):
