@@ -54,19 +54,20 @@ def is_more_than_numbers(data: Any) -> bool:
     return isinstance(data, Recording) or _is_mne(data) or _is_epochs(data)
 
 
-def recording_of(data: Any, reading: Mapping[str, Any]) -> Recording:
+def recording_of(data: Any, reading: Mapping[str, Any], refuse_missing: bool = False) -> Recording:
     """The recording in `data`, which is left as it is.
 
     Args:
         data: Anything that `unmix.separate` takes.
         reading: Keywords, of which those in `READING_FIELDS` replace what the data says of itself.
+        refuse_missing: As for `read`.
 
     Raises:
         InputError: If the data or a keyword cannot be used.
         OSError: If a file cannot be opened.
     """
     selecting = {name: reading[name] for name in Selection.field_names() if name in reading}
-    return with_units(_selected(data, selecting), reading.get("channel_units"))
+    return with_units(_selected(data, selecting, refuse_missing), reading.get("channel_units"))
 
 
 def recording_in(upload: formats.Upload, fields: Any, model: Any = None) -> Recording:
@@ -74,9 +75,9 @@ def recording_in(upload: formats.Upload, fields: Any, model: Any = None) -> Reco
     return with_units(upload.recording(Selection.of(fields, model)), fields.channel_units)
 
 
-def _selected(data: Any, reading: Mapping[str, Any]) -> Recording:
+def _selected(data: Any, reading: Mapping[str, Any], refuse_missing: bool) -> Recording:
     if is_paths(data):
-        return formats.read(data, **reading)
+        return formats.read(data, refuse_missing=refuse_missing, **reading)
     _refuse_other_kinds(data)
     selection = Selection.parse(reading)
     if _is_mne(data) or (_is_frame(data) and not selection.transposed):

@@ -73,7 +73,8 @@ def separate(
     fields |= {"method": method, "n_components": n_components, "seed": seed}
     spec = spec_of(fields)  # First, so that a mistake does not wait for a long file.
     reference = reference_of(align_to)
-    return fit(recording_of(data, fields), spec, monitor, references, reference)
+    refuses = spec.missing == "reject" and not spec.exclude_samples
+    return fit(recording_of(data, fields, refuses), spec, monitor, references, reference)
 
 
 def reference_of(align_to: Any) -> icacore.Model | None:
