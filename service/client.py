@@ -1,6 +1,7 @@
 """The client under its other name. These are the same objects as in `unmix`."""
 
 from unmix.client import (
+    AsyncClient,
     Client,
     ClientError,
     Fit,
@@ -13,6 +14,7 @@ from unmix.client import (
 )
 
 __all__ = [
+    "AsyncClient",
     "Client",
     "ClientError",
     "Fit",

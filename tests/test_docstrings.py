@@ -25,19 +25,25 @@ def modules_with_examples():
                 yield ".".join(parts).removesuffix(".__init__")
 
 
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with running_server(tmp_path_factory.mktemp("server")) as running:
+        yield running
+
+
 @pytest.fixture
-def server_names(tmp_path, monkeypatch):
+def server_names(server, monkeypatch):
     """The names that the client's examples take as given."""
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.delenv("UNMIX_API_KEY", raising=False)
-    with running_server(tmp_path / "server") as server, unmix.Client(server.url) as client:
+    with unmix.Client(server.url) as client:
         yield {"url": server.url, "client": client}
 
 
 @pytest.mark.parametrize("name", list(modules_with_examples()))
 def test_the_examples_of(name, tmp_path, monkeypatch, request):
     """Each module's examples run in an empty folder, and so may write files."""
-    given = request.getfixturevalue("server_names") if name == unmix.Client.__module__ else {}
+    given = request.getfixturevalue("server_names") if name.startswith("unmix.client.") else {}
     monkeypatch.chdir(tmp_path)
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     module = importlib.import_module(name)

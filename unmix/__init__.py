@@ -2,8 +2,9 @@
 
 `separate` fits in this process, on an array, a data frame, a file or an object of MNE. `clean` also
 removes the artefacts, and gives back what it was given. `read` gives a file's content as a
-`Recording`. `Client` has a server do the fitting; `Fit`, `Job`, `Result` and the errors other than
-`InputError` belong to it. The mathematics, the models and their diagnostics are in `icacore`.
+`Recording`. `Client` and `AsyncClient` have a server do the fitting; `Fit`, `Job`, `Result` and the
+errors other than `InputError` belong to them. The mathematics, the models and their diagnostics are
+in `icacore`.
 
 This package holds what a user's own program or shell touches:
 
@@ -33,6 +34,7 @@ from typing import TYPE_CHECKING
 from icacore.lazy import lazy_exports
 
 __all__ = [
+    "AsyncClient",
     "Cleaning",
     "Client",
     "ClientError",
@@ -59,6 +61,7 @@ if TYPE_CHECKING:
     from icacore.errors import InputError
     from unmix.cleaning import Cleaning, clean
     from unmix.client import (
+        AsyncClient,
         Client,
         ClientError,
         Fit,
@@ -79,6 +82,7 @@ else:
     __getattr__, __dir__ = lazy_exports(
         __name__,
         {
+            "AsyncClient": "unmix.client",
             "Cleaning": "unmix.cleaning",
             "Client": "unmix.client",
             "ClientError": "unmix.client",

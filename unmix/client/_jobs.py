@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
@@ -71,6 +70,7 @@ class Job:
         fraction: How much of the work is done, from 0 to 1.
         stage: What the job is doing, in words.
         document: The whole of the server's reply.
+        exported_model: The model of a result that has no matrices, as that of `iva`. Use `fit`.
     """
 
     id: str
@@ -78,17 +78,30 @@ class Job:
     fraction: float
     stage: str
     document: dict[str, Any] = field(repr=False)
-    _model: icacore.Model | None = field(default=None, repr=False)
+    exported_model: icacore.Model | None = field(default=None, repr=False)
 
     @classmethod
-    def of(
-        cls, document: dict[str, Any], fetch: Callable[[str], icacore.Model] | None = None
-    ) -> Self:
-        """From the server's JSON for a job. A result holds no filters, so `fetch` gets those."""
-        progress, result = document["progress"], document.get("result")
-        model = fetch(document["id"]) if fetch and result and result["unmixing"] is None else None
-        state = (document["status"], progress["fraction"], progress["stage"])
-        return cls(document["id"], *state, document, model)
+    def of(cls, document: dict[str, Any]) -> Self:
+        """From the server's JSON for a job."""
+        progress = document["progress"]
+        return cls(
+            document["id"], document["status"], progress["fraction"], progress["stage"], document
+        )
+
+    @property
+    def name(self) -> str | None:
+        """As it was given; by default, the name of the file."""
+        return self.document.get("name")
+
+    @property
+    def metadata(self) -> dict[str, str]:
+        """As it was given."""
+        return self.document.get("metadata") or {}
+
+    @property
+    def callback(self) -> dict[str, Any] | None:
+        """How far the delivery to its `callback_url` has got; None if it has none."""
+        return self.document.get("callback")
 
     @property
     def ended(self) -> bool:
@@ -100,10 +113,13 @@ class Job:
         """What the job found; None until it has succeeded, and for a job from `Client.jobs`."""
         if (result := self.document.get("result")) is None:
             return None
-        if self._model is not None:
-            return Fit(self.id, self._model, result["diagnostics"])
-        unmixing, mixing, mean = (np.array(result[key]) for key in ("unmixing", "mixing", "mean"))
-        names = tuple(result["channel_names"] or ()) or None
-        model = icacore.Model(unmixing, mixing, mean, names, result["sample_rate"])
-        diagnostics = result["diagnostics"]
-        return Fit(self.id, model.with_labels(diagnostics["components"]), diagnostics)
+        return Fit(self.id, self.exported_model or _model_in(result), result["diagnostics"])
+
+
+def _model_in(result: dict[str, Any]) -> icacore.Model:
+    if result["unmixing"] is None:
+        raise ValueError("This result holds no model. Get the job from a client, which fetches it.")
+    unmixing, mixing, mean = (np.array(result[key]) for key in ("unmixing", "mixing", "mean"))
+    names = tuple(result["channel_names"] or ()) or None
+    model = icacore.Model(unmixing, mixing, mean, names, result["sample_rate"])
+    return model.with_labels(result["diagnostics"]["components"])

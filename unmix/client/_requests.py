@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
+from urllib.parse import quote
 
 import orjson
 from numpy.typing import ArrayLike
@@ -72,6 +73,19 @@ class Call:
     query: Mapping[str, str] = field(default_factory=dict)
     body: Callable[[], bytes | Iterable[bytes] | None] = lambda: None
     headers: Mapping[str, str] = field(default_factory=dict)
+    is_retried: bool = True
+
+
+def with_json(
+    method: str,
+    path: str,
+    document: Any,
+    query: Mapping[str, str] | None = None,
+    headers: Mapping[str, str] | None = None,
+) -> Call:
+    """A request whose body is `document`, as JSON."""
+    body, described = to_json(document), {**(headers or {}), "Content-Type": "application/json"}
+    return Call(method, path, query or {}, lambda: body, described)
 
 
 def to_json(value: Any) -> bytes:
@@ -91,3 +105,22 @@ def as_query(fields: Mapping[str, Any]) -> dict[str, str]:
         for name, value in fields.items()
         if value is not None
     }
+
+
+def job_path(job_id: str) -> str:
+    """The path of a job."""
+    return f"/v1/jobs/{_segment(job_id)}"
+
+
+def model_path(name: str) -> str:
+    """The path of a saved model, or of a job's."""
+    return f"/v1/models/{_segment(name)}"
+
+
+def _segment(text: str) -> str:
+    """One segment of a path, whatever slashes or dots the text holds."""
+    if not isinstance(text, str):
+        raise TypeError(
+            f"An id or a name is needed, such as `job.id`, not a {type(text).__name__}."
+        )
+    return quote(text, safe="").replace(".", "%2E") or "%20"

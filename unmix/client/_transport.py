@@ -4,15 +4,14 @@ That is safe because every request of the client may be repeated: a submission c
 idempotency key, and the other requests have the same effect however often they are made.
 """
 
-import io
+import os
 import random
-import time
-from collections.abc import Mapping
 from typing import IO, Any
 
 import httpx2
 import orjson
 
+from unmix.client._drivers import Driver
 from unmix.client._errors import ClientError, ServiceError, Unreachable
 from unmix.client._requests import Call
 
@@ -23,90 +22,81 @@ _CONNECT_SECONDS = 10.0
 
 
 class Transport:
-    """The connections to one server. The arguments are those of `Client`."""
+    """The way to one server, through a driver of the given class.
 
-    def __init__(self, url: str, api_key: str | None, timeout: float, retries: int) -> None:
+    The other arguments are those of `Client`.
+    """
+
+    def __init__(
+        self, driver: type[Driver], url: str, api_key: str | None, timeout: float, retries: int
+    ) -> None:
+        key = api_key or os.environ.get("UNMIX_API_KEY")
         self._url = _checked(url)
-        self._retries = retries
-        self._http = httpx2.Client(
+        self._retries = max(0, retries)
+        self.timeout = timeout
+        self.driver = driver(
             base_url=self._url,
-            headers={b"Authorization": b"Bearer " + api_key.strip().encode()} if api_key else {},
+            headers={b"Authorization": b"Bearer " + key.strip().encode()} if key else {},
             timeout=httpx2.Timeout(timeout, connect=min(timeout, _CONNECT_SECONDS)),
         )
 
-    def close(self) -> None:
-        """Close the connections."""
-        self._http.close()
-
-    def json(self, request: Call) -> Any:
+    async def json(self, request: Call) -> dict[str, Any]:
         """Send the request, as `send` does, and parse the reply as JSON."""
-        reply = io.BytesIO()
-        self.send(request, reply)
+        reply = await self.send(request)
         try:
-            return orjson.loads(reply.getbuffer())
+            document: dict[str, Any] = orjson.loads(reply.content)
         except orjson.JSONDecodeError:
-            raise self._not_unmix(200) from None
+            raise self._not_unmix(reply.status_code) from None
+        return document
 
-    def send(self, request: Call, sink: IO[bytes]) -> Mapping[str, str]:
-        """Send the request, and write the reply's body to `sink`, which each try empties first.
+    async def send(self, request: Call, sink: IO[bytes] | None = None) -> httpx2.Response:
+        """Send the request. The reply's body goes to `sink`, if any, which a new try empties first.
 
         The pause between tries doubles each time. It is partly random, so that clients which
         failed together do not all return together.
-
-        Returns:
-            The headers of the reply.
 
         Raises:
             ServiceError: If the server answers with an error.
             Unreachable: If no try brings a whole answer.
         """
-        for attempt in range(self._retries + 1):
+        attempt = 0
+        while True:
             try:
-                return self._try(request, sink)
+                return await self._try(request, sink, is_repeat=attempt > 0)
             except _Again as again:
-                if attempt == self._retries:
+                if attempt == self._retries or not request.is_retried:
                     raise again.error from again.__cause__
                 backoff = _FIRST_PAUSE_SECONDS * 2**attempt * random.uniform(0.5, 1)
-                time.sleep(min(max(again.seconds, backoff), _LONGEST_PAUSE_SECONDS))
-            except ServiceError as error:
-                # The try whose answer was lost has done the work.
-                if attempt and request.method == "DELETE" and error.status == 404:
-                    break
-                raise
-        return {}
+                await self.driver.sleep(min(max(again.seconds, backoff), _LONGEST_PAUSE_SECONDS))
+            attempt += 1
 
-    def _try(self, request: Call, sink: IO[bytes]) -> Mapping[str, str]:
-        sink.seek(0)
-        sink.truncate()
+    async def _try(self, request: Call, sink: IO[bytes] | None, is_repeat: bool) -> httpx2.Response:
+        if is_repeat and sink is not None:
+            await self.driver.run(sink.seek, 0)
+            await self.driver.run(sink.truncate)
         try:
-            with self._http.stream(
-                request.method,
-                request.path,
-                params=request.query,
-                content=request.body(),
-                headers=request.headers,
-            ) as response:
-                self._check(response)
-                sink.writelines(response.iter_bytes())
-                return response.headers
+            response = await self.driver.exchange(request, sink)
         except httpx2.RequestError as error:
             cause = str(error).rstrip(".") or type(error).__name__
             detail = f"No answer from {self._shown_url}: {cause}. Is `unmix serve` running there?"
             raise _Again(Unreachable("unreachable", detail)) from error
+        # A try whose answer was lost may have done the work.
+        was_deleted = is_repeat and request.method == "DELETE" and response.status_code == 404
+        if response.is_success or was_deleted:
+            return response
+        raise self._failure(response)
 
-    def _check(self, response: httpx2.Response) -> None:
-        if response.is_success:
-            return
+    def _failure(self, response: httpx2.Response) -> Exception:
         status = response.status_code
         try:
-            problem = orjson.loads(response.read())
+            problem = orjson.loads(response.content)
             error = ServiceError(problem["code"], problem["detail"], status)
         except (orjson.JSONDecodeError, KeyError, TypeError):
             error = self._not_unmix(status)
         if status not in _WAITING_HELPS:
-            raise error
+            return error
         pause = response.headers.get("Retry-After", "")
-        raise _Again(error, float(pause) if pause.isdecimal() else 0)
+        return _Again(error, float(pause) if pause.isdecimal() else 0)
 
     def _not_unmix(self, status: int) -> ServiceError:
         detail = f"{self._shown_url} answered {status}, but not as unmix does. Check the URL."

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.support.awaiting import awaiting
 from tests.support.processes import running_server
 from unmix.client import Client
 
@@ -20,3 +21,9 @@ def direct_and_anonymous(monkeypatch):
 def client(server):
     with Client(server.url) as opened:
         yield opened
+
+
+@pytest.fixture(params=[Client, awaiting], ids=["Client", "AsyncClient"])
+def connect(request):
+    """Each of the two clients in turn, to be called as `Client` is."""
+    return request.param

@@ -55,17 +55,17 @@ def gateway(target, faults):
         listener.shutdown()
 
 
-def test_a_submission_whose_answer_is_lost_makes_one_job(server, client):
+def test_a_submission_whose_answer_is_lost_makes_one_job(server, client, connect):
     before = {job.id for job in client.jobs()}
-    with gateway(server.url, ["lost", 503]) as (url, seen), Client(url, "secret") as unlucky:
+    with gateway(server.url, ["lost", 503]) as (url, seen), connect(url, "secret") as unlucky:
         job = unlucky.submit(BODY, method="jade")
     assert {each.id for each in client.jobs()} - before == {job.id}
     assert [headers["Authorization"] for headers in seen] == ["Bearer secret"] * 3
 
 
-def test_a_download_that_is_cut_starts_again_and_a_lost_deletion_counts(server, client):
+def test_a_download_that_is_cut_starts_again_and_a_lost_deletion_counts(server, client, connect):
     result = client.separate(BODY, method="jade")
-    with gateway(server.url, ["cut", None, "lost"]) as (url, seen), Client(url) as unlucky:
+    with gateway(server.url, ["cut", None, "lost"]) as (url, seen), connect(url) as unlucky:
         assert (unlucky.sources(result.job_id) == result.sources).all()
         unlucky.delete(result.job_id)
     assert len(seen) == 4
@@ -84,6 +84,13 @@ def test_only_what_waiting_can_mend_is_tried_again(server, status, tries):
         with pytest.raises(ServiceError) as caught:
             unlucky.models()
     assert (caught.value.code, len(seen)) == ("unexpected_reply", tries)
+
+
+def test_a_probe_is_not_tried_again(server):
+    with gateway(server.url, [503]) as (url, _), Client(url) as client:
+        with pytest.raises(ServiceError):
+            client.readiness()
+        assert client.readiness()["workers"] > 0
 
 
 def test_an_absent_server_is_named_without_its_password():
