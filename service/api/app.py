@@ -30,6 +30,7 @@ from service.api.routes import (
     page,
     refit,
     submit,
+    swagger,
 )
 from service.api.schemas import describe
 from service.api.schemas.document import complete_document
@@ -41,11 +42,6 @@ Blind source separation: send mixed signals, and get the independent sources bac
 Data is samples by channels. Components and columns count from 0. Errors are
 `application/problem+json`, with a stable `code`.
 """
-_SWAGGER_UI = {
-    "validatorUrl": None,  # The default is a site on the internet.
-    "syntaxHighlight": False,  # Colouring a large matrix freezes the page.
-    "defaultModelsExpandDepth": 0,
-}
 #: The headers of a reply that a page from another origin may read, beyond the standard few.
 _EXPOSED_HEADERS = (
     "Accept-Ranges",
@@ -86,8 +82,9 @@ def create_app(settings: Settings) -> FastAPI:
         version=version("unmix"),
         description=_DESCRIPTION,
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
-        swagger_ui_parameters=_SWAGGER_UI,
+        static_url=swagger.STATIC_PATH,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.keys = KeyRing(settings.api_keys)
@@ -139,3 +136,4 @@ def _add_routes(app: FastAPI) -> None:
         )
     app.include_router(health.router)
     app.include_router(page.router)
+    app.include_router(swagger.router)

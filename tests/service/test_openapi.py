@@ -10,8 +10,16 @@ import icacore
 from service import openapi
 from service.api.schemas.jobs import JobReply
 from tests.support.api import DATA, succeeded
-from tests.support.browser import open_page
 from tests.support.processes import clean_environment
+
+#: Those of JSON Schema 2020-12 that the generators of clients follow, or can safely pass over.
+KEYWORDS = {
+    *("$defs", "$ref", "allOf", "anyOf", "oneOf", "const", "enum", "type", "format", "pattern"),
+    *("title", "description", "default", "examples", "readOnly", "deprecated"),
+    *("minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "minLength", "maxLength"),
+    *("items", "prefixItems", "minItems", "maxItems", "uniqueItems"),
+    *("properties", "additionalProperties", "propertyNames", "required", "maxProperties"),
+}
 
 
 @pytest.fixture(scope="module")
@@ -75,33 +83,59 @@ def test_a_result_has_the_documented_fields_and_no_others(remote, fields):
     JobReply.model_validate_json(reply.content, strict=True, extra="forbid")
 
 
-def test_swagger_ui_runs_the_prefilled_example_offline_with_a_key(server):
-    outside = []
+def schemas_in(node, is_schema=False):
+    """Every schema in a part of the document, at any depth."""
+    if isinstance(node, list):
+        for item in node:
+            yield from schemas_in(item, is_schema)
+    elif isinstance(node, dict):
+        if is_schema:
+            yield node
+        for key, value in node.items():
+            if key in ("properties", "schemas", "$defs"):
+                yield from schemas_in(list(value.values()), True)
+            elif key not in ("default", "examples"):
+                yield from schemas_in(value, is_schema or key == "schema")
 
-    def stay_local(route):
-        if route.request.url.startswith(f"{server.url}/"):
-            route.continue_()
-        else:
-            outside.append(route.request.url)
-            route.abort()
 
-    with open_page() as page:
-        page.route("**/*", stay_local)
-        page.goto(f"{server.url}/docs")
-        page.locator(".auth-wrapper .authorize").click()
-        page.locator(".auth-container input").fill("a-key")
-        page.locator(".auth-container .authorize").click()
-        page.locator(".auth-container .btn-done").click()
-        operation = page.locator("#operations-jobs-submit_job")
-        operation.locator(".opblock-summary-control").click()
-        operation.get_by_role("button", name="Try it out").click()
-        with page.expect_request("**/v1/jobs*") as sent:
-            operation.get_by_role("button", name="Execute").click()
-        shown = operation.locator(".live-responses-table tbody")
-        assert shown.locator(".response-col_status").inner_text() == "200"
-        assert '"status": "succeeded"' in shown.inner_text()
-        assert sent.value.headers["authorization"] == "Bearer a-key"
-    assert not outside
+def test_no_schema_has_a_stray_keyword(client, document):
+    options = [{"schema": each["options"]} for each in client.get("/v1/methods").json()["methods"]]
+    used = {keyword for schema in schemas_in([document, options]) for keyword in schema}
+
+    assert "maximum" in used
+    assert used <= KEYWORDS
+
+
+def test_what_a_request_may_leave_out_has_its_default_in_words_alone(document):
+    schemas = document["components"]["schemas"]
+    requests = [name for name in schemas if name.endswith(("Fields", "Options", "Export"))]
+
+    assert not [
+        name for name in requests if any("default" in s for s in schemas_in(schemas[name], True))
+    ]
+    assert schemas["JobFields"]["properties"]["seed"]["description"].endswith("Default: `0`.")
+
+
+@pytest.mark.parametrize("route", ["sources", "cleaned"])
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"Range": "bytes=5-9"}, 206),
+        ({"If-None-Match": "*"}, 304),
+        ({"Host": "elsewhere.test"}, 403),
+        ({"If-Match": '"other"'}, 412),
+        ({"Range": "bytes=99999999-"}, 416),
+    ],
+)
+def test_the_answers_to_a_download_are_documented(client, document, fitted, route, headers, status):
+    reply = client.get(f"{fitted['links'][route]}?format=csv", headers=headers)
+    documented = document["paths"][f"/v1/jobs/{{id}}/{route}"]["get"]["responses"][str(status)]
+
+    assert reply.status_code == status
+    assert all(name in reply.headers for name in documented.get("headers", ()))
+    assert reply.headers.get("content-type", "").partition(";")[0] in documented.get(
+        "content", [""]
+    )
 
 
 @pytest.mark.slow

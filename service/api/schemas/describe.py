@@ -1,5 +1,6 @@
 """OpenAPI for the parts of a route that FastAPI does not handle, and so cannot describe."""
 
+import json
 from typing import Any
 
 from pydantic import BaseModel
@@ -13,20 +14,31 @@ Responses = dict[int | str, dict[str, Any]]
 SCHEMA_PATH = "#/components/schemas/"
 #: The header that lists the components which were taken out of a recording.
 REMOVED_HEADER = "Unmix-Removed"
+#: The media type of bytes that may be in any format.
+ANY_FILE = "application/octet-stream"
 #: What receiving and decoding any body can end in.
 BODY_ERRORS = (400, 408, 413, 415, 422)
 
 _MEANINGS = {
     400: "The multipart body is malformed.",
     401: "The server has API keys, and the request carries none of them.",
+    403: "The server does not answer to this host name, or to a web page from this origin.",
     404: "There is no such job or model, or it belongs to another key.",
     408: "The body stopped arriving.",
     409: "The job's status does not allow this, or a later release stored it.",
+    412: "The download has changed since the ETag in `If-Match` was given.",
     413: "The body is too large, as sent or once expanded.",
     415: "The Content-Encoding is not gzip.",
+    416: "The range lies beyond the end of the download.",
     422: "The data or a field cannot be used, or passes a limit.",
     429: "The queue is full. Try again after `Retry-After` seconds.",
-    503: "Redis or the store cannot be used. Try again after `Retry-After` seconds.",
+    503: "Redis or the store is away, or the server is stopping. Try again after `Retry-After`.",
+}
+_CONDITIONS = {
+    "Range": "One range of bytes, such as `bytes=1000-`, to resume a download.",
+    "If-Range": "An ETag. If the download has another, `Range` is ignored.",
+    "If-Match": "An ETag. If the download has another, the answer is 412.",
+    "If-None-Match": "An ETag. If the download still has it, the answer is 304.",
 }
 _BINARY = {"type": "string", "format": "binary"}
 _FILE = _BINARY | {"description": "A recording in any format; it is recognised from the content."}
@@ -52,11 +64,29 @@ def signals(as_json: type[BaseModel]) -> Responses:
 
 def cleaned_signals(as_json: type[BaseModel]) -> Responses:
     """As `signals`, with the header that says which components were removed."""
-    header = {
-        "description": "The components that were removed, as `exclude` lists them.",
-        "schema": {"type": "string"},
-    }
+    header = _header("The components that were removed, as `exclude` lists them.")
     return {200: signals(as_json)[200] | {"headers": {REMOVED_HEADER: header}}}
+
+
+def resumable(whole: dict[str, Any]) -> tuple[list[dict[str, Any]], Responses]:
+    """The parameters and the responses of a GET of `signals`, whose plain response is `whole`."""
+    parameters = [
+        {"name": name, "in": "header", **_header(meaning)} for name, meaning in _CONDITIONS.items()
+    ]
+    tag = {"ETag": _header("Names these bytes, for resuming.")}
+    headers = whole.get("headers", {}) | tag
+    part = {
+        "description": "The bytes that `Range` asked for.",
+        "headers": headers | {"Content-Range": _header("Which bytes these are, and of how many.")},
+        "content": {media: {"schema": _BINARY} for media in whole["content"]},
+    }
+    unchanged = {"description": "The ETag in `If-None-Match` still holds.", "headers": tag}
+    responses: Responses = {200: whole | {"headers": headers}, 206: part, 304: unchanged}
+    return parameters, responses | errors(412, 416)
+
+
+def _header(description: str) -> dict[str, Any]:
+    return {"description": description, "schema": {"type": "string"}}
 
 
 def json_request(*models: type[BaseModel], examples: dict[str, Any]) -> dict[str, Any]:
@@ -77,7 +107,7 @@ def data_request(fields: type[BaseModel], examples: dict[str, Any]) -> dict[str,
     request = json_request(fields, examples=examples)
     request["requestBody"]["content"] |= {
         "multipart/form-data": {"schema": form},
-        "application/octet-stream": {"schema": _FILE},
+        ANY_FILE: {"schema": _FILE},
     }
     return request | query(fields)
 
@@ -91,7 +121,7 @@ def query(fields: type[BaseModel]) -> dict[str, Any]:
 def _parameter(name: str, field: dict[str, Any]) -> dict[str, Any]:
     """Describe a field as a query parameter, in which a list or an object is text.
 
-    It gets no default, because Swagger UI would send that and so contradict the body.
+    It gets no default, because a generated client would send that and so contradict the body.
     """
     schema = field.get("anyOf", [field])[0]
     if schema["type"] in ("array", "object"):
@@ -99,4 +129,16 @@ def _parameter(name: str, field: dict[str, Any]) -> dict[str, Any]:
     elif {"type": "null"} in field.get("anyOf", []) and schema["type"] != "string":
         schema |= {"type": [schema["type"], "null"]}
     kept = {key: schema[key] for key in schema if key not in ("default", "description", "title")}
-    return {"name": name, "in": "query", "description": field["description"], "schema": kept}
+    return {"name": name, "in": "query", "description": with_default(field), "schema": kept}
+
+
+def with_default(field: dict[str, Any]) -> str:
+    """A field's description, and then its default in words unless that is empty.
+
+    Example:
+        >>> with_default({"description": "How many.", "default": 2})
+        'How many. Default: `2`.'
+    """
+    default = field.get("default")
+    words = "" if default in (None, [], {}) else f"Default: `{json.dumps(default)}`."
+    return f"{field.get('description', '')} {words}".strip()

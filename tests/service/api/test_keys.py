@@ -36,27 +36,49 @@ def test_the_rest_needs_none(guarded, path):
     assert guarded.get(path).status_code == 200
 
 
-def test_a_key_sees_nothing_of_another(guarded, client):
-    job = succeeded(submit(guarded, headers=FIRST))
+def requests_that_name(document, job_id, name):
+    """A request to every route that takes an id: for the job, and for the saved model."""
+    batch = {"data": DATA[:2].tolist()}
+    bodies = {"refit_job": {"seed": 1}, "transform": batch, "reconstruct": batch}
+    for path, operations in document["paths"].items():
+        for verb, operation in operations.items():
+            kind = operation["operationId"]
+            if "{" not in path or kind == "save_model":  # Its id is the name to be given.
+                continue
+            ids = [job_id] * (kind != "delete_model") + [name] * path.startswith("/v1/models")
+            body = bodies[kind] if "requestBody" in operation else None
+            yield from ((verb, path.format(id=each), body) for each in ids)
+    yield "put", "/v1/models/copy", {"job_id": job_id}
+    for each in (job_id, name):
+        yield "post", "/v1/jobs", {"data": DATA.tolist(), "method": "jade", "align_to": each}
+
+
+def test_a_key_reaches_nothing_of_another(guarded, client):
+    labels = {"name": "private", "metadata": {"subject": "private"}}
+    job = succeeded(submit(guarded, headers=FIRST, **labels))
     guarded.put("/v1/models/mine", json={"job_id": job["id"]}, headers=FIRST)
-    path, batch = job["links"]["self"], {"data": DATA[:2].tolist()}
-    attempts = [
-        *(("GET", link, None) for link in job["links"].values()),
-        ("POST", f"{path}/cancel", None),
-        ("DELETE", path, None),
-        ("PUT", "/v1/models/copy", {"job_id": job["id"]}),
-        ("GET", "/v1/models/mine", None),
-        ("POST", "/v1/models/mine/transform", batch),
-        ("POST", f"/v1/models/{job['id']}/reconstruct", batch),
-        ("DELETE", "/v1/models/mine", None),
-    ]
+    document = guarded.get("/openapi.json").json()
+    attempts = list(requests_that_name(document, job["id"], "mine"))
+    assert len(attempts) >= 18
+
     for verb, link, body in attempts:
-        assert guarded.request(verb, link, json=body, headers=SECOND).status_code == 404
-        assert client.request(verb, link, json=body).status_code == 404
-    assert job["id"] not in guarded.get("/v1/jobs", headers=SECOND).text
+        for stranger, key in ((guarded, SECOND), (client, {})):
+            assert stranger.request(verb, link, json=body, headers=key).status_code == 404, link
+    for query in ("", "name=private", "metadata=subject:private"):
+        assert job["id"] not in guarded.get(f"/v1/jobs?{query}", headers=SECOND).text
     assert guarded.get("/v1/models", headers=SECOND).json() == {"models": []}
-    assert guarded.get(path, headers=FIRST).json() == job
-    assert guarded.get("/v1/models/mine", headers=FIRST).status_code == 200
+    own = succeeded(submit(guarded, headers=SECOND))["id"]
+    for each in (job["id"], "mine"):
+        refit = guarded.post(f"/v1/jobs/{own}/refit", json={"align_to": each}, headers=SECOND)
+        assert refit.status_code == 404
+    assert guarded.put("/v1/models/mine", json={"job_id": own}, headers=SECOND).status_code == 201
+    assert guarded.delete("/v1/models/mine", headers=SECOND).status_code == 204
+
+    # It was the key that mattered: all is still there, and the same requests reach it.
+    assert guarded.get(job["links"]["self"], headers=FIRST).json() == job
+    for verb, link, body in sorted(attempts, key=lambda each: each[0] == "delete"):
+        reply = guarded.request(verb, link, json=body, headers=FIRST)
+        assert reply.is_success or (link.endswith("cancel") and reply.status_code == 409), link
 
 
 def test_each_key_has_its_own_idempotency_keys(guarded):
