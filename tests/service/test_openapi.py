@@ -1,5 +1,6 @@
 """The OpenAPI document: its truth, and Swagger UI in a real browser."""
 
+import json
 import subprocess
 import sys
 
@@ -9,8 +10,8 @@ import pytest
 import icacore
 from service import openapi
 from service.api.schemas.jobs import JobReply
-from tests.support.api import DATA, succeeded
-from tests.support.processes import clean_environment
+from tests.support.api import DATA, client_of, submit, succeeded
+from tests.support.processes import clean_environment, running_server
 
 #: Those of JSON Schema 2020-12 that the generators of clients follow, or can safely pass over.
 KEYWORDS = {
@@ -106,6 +107,12 @@ def test_no_schema_has_a_stray_keyword(client, document):
     assert used <= KEYWORDS
 
 
+def test_every_reference_leads_to_a_schema(document):
+    names = {each["$ref"].rpartition("/")[2] for each in schemas_in(document) if "$ref" in each}
+
+    assert {"Job", "RefitFields"} <= names <= document["components"]["schemas"].keys()
+
+
 def test_what_a_request_may_leave_out_has_its_default_in_words_alone(document):
     schemas = document["components"]["schemas"]
     requests = [name for name in schemas if name.endswith(("Fields", "Options", "Export"))]
@@ -138,21 +145,67 @@ def test_the_answers_to_a_download_are_documented(client, document, fitted, rout
     )
 
 
+#: Generated ids name nothing, so the routes are also tried on real ones. Deleting has its own.
+REAL_IDS = """
+[parameters]
+"path.id" = "{kept}"
+
+[[operations]]
+include-operation-id = "delete_job"
+parameters = {{ "path.id" = "{doomed}" }}
+
+[[operations]]
+include-operation-id = "save_model"
+parameters = {{ "path.id" = "saved" }}
+
+[[operations]]
+include-operation-id = "delete_model"
+parameters = {{ "path.id" = "doomed" }}
+"""
+CHECKS = (
+    "not_a_server_error,status_code_conformance,content_type_conformance,"
+    "response_headers_conformance,response_schema_conformance"
+)
+
+
+def run_schemathesis(server, folder, configuration, *selection):
+    (folder / "schemathesis.toml").write_text(configuration)
+    command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
+    command += ["--checks", CHECKS, *selection, "--seed", "1", "--max-examples", "15"]
+    command += ["--phases", "examples,coverage,fuzzing"]
+    environment = clean_environment({"NO_PROXY": "127.0.0.1"})
+    run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout + run.stderr
+
+
+@pytest.fixture
+def own_server(tmp_path):
+    """A generated request may start a job of any length, which no other test should wait for."""
+    with running_server(tmp_path / "server") as running:
+        yield running
+
+
 @pytest.mark.slow
-def test_schemathesis_finds_no_500_and_no_undocumented_reply(server, remote, tmp_path):
-    job = succeeded(remote.post("/v1/jobs", json={"data": DATA[:200, :2].tolist()}))
-    # Generated ids name nothing, so the routes are also tried on a real job, which is kept.
-    (tmp_path / "real.toml").write_text(f'[parameters]\n"path.id" = "{job["id"]}"\n')
-    (tmp_path / "generated.toml").write_text("")
-    checks = "not_a_server_error,status_code_conformance,content_type_conformance"
-    checks += ",response_headers_conformance,response_schema_conformance"
-    for config, selection in (
-        ("real.toml", ["--include-path-regex", "{id}", "--exclude-operation-id", "delete_job"]),
-        ("generated.toml", []),
-    ):
-        command = [sys.executable, "-m", "schemathesis.cli", "--config-file", config, "run"]
-        command += [f"{server.url}/openapi.json", "--checks", checks, *selection]
-        command += ["--seed", "1", "--max-examples", "15", "--phases", "examples,coverage,fuzzing"]
-        environment = clean_environment({"NO_PROXY": "127.0.0.1"})
-        run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-        assert run.returncode == 0, run.stdout + run.stderr
+@pytest.mark.timeout(900)
+def test_schemathesis_finds_no_500_and_no_undocumented_reply(own_server, tmp_path):
+    run_schemathesis(own_server, tmp_path, "")
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_schemathesis_finds_none_with_real_ids_either(own_server, tmp_path):
+    with client_of(own_server) as remote:
+        kept, doomed = (
+            succeeded(submit(remote, DATA[:200, :2], sample_rate=100))["id"] for _ in range(2)
+        )
+        remote.put("/v1/models/doomed", json={"job_id": kept})
+        paths = remote.get("/openapi.json").json()["paths"]
+    configuration = REAL_IDS.format(kept=kept, doomed=doomed)
+
+    run_schemathesis(own_server, tmp_path, configuration, "--include-path-regex", "{id}")
+
+    log = own_server.log().splitlines()
+    requests = [json.loads(line) for line in log if '"route"' in line]
+    served = {(each["method"], each["route"]) for each in requests if each["status"] < 300}
+    routes = {(verb.upper(), path) for path in paths if "{id}" in path for verb in paths[path]}
+    assert routes - served == {("POST", "/v1/jobs/{id}/cancel")}  # The job has ended.

@@ -48,13 +48,13 @@ for body in (
     assert (job.method, job.options["max_iter"]) == ("fastica", 77)
     assert len(job.result.sources) == len(rows)
 refused = call("submit_job", body=models.JobFields(data=rows, options={"k": 1}), status=422)
-assert refused.code == "invalid_option", refused
+assert refused.code == "invalid_options", refused
 
 # A file, as a form and as the whole body.
 form = models.SubmitJobFilesBody(file=File(io.BytesIO(table.encode()), "pair.csv"))
 job = ended(call("submit_job", body=form, sample_rate=8000, prefer="respond-async", status=202))
 assert (job.name, job.result.channel_names) == ("pair.csv", ["left", "right"])
-assert call("inspect_file", body=File(io.BytesIO(table.encode()))).samples == len(rows)
+assert call("inspect_file", body=File(io.BytesIO(table.encode()))).shape.samples == len(rows)
 changes = models.RefitFields.from_dict({"n_components": 1, "metadata": {"site": "north"}})
 again = ended(call("refit_job", job.id, body=changes, wait=60))
 assert len(again.result.unmixing) == 1

@@ -78,7 +78,8 @@ def resumable(whole: dict[str, Any]) -> tuple[list[dict[str, Any]], Responses]:
     part = {
         "description": "The bytes that `Range` asked for.",
         "headers": headers | {"Content-Range": _header("Which bytes these are, and of how many.")},
-        "content": {media: {"schema": _BINARY} for media in whole["content"]},
+        # It keeps the media type of the whole, but a piece of JSON, say, follows no schema.
+        "content": {media: {} for media in whole["content"]} | {ANY_FILE: {"schema": _BINARY}},
     }
     unchanged = {"description": "The ETag in `If-None-Match` still holds.", "headers": tag}
     responses: Responses = {200: whole | {"headers": headers}, 206: part, 304: unchanged}

@@ -17,6 +17,7 @@ from service.api.schemas.describe import SCHEMA_PATH, reference
 from service.api.schemas.evaluation import Comparison
 from service.api.schemas.fields import JobFields, ReconstructFields, TransformFields
 from service.api.schemas.models import FromJob
+from service.api.schemas.refit import RefitFields
 
 Schema = dict[str, Any]
 
@@ -112,7 +113,7 @@ def name_schemas_by_title(document: Schema) -> Schema:
 
 def _request_schemas() -> dict[str, Schema]:
     options = [method.options for method in icacore.METHODS.values()]
-    models: list[type[BaseModel]] = [*_WITH_DATA, FromJob, Comparison, *options]
+    models: list[type[BaseModel]] = [*_WITH_DATA, RefitFields, FromJob, Comparison, *options]
     _, generated = models_json_schema(
         [(model, "validation") for model in models], ref_template=SCHEMA_PATH + "{model}"
     )
@@ -121,10 +122,11 @@ def _request_schemas() -> dict[str, Schema]:
         schema = schemas[model.__name__]
         schema["properties"] = {"data": _DATA} | schema["properties"]
         schema["required"] = ["data"]
-    job = schemas[JobFields.__name__]
-    job["properties"]["options"] = _any_options(job["properties"]["options"])
+    for name in (JobFields.__name__, RefitFields.__name__):
+        fields = schemas[name]["properties"]
+        fields["options"] = _any_options(fields["options"])
     # Beside `properties`, openapi-python-client would take the alternatives for the whole schema.
-    job["allOf"] = [{"anyOf": _methods_with_their_options()}]
+    schemas[JobFields.__name__]["allOf"] = [{"anyOf": _methods_with_their_options()}]
     for schema in schemas.values():
         _put_defaults_in_words(schema)
     return schemas

@@ -57,7 +57,7 @@ def test_their_signatures_agree():
 
 def test_every_route_has_a_method(either, sent, tmp_path):
     (tmp_path / "in.csv").write_text(table(DATA, ["a", "b", "c"]))
-    assert either.inspect(tmp_path / "in.csv")["samples"] == len(DATA)
+    assert either.inspect(tmp_path / "in.csv")["shape"]["samples"] == len(DATA)
     result = either.separate(tmp_path / "in.csv", method="jade")
     job_id = result.job_id
     assert_allclose(result.sources, (DATA - result.mean) @ result.unmixing.T, atol=1e-8)
