@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 from icacore import checks
 from icacore.numerics.large_arrays import npy_chunks
@@ -17,6 +17,8 @@ from unmix.client._requests import Call, as_query
 Part = tuple[str, Callable[[], Iterable[bytes]]]
 
 _CHUNK_BYTES = 2**20
+#: Longer fields go in a form, since a proxy may refuse a URL of a few thousand characters.
+_LONGEST_QUERY = 2000
 
 
 def upload(
@@ -41,8 +43,14 @@ def upload(
 
     query, headers = as_query(query or {}), dict(headers or {})
 
-    def plain(chunks: Callable[[], Any], more: Mapping[str, str]) -> Call:
-        described = {**headers, "Content-Type": "application/octet-stream", **more}
+    def plain(chunks: Callable[[], Iterable[bytes]], name: str = "", size: int = 0) -> Call:
+        if len(urlencode(as_query(fields))) > _LONGEST_QUERY:
+            return form([(name, chunks)])
+        described = {**headers, "Content-Type": "application/octet-stream"}
+        if name:
+            described["Content-Disposition"] = f"attachment{_filename(name)}"
+        if size:
+            described["Content-Length"] = str(size)
         return Call("POST", path, as_query(fields) | query, chunks, described)
 
     def form(parts: Sequence[Part]) -> Call:
@@ -52,7 +60,7 @@ def upload(
         return Call("POST", path, query, body, described)
 
     if isinstance(data, bytes):
-        return plain(lambda: data, {})
+        return plain(lambda: [data], size=len(data))
     if inputs.is_paths(data):
         files = formats.named_files(data)
         for _, file in files:
@@ -60,9 +68,7 @@ def upload(
         if len(files) > 1:
             return form([(name, partial(_file_chunks, file)) for name, file in files])
         ((name, file),) = files
-        size, disposition = str(file.stat().st_size), f"attachment{_filename(name)}"
-        described = {"Content-Length": size, "Content-Disposition": disposition}
-        return plain(partial(_file_chunks, file), described)
+        return plain(partial(_file_chunks, file), name, file.stat().st_size)
     if inputs.is_more_than_numbers(data):
         # As a form, since the positions of many channels would not fit in a URL.
         samples, fields = _with_metadata(data, fields, keywords)
@@ -70,7 +76,7 @@ def upload(
     array = checks.as_samples(data)
     if fields.get("channel_names") is None and fields.get("orientation") != "channels_by_samples":
         fields = {**fields, "channel_names": checks.names_of(data)}
-    return plain(partial(npy_chunks, array), {})
+    return plain(partial(npy_chunks, array))
 
 
 def _with_metadata(data: Any, fields: Mapping[str, Any], keywords: type) -> tuple[Any, Any]:

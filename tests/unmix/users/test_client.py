@@ -71,6 +71,15 @@ def test_fields_reach_the_server(client):
     assert (result.model.n_channels, result.model.sample_rate) == (3, 250)
 
 
+@pytest.mark.parametrize("kind", ["array", "path", "bytes"])
+def test_fields_that_no_url_could_hold_reach_the_server(client, tmp_path, kind):
+    (path := tmp_path / "data.csv").write_text(table(DATA, None))
+    data = {"array": DATA, "path": path, "bytes": path.read_bytes()}[kind]
+    metadata = {f"note {number}": "é" * 512 for number in range(32)}
+    job = client.submit(data, method="fobi", metadata=metadata)
+    assert (job.metadata, job.name) == (metadata, "data.csv" if kind == "path" else None)
+
+
 def test_a_queued_job_is_waited_for_listed_downloaded_and_deleted(client, expected, tmp_path):
     job = client.submit(DATA, method="jade", queue=True)
     assert_allclose(client.wait(job.id).unmixing, expected.unmixing, atol=1e-8)
