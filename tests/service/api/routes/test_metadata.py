@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.api import ASYNC, DATA, api, assert_problem, submit, succeeded
 from tests.support.jobs import npy_bytes
+from tests.support.receivers import ON_LOOPBACK
 
 JADE = "/v1/jobs?method=jade"
 ODD = {"site": "Zoë's, 1", "a:b": "", "n": "007", "*\n": "<b>\0"}
@@ -53,7 +54,7 @@ def test_callbacks_are_off_until_hosts_are_listed(client):
 )
 def test_other_handling_under_the_same_key_is_another_request(idle, change):
     headers = {"Idempotency-Key": "handled"}
-    with api(idle, webhook_hosts="127.0.0.1", webhook_secret="whsec_" + "A" * 32) as client:
+    with api(idle, **ON_LOOPBACK) as client:
         first = succeeded(submit(client, headers=headers))
         assert succeeded(submit(client, headers=headers, metadata={}))["id"] == first["id"]
         assert_problem(submit(client, headers=headers, **change), 422, "idempotency_key_reused")
@@ -108,3 +109,14 @@ def test_jobs_are_listed_by_name_and_metadata_for_their_owner_alone(idle):
 )
 def test_a_filter_that_could_match_nothing_is_refused(client, query):
     assert_problem(client.get(f"/v1/jobs?{query}"), 422, "invalid_parameter", "metadata")
+
+
+def test_a_job_shows_its_callback_from_the_start(idle):
+    url = "http://127.0.0.1/done?token=a"
+    with api(idle, **ON_LOOPBACK) as client:  # This backend has no sender.
+        assert succeeded(submit(client))["callback"] is None
+        queued = submit(client, headers=ASYNC, callback_url=url).json()
+        ended = client.post(f"{queued['links']['self']}/cancel").json()
+    untried = {"url": url, "status": "pending", "attempts": 0, "http_status": None, "error": None}
+    assert queued["callback"] == untried | {"next_attempt_at": None}
+    assert ended["callback"] == untried | {"next_attempt_at": ended["finished_at"]}
