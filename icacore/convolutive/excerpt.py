@@ -20,6 +20,8 @@ _SHORT_STRETCHES = 60
 _QUIET, _SILENT = 1e-2, 1e-4
 #: The samples over which the sound is faded on each side of a join, which would otherwise click.
 _FADE = 64
+#: A spike is so many times larger than all but this share of its channel's samples.
+_SPIKE, _RARE = 8, 1e-3
 
 
 def louder_stretches(read: Callable[[slice], Matrix], n_samples: int, length: int) -> list[slice]:
@@ -61,6 +63,13 @@ def _sounding(powers: Vector) -> Indices:
     """The stretches that are not silent, or all if none is. A bang or two do not set the level."""
     is_sounding = powers > _SILENT * np.sort(powers)[-3:][0]
     return np.flatnonzero(is_sounding | ~is_sounding.any())
+
+
+def silence_spikes(signal: Matrix) -> None:
+    """Zero, in place, the rare wild values of centred channels. One could outweigh the sound."""
+    for channel in signal.T:
+        if limit := _SPIKE * np.quantile(np.abs(channel), 1 - _RARE, method="lower"):
+            channel[np.abs(channel) > limit] = 0
 
 
 def fade_joins(signal: Matrix, stretches: list[slice], breaks: Indices) -> None:

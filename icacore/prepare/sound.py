@@ -9,7 +9,7 @@ import numpy as np
 from icacore.arrays import Indices, Mask, Matrix, RawData, Vector
 from icacore.checks import channel_list
 from icacore.convolutive import budget
-from icacore.convolutive.excerpt import fade_joins, louder_stretches
+from icacore.convolutive.excerpt import fade_joins, louder_stretches, silence_spikes
 from icacore.convolutive.microphones import dead_microphones, repeated_microphones
 from icacore.errors import Notice
 from icacore.prepare.mending import Exclusion, Preparation, mend
@@ -77,8 +77,10 @@ def take_excerpt(data: RawData, spec: Spec) -> Excerpt:
     length = budget.excerpt_length(p, k, budget.working_rate(spec.sample_rate))
     stretches = louder_stretches(samples.read, len(samples), length)
     signal = np.vstack([samples.read(stretch) for stretch in stretches], dtype=np.float64)
-    origin = signal[0].copy()  # Taken away first, it leaves a flat channel exactly 0.
+    # One of its own values, taken away first, leaves a flat channel exactly 0.
+    origin = np.quantile(signal[:: len(signal) // 1000 + 1], 0.5, axis=0, method="lower")
     signal -= origin
+    silence_spikes(signal)
     signal -= (shift := signal.mean(axis=0))
     fade_joins(signal, stretches, samples.breaks)
     deviations = signal.std(axis=0)

@@ -123,6 +123,15 @@ def test_integers_with_long_digital_silence():
     assert result.diagnostics.preparation.samples_used == len(DATA)
 
 
+def test_one_wild_sample_does_not_decide_the_fit():
+    data = DATA.copy()
+    data[9000, 0] = 1e6
+    result = separate(data)
+
+    assert gain(result.model.transform(DATA)) > 15
+    assert codes(result) == []
+
+
 NOTHING = {
     "silence": (np.zeros((1000, 2)), 0),
     "identical channels": (DATA[:, [0, 0]], 1),
