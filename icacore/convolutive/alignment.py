@@ -87,12 +87,11 @@ def _direction_scores(steering: Spectra) -> NDArray[np.float32]:
 def _best_orders(scores: NDArray[np.float32]) -> NDArray[np.intp]:
     """At each frequency, the output to give to each source for the highest sum of scores."""
     sources = np.arange(scores.shape[1])
-    orders: NDArray[np.intp]
     if len(sources) <= _MOST_FOR_ALL_ORDERS:
         every = np.array(list(permutations(sources)))
-        orders = every[scores[:, sources, every].sum(axis=2).argmax(axis=1)]
-        return orders
-    orders = scores.argmax(axis=2)
+        best: NDArray[np.intp] = every[scores[:, sources, every].sum(axis=2).argmax(axis=1)]
+        return best
+    orders: NDArray[np.intp] = scores.argmax(axis=2)
     is_contested = (np.sort(orders, axis=1) != sources).any(axis=1)
     for frequency in np.flatnonzero(is_contested):
         orders[frequency] = linear_sum_assignment(scores[frequency], maximize=True)[1]
