@@ -1,12 +1,16 @@
-"""How long a client waits: for a light job, for a status under load, and for a refusal."""
+"""How long a client waits: for a light job, for a status under load, and for a refusal.
+
+Give `light_jobs`, `polling` or `refusals` to measure only that.
+"""
 
 import asyncio
 import gzip
 import http.client
 import json
+import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -137,11 +141,14 @@ def refusals(folder: Path) -> Rows:
             yield f"Refusal past the limit on {limit}", outcome, "under 1 s"
 
 
-def measurements() -> Rows:
-    for measure in (light_jobs, polling, refusals):
+PARTS = {each.__name__: each for each in (light_jobs, polling, refusals)}
+
+
+def measurements(names: Iterable[str] = PARTS) -> Rows:
+    for measure in [PARTS[name] for name in names]:
         with tempfile.TemporaryDirectory() as folder:
             yield from measure(Path(folder))
 
 
 if __name__ == "__main__":
-    print_table(measurements())
+    print_table(measurements(sys.argv[1:] or PARTS))

@@ -119,9 +119,9 @@ def _add_routes(app: FastAPI) -> None:
     """A request is tried against each router in turn, so the busiest comes first."""
     for resource in (
         apply,
+        jobs,
         submit,
         refit,
-        jobs,
         inspect,
         cleaning,
         outputs,

@@ -6,19 +6,13 @@ from collections.abc import Iterable
 from typing import Annotated
 
 from fastapi import Depends, Request
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from fastapi.security import HTTPBearer
 from pydantic import SecretStr
 
 from service.api.problems import Refusal
 
 #: The owner of everything on a server that has no keys.
 ANONYMOUS = ""
-
-_bearer = HTTPBearer(
-    scheme_name="apiKey",
-    description="One of the server's UNMIX_API_KEYS. A server that has none needs none.",
-    auto_error=False,
-)
 
 
 class KeyRing:
@@ -50,19 +44,22 @@ def _digest(key: bytes) -> str:
     return hashlib.sha256(key).hexdigest()
 
 
-async def authenticate(
-    request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
-) -> str:
-    """The dependency that gives a request's owner, or refuses it as `KeyRing.owner` does."""
-    keys: KeyRing = request.app.state.keys
-    # Starlette decodes headers as Latin-1, so this gives back the bytes that were sent.
-    return keys.owner(bearer.credentials.encode("latin-1") if bearer else None)
+class _Authenticate(HTTPBearer):
+    """One dependency and not two nested ones, since FastAPI resolves each for every request."""
+
+    async def __call__(self, request: Request) -> str:  # type: ignore[override]
+        bearer = await super().__call__(request)
+        keys: KeyRing = request.app.state.keys
+        # Starlette decodes headers as Latin-1, so this gives back the bytes that were sent.
+        return keys.owner(bearer.credentials.encode("latin-1") if bearer else None)
 
 
-async def owner_of(request: Request) -> str:
-    """As `authenticate`, for code that FastAPI does not call."""
-    return await authenticate(request, await _bearer(request))
-
+#: The dependency that gives a request's owner, or refuses it as `KeyRing.owner` does.
+authenticate = _Authenticate(
+    scheme_name="apiKey",
+    description="One of the server's UNMIX_API_KEYS. A server that has none needs none.",
+    auto_error=False,
+)
 
 #: A route gets the request's owner by declaring a parameter of this type.
 Owner = Annotated[str, Depends(authenticate)]

@@ -1,6 +1,5 @@
 """Models kept ready in this process, for the routes that apply one all day."""
 
-import asyncio
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Hashable
 from typing import NamedTuple
@@ -39,15 +38,11 @@ class ModelCache:
         self._version_of = version_of
         self._load = load
         self._entries: OrderedDict[Key, _Entry] = OrderedDict()
-        self._unsent: dict[Key, asyncio.Task[Hashable]] = {}
 
     async def get(self, owner: str, id_or_name: str) -> icacore.Model:
         """The model as it is now. It is shared, so its arrays must not be written to."""
         key = (owner, id_or_name)
-        # Requests that come together share one question, provided that it has not been sent yet.
-        if key not in self._unsent:
-            self._unsent[key] = asyncio.create_task(self._ask(key))
-        version = await asyncio.shield(self._unsent[key])
+        version = await self._version_of(*key)
         if (entry := self._entries.get(key)) and entry.version == version:
             self._entries.move_to_end(key)
             return entry.model
@@ -56,10 +51,6 @@ class ModelCache:
         if version is not None:
             self._keep(key, _Entry(version, model, _size_of(model)))
         return model
-
-    async def _ask(self, key: Key) -> Hashable:
-        del self._unsent[key]
-        return await self._version_of(*key)
 
     def _keep(self, key: Key, entry: _Entry) -> None:
         entries = self._entries

@@ -8,6 +8,7 @@ import orjson
 from fastapi import Response
 from fastapi.concurrency import run_in_threadpool
 
+from icacore.numerics.large_arrays import row_blocks
 from service.api.resources import Resources
 from service.api.resumable import ResumableResponse
 from service.api.schemas.jobs import JobSummary
@@ -15,6 +16,7 @@ from unmix import formats
 from workers import JobRecord, Jobs, Outcome, Status
 
 _MOST_INLINE_SOURCE_VALUES = 1_000_000
+_MOST_SLIGHT_VALUES = 2**13
 
 
 def json_reply(content: Any) -> Response:
@@ -36,17 +38,30 @@ async def job_reply(
         sources: Whether to include the sources, which are left out anyway above a million values.
         outcome: The job's outcome if the caller has it, which saves reading it from the store.
     """
+    if outcome and outcome.input is not None and _is_slight(job, outcome):
+        return _succeeded(shared.jobs, job, sources, outcome)
     if job.status is Status.SUCCEEDED:
         return await run_in_threadpool(_succeeded, shared.jobs, job, sources, outcome)
     summary = JobSummary.of(job, await shared.waiter.queue_position(job))
     return json_reply(summary.model_dump(mode="json") | {"result": None})
 
 
+def _is_slight(job: JobRecord, outcome: Outcome) -> bool:
+    """Whether its reply takes about a millisecond at most, so that a thread would only delay it."""
+    values = job.request.samples * job.request.channels
+    return values <= _MOST_SLIGHT_VALUES and not outcome.model.reach
+
+
 def _succeeded(jobs: Jobs, job: JobRecord, sources: bool, outcome: Outcome | None) -> Response:
     outcome = outcome or jobs.outcome(job)
     values = None
     if sources and job.request.samples * outcome.model.n_components <= _MOST_INLINE_SOURCE_VALUES:
-        values = np.concatenate(list(jobs.source_blocks(job, outcome.model)))
+        blocks = (
+            jobs.source_blocks(job, outcome.model)
+            if outcome.input is None
+            else outcome.model.transform_stream(row_blocks(outcome.input))
+        )
+        values = np.concatenate(list(blocks))
     result = outcome.result | {"sources": values}
     return json_reply(JobSummary.of(job).model_dump(mode="json") | {"result": result})
 

@@ -15,7 +15,7 @@ from fastapi.routing import APIRoute
 
 import icacore
 from icacore.arrays import RawData
-from service.api.auth import owner_of
+from service.api.auth import authenticate
 from service.api.incoming.body import whole_if_small
 from service.api.replies import download
 from service.api.resources import paired_resources
@@ -44,7 +44,7 @@ class ShortcutRoute(APIRoute):
 async def _answer(request: Request) -> Response | None:
     if (form := _FORMAT_BY_QUERY.get(request.scope["query_string"])) is None:
         return None
-    owner, shared = await owner_of(request), await paired_resources(request)
+    owner, shared = await authenticate(request), await paired_resources(request)
     model = await shared.models.get(owner, request.path_params["id"])
     body = await whole_if_small(request, min(_MOST_BYTES, shared.limits.max_bytes))
     if body is None or model.reach or model.n_channels > shared.limits.max_channels:

@@ -210,7 +210,7 @@ def test_expiry_removes_a_job_whole_and_spares_the_rest(open_jobs):
     job, outcome = jobs.run(submission(idempotency=KEY))
     jobs.models.put("", "kept", outcome.model)
     wait_until(lambda: jobs.backend.files.job_ids() == [waiting.id])
-    assert not keys_naming(jobs, job.id)
+    wait_until(lambda: not keys_naming(jobs, job.id))  # The record goes after the files.
     assert jobs.get("", waiting.id).status == "queued"
     np.testing.assert_array_equal(jobs.model("", "kept").unmixing, outcome.model.unmixing)
 

@@ -188,7 +188,13 @@ TEXT_READERS = [
 
 def matches(format: Reader | Refused, head: bytes) -> bool:
     """Whether a file that starts with `head` is in this format."""
-    return re.match(format.signature, head, re.DOTALL) is not None
+    return _compiled(format.signature).match(head) is not None
+
+
+@cache
+def _compiled(signature: bytes) -> re.Pattern[bytes]:
+    """Every request tries dozens, and this is quicker than the cache of `re` itself."""
+    return re.compile(signature, re.DOTALL)
 
 
 def reader_for(head: bytes) -> Reader | None:

@@ -17,7 +17,7 @@ A refit has the input and the original of its parent, in the way that `sharing` 
 import io
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import IO, Any
 
 import numpy as np
@@ -41,15 +41,17 @@ class Outcome:
     Attributes:
         result: What `icacore.Result.to_dict` gave.
         model: The fitted model.
+        input: The job's input, if the fit has just been made and it is still at hand.
     """
 
     result: dict[str, Any]
     model: icacore.Model
+    input: NDArray[Any] | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def of(cls, result: icacore.Result) -> "Outcome":
-        """Keep the parts of a result that are stored."""
-        return cls(result.to_dict(), result.model)
+        """Keep the parts of a result that are stored, and its input."""
+        return cls(result.to_dict(), result.model, result.data)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Named objects in a folder or wherever fsspec reaches. Each appears whole or not at all."""
+"""Named objects in a folder or wherever fsspec reaches. Each is whole once it is written."""
 
 import errno
 import os
@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
-from itertools import takewhile
+from itertools import chain, takewhile
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -56,7 +56,7 @@ class Store(ABC):
     def write_new(self, objects: Mapping[str, Iterable[bytes]]) -> None:
         """Create several objects in order, by name, and wait until all would survive a power cut.
 
-        This is quicker than `write`, but a power cut before it returns may leave any of them short.
+        This is quicker than `write`, but any of them may be short until it has returned.
         """
         for name, chunks in objects.items():
             self.write(name, chunks)
@@ -168,41 +168,36 @@ class FolderStore(Store):
         self.place = f"{socket.gethostname()}:{root}"
 
     def write(self, name: str, chunks: Iterable[bytes]) -> None:
-        _sync_together(self._put(self._root / name, chunks, sync_first=True))
+        path = self._root / name
+        changed = _make_folder(path.parent)
+        draft = path.with_name(f".{secrets.token_hex(8)}.part")
+        try:
+            with draft.open("wb") as file:
+                _send(chunks, file)
+            _sync(draft)
+            draft.replace(path)
+        except BaseException:
+            draft.unlink(missing_ok=True)
+            raise
+        _sync_together(changed)
 
     def write_new(self, objects: Mapping[str, Iterable[bytes]]) -> None:
-        changed: set[Path] = set()
-        for name, chunks in objects.items():
-            path = self._root / name
-            changed |= {path, *self._put(path, chunks, sync_first=False)}
+        paths = [self._root / name for name in objects]
+        changed = set(paths).union(*map(_make_folder, {path.parent for path in paths}))
+        for path, chunks in zip(paths, objects.values(), strict=True):
+            with path.open("wb") as file:
+                _send(chunks, file)
         _sync_together(changed)
 
     def link(self, name: str, new_name: str) -> None:
         path = self._root / new_name
-        path.parent.mkdir(parents=True, exist_ok=True)
+        changed = _make_folder(path.parent)
         try:
             path.hardlink_to(self._root / name)
         except OSError:  # Some file systems have no links, and all limit their number.
             super().link(name, new_name)
         else:
-            _sync_together({path, path.parent})
-
-    @staticmethod
-    def _put(path: Path, chunks: Iterable[bytes], *, sync_first: bool) -> set[Path]:
-        """Write a file and give it its name. Returns the folders whose lists of names changed."""
-        created = list(takewhile(lambda folder: not folder.exists(), path.parents))
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{secrets.token_hex(8)}.part")
-        try:
-            with draft.open("wb") as file:
-                _send(chunks, file)
-            if sync_first:
-                _sync(draft)
-            draft.replace(path)
-        except BaseException:
-            draft.unlink(missing_ok=True)
-            raise
-        return {entry.parent for entry in (path, *created)}
+            _sync_together({path, *changed})
 
     @expecting_object()
     def read(self, name: str) -> bytes:
@@ -358,6 +353,13 @@ def _s3_options() -> dict[str, Any]:
     return {"session": session, "config_kwargs": {"retries": {"total_max_attempts": 1}}}
 
 
+def _make_folder(folder: Path) -> set[Path]:
+    """Make a folder for a new file. Returns the folders whose lists of names will have changed."""
+    created = list(takewhile(lambda each: not each.exists(), chain([folder], folder.parents)))
+    folder.mkdir(parents=True, exist_ok=True)
+    return {folder, *(each.parent for each in created)}
+
+
 def _send(chunks: Iterable[bytes], file: IO[bytes]) -> None:
     for chunk in chunks:
         file.write(chunk)
@@ -366,7 +368,10 @@ def _send(chunks: Iterable[bytes], file: IO[bytes]) -> None:
 
 def _sync_together(paths: set[Path]) -> None:
     """Flush several things at once, so that the disk can serve them all with one wait."""
-    for flush in [_flushers(os.getpid()).submit(_sync, path) for path in paths]:
+    own, *others = paths
+    flushes = [_flushers(os.getpid()).submit(_sync, path) for path in others]
+    _sync(own)
+    for flush in flushes:
         flush.result()
 
 

@@ -4,9 +4,10 @@ import asyncio
 import time
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Self, cast
+from typing import Any, Self, cast
 
 from redis import RedisError
+from redis.asyncio import Redis
 
 from workers.errors import NotFound
 from workers.record.job import JobRecord, Status, is_job_id, no_such_job, visible
@@ -17,6 +18,36 @@ from workers.storage.connection import connect_async, reaching_redis
 #: Redis does not keep a message for a subscriber that is away, so look now and then regardless.
 _LOOK_AGAIN_SECONDS = 2.0
 _RECONNECT_SECONDS = 0.5
+
+
+class _Reads:
+    """Sends the reads of requests that come together as one message, and equal ones only once.
+
+    A round trip costs the client more than all else in a status call. A read joins only a message
+    that has not left yet, so no answer is older than its question.
+    """
+
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+        self._unsent: set[tuple[str, ...]] = set()
+
+    async def ask(self, *command: str) -> Any:
+        """Redis's answer, which other requests may share. Raises `Unavailable` if there is none."""
+        if not self._unsent:
+            self._sending = asyncio.create_task(self._send())
+        self._unsent.add(command)
+        with reaching_redis():
+            answer = (await asyncio.shield(self._sending))[command]
+            if isinstance(answer, RedisError):
+                raise answer
+        return answer
+
+    async def _send(self) -> dict[tuple[str, ...], Any]:
+        commands, self._unsent = self._unsent, set()
+        async with self._redis.pipeline(transaction=False) as pipe:
+            for command in commands:
+                pipe.execute_command(*command)
+            return dict(zip(commands, await pipe.execute(raise_on_error=False), strict=True))
 
 
 class Waiter:
@@ -31,6 +62,7 @@ class Waiter:
 
     def __init__(self, settings: Settings) -> None:
         self._redis = connect_async(settings)
+        self._reads = _Reads(self._redis)
         self._alarms: dict[str, set[asyncio.Event]] = {}
         self._released = False
 
@@ -70,8 +102,7 @@ class Waiter:
         """How many jobs wait ahead of this one, or None if it is not queued."""
         if job.status is not Status.QUEUED:
             return None
-        with reaching_redis():
-            return cast(int | None, await self._redis.zrank(keys.unfinished(job.status), job.id))
+        return cast(int | None, await self._reads.ask("ZRANK", keys.unfinished(job.status), job.id))
 
     async def model_version(self, owner: str, id_or_name: str) -> Hashable:
         """Something that changes whenever a saved model or a job's does; None if there is none.
@@ -85,8 +116,9 @@ class Waiter:
             with suppress(NotFound):
                 return visible(await self._find(id_or_name), owner).finished_at
             return None
-        with reaching_redis():
-            return await self._redis.hget(keys.model_summaries(owner), id_or_name)
+        return cast(
+            Hashable, await self._reads.ask("HGET", keys.model_summaries(owner), id_or_name)
+        )
 
     def release(self) -> None:
         """Make every wait, now and later, return at once. The server calls this as it stops."""
@@ -94,8 +126,7 @@ class Waiter:
         self._wake(*self._alarms)
 
     async def _find(self, job_id: str) -> JobRecord | None:
-        with reaching_redis():
-            return JobRecord.from_fields(await self._redis.hgetall(keys.job(job_id)))
+        return JobRecord.from_fields(await self._reads.ask("HGETALL", keys.job(job_id)))
 
     @contextmanager
     def _alarm(self, job_id: str) -> Iterator[asyncio.Event]:

@@ -7,6 +7,7 @@ import httpx2
 import numpy as np
 import pytest
 
+from service.api.refits import refit_of
 from tests.support import store_fixture
 from tests.support.jobs import is_same_answer, submission, wait_for_end
 from tests.support.processes import local_settings, running_server
@@ -75,3 +76,16 @@ def test_a_later_result_or_model_is_refused(jobs):
     for name in (job.id, "kept"):
         with pytest.raises(errors.NewerFormat):
             jobs.model("", name)
+
+
+@each_format
+def test_each_job_of_a_stored_format_can_be_refitted(jobs, fixture):
+    store_fixture.load(fixture, jobs)
+    listed, _ = jobs.page(OWNER)
+    expected = jobs.outcome(listed[-1]).model
+    for job in listed:
+        changes = {"timeout_seconds": None}
+        refit, outcome = jobs.run(refit_of(job, changes, OWNER, jobs.backend.settings))
+        jobs.delete(OWNER, job.id)
+        assert is_same_answer(outcome.model.unmixing, expected.unmixing)
+        assert jobs.input(refit).shape == (job.request.samples, job.request.channels)

@@ -194,3 +194,25 @@ def test_a_model_that_does_not_suit_is_refused_before_the_job_is_queued(client, 
 
     assert_problem(narrow, 422, "channel_count", "align_to")
     assert_problem(submit(client, align_to=UNKNOWN_ID), 404, "model_not_found")
+
+
+def test_a_refit_that_redis_has_lost_comes_back_without_its_parent(client):
+    parent = succeeded(submit(client))
+    job = succeeded(refit(client, parent, align_to=parent["id"]))
+    client.delete(parent["links"]["self"])
+    client.app.state.resources.jobs.backend.ledger.remove(job["id"])
+
+    assert succeeded(client.get(job["links"]["self"]))["result"] == job["result"]
+    assert_problem(client.get(parent["links"]["self"]), 404, "job_not_found")
+
+
+def test_filters_cannot_be_aligned_to_and_inherit_nothing_that_needs_a_matrix(client):
+    sound = icacore.simulate(8000, ("laplace", "laplace")).data
+    first = succeeded(submit(client, sound, sample_rate=8000, explained_variance=1))
+    queued = refit(client, first, ASYNC, method="iva")
+    filters = icacore.separate(sound, "iva", sample_rate=8000).model
+    client.put("/v1/models/room", json=filters.to_dict())
+
+    assert queued.status_code == 202, queued.text
+    client.delete(queued.headers["Location"])
+    assert_problem(refit(client, first, align_to="room"), 422, "invalid_model", "filters")
