@@ -35,6 +35,9 @@ def test_the_wheel_serves_and_separates(tmp_path):
             job = client.post("/v1/jobs", content=EXAMPLE.read_bytes(), headers=queued).json()
             assert client.get(job["links"]["self"] + "?wait=60").json()["status"] == "succeeded"
             assert "<svg" in client.get(job["links"]["report"]).text
+            assert client.get("/").headers["content-security-policy"]
+            cleaned = client.get(job["links"]["cleaned"], params={"exclude": 1, "format": "csv"})
+            assert cleaned.text.startswith("left,middle,right")
             assert "swagger-ui" in client.get("/docs").text
 
     (tmp_path / "service.py").write_text("raise SystemExit('the wrong service')")

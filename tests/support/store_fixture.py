@@ -9,7 +9,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 import icacore
+from tests.support.api import api, as_csv, succeeded
 from tests.support.jobs import mixture
 from tests.support.processes import running_backend
 from workers import Jobs, Submission
@@ -18,6 +21,9 @@ from workers.settings import YEAR
 
 OWNER = ""
 KEY = Idempotency(key="first", fingerprint="digest of the request")
+#: Owns what the formats after the first have added.
+API_KEY = "a key for the samples"
+TABLE = np.column_stack([np.arange(400) / 100, mixture(2, 400).round(4)])
 
 
 def load(fixture, jobs):
@@ -42,6 +48,7 @@ def write(fixture):
         jobs = Jobs(settings)
         icacore.warm_up()
         _fill(jobs)
+        _fill_over_http(settings)
         shutil.copytree(settings.data_dir / "store", fixture / "store")
         (fixture / "redis.json").write_text(json.dumps(_dump(jobs.backend.redis), indent=1) + "\n")
 
@@ -57,6 +64,20 @@ def _fill(jobs):
     jobs.run(request(timeout_seconds=1e-9))
     jobs.cancel(OWNER, jobs.enqueue(request()).id)
     jobs.enqueue(request())
+
+
+def _fill_over_http(settings):
+    """A job that keeps its file, an aligned refit of it, and a model of filters."""
+    with api(settings, api_keys=[API_KEY], light_seconds=60) as client:
+        client.headers["Authorization"] = f"Bearer {API_KEY}"
+        fields = {"method": "jade", "name": "timed", "metadata": '{"site": "north"}'}
+        table = as_csv(TABLE, ["time", "left", "right"])
+        first = succeeded(client.post("/v1/jobs", params=fields, content=table))["id"]
+        for changes in ({"method": "fobi", "align_to": first}, {"method": "iva"}):
+            last = succeeded(client.post(f"/v1/jobs/{first}/refit", json=changes))["id"]
+        client.put(
+            "/v1/models/filters", json=client.get(f"/v1/models/{last}").json()
+        ).raise_for_status()
 
 
 def _dump(redis):

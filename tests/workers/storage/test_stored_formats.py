@@ -1,5 +1,6 @@
 """Every release opens what earlier ones stored, and refuses clearly what later ones have."""
 
+import io
 import json
 from pathlib import Path
 
@@ -9,9 +10,10 @@ import pytest
 
 from service.api.refits import refit_of
 from tests.support import store_fixture
+from tests.support.api import api, succeeded
 from tests.support.jobs import is_same_answer, submission, wait_for_end
 from tests.support.processes import local_settings, running_server
-from tests.support.store_fixture import KEY, OWNER
+from tests.support.store_fixture import API_KEY, KEY, OWNER, TABLE
 from workers import Jobs, errors
 from workers.execution import janitor
 from workers.record.job import FORMAT_VERSION
@@ -38,6 +40,30 @@ def test_a_stored_format_opens(jobs, fixture):
     np.testing.assert_array_equal(jobs.outcome(succeeded).result["unmixing"], model.unmixing)
     sources = np.vstack(list(jobs.source_blocks(succeeded, model)))
     np.testing.assert_allclose(sources.T @ sources / len(sources), np.eye(2), atol=1e-9)
+
+
+def test_the_second_format_keeps_files_metadata_refits_and_filters(jobs):
+    store_fixture.load(DATA / "store-2", jobs)
+    with api(jobs.backend.settings, api_keys=[API_KEY]) as client:
+        client.headers["Authorization"] = f"Bearer {API_KEY}"
+        filters, aligned, first = client.get("/v1/jobs?metadata=site:north").json()["jobs"]
+        assert (first["name"], filters["method"]) == ("timed", "iva")
+        assert client.delete(first["links"]["self"]).status_code == 204
+
+        components = succeeded(client.get(aligned["links"]["self"]))["result"]["diagnostics"][
+            "components"
+        ]
+        assert all(each["similarity"] > 0.9 for each in components)
+        cleaned = client.get(aligned["links"]["cleaned"], params={"exclude": ""}).content
+        np.testing.assert_allclose(
+            np.loadtxt(io.BytesIO(cleaned), delimiter=",", skiprows=1), TABLE
+        )
+
+        batch = {"data": TABLE[:, 1:].tolist()}
+        sources = client.post("/v1/models/filters/transform", json=batch).json()["sources"]
+        np.testing.assert_allclose(
+            sources, client.get(filters["links"]["sources"]).json()["sources"]
+        )
 
 
 @pytest.mark.slow
