@@ -9,6 +9,8 @@ from typing import Any
 
 import httpx2
 import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
 
 from benchmarks.support.processes import free_port, kill, running, wait_until
 
@@ -45,9 +47,9 @@ class Replicas:
         self.start_replica(self.ports[1])
 
     def client(self, port: int) -> redis.Redis:
-        """A client of one of the servers."""
-        url = f"redis://127.0.0.1:{port}"
-        return redis.Redis.from_url(url, password=self._password, protocol=2)
+        """A client of one of the servers. It tries again, as a failover drops all clients."""
+        url, again = f"redis://127.0.0.1:{port}", Retry(NoBackoff(), 2)
+        return redis.Redis.from_url(url, password=self._password, protocol=2, retry=again)
 
     def other(self, port: int) -> int:
         """The port of the other server."""

@@ -1,9 +1,13 @@
 """`Client` and `AsyncClient`: the same calls, with a driver that blocks and one that does not."""
 
-from typing import Self
+from __future__ import annotations
+
+from typing import Self, Unpack
 
 from unmix.client._blocking import blocking, blocking_iterator
 from unmix.client._calls import Calls
+from unmix.client._jobs import Result
+from unmix.client._requests import Data, JobKeywords
 
 
 class Client:
@@ -51,8 +55,13 @@ class Client:
     def __exit__(self, *error: object) -> None:
         self.close()
 
+    # Written out, so that it goes through a subclass's own `submit`, `wait` and `sources`.
+    def separate(self, data: Data, **fields: Unpack[JobKeywords]) -> Result:
+        fit = self.wait(self.submit(data, **fields))
+        return Result(fit.job_id, fit.model, fit.diagnostics, self.sources(fit.job_id))
+
+    separate.__doc__ = Calls.separate.__doc__
     close = blocking(Calls.close)
-    separate = blocking(Calls.separate)
     submit = blocking(Calls.submit)
     refit = blocking(Calls.refit)
     inspect = blocking(Calls.inspect)

@@ -146,3 +146,13 @@ def test_filtered_sources_are_those_that_the_fit_saw(client, tmp_path):
     client.download_sources(job_id, tmp_path / "seen.npy", filtered=True)
     assert_allclose(client.sources(job_id, filtered=True), expected, atol=1e-8)
     assert_allclose(np.load(tmp_path / "seen.npy"), expected, atol=1e-8)
+
+
+def test_separate_goes_through_the_methods_of_a_subclass(server):
+    class OnlyFobi(unmix.Client):
+        def submit(self, data, **fields):
+            self.submitted = super().submit(data, **fields, method="fobi")
+            return self.submitted
+
+    with OnlyFobi(server.url) as client:
+        assert client.separate(icacore.simulate(500).data).job_id == client.submitted.id
