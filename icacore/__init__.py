@@ -4,10 +4,10 @@ Nothing here knows of files, queues or HTTP: `unmix` reads files, and `service` 
 
 A separation is described by a `spec`. `separation` then has the data checked (`checks`) and
 whitened (`prepare`), runs one of the `methods`, puts the components in a fixed order and sign
-(`canonical`), and returns a `model` with its `diagnostics` and `labels`. The methods are built from
-`solvers` and `densities`, `theory` predicts their errors, and `numerics` holds what is not specific
-to ICA. Sound in a room needs filters in place of a matrix: `deconvolution` fits them with the
-mathematics in `convolutive`.
+(`canonical`, `alignment`), and returns a `model` with its `diagnostics` and `labels`. The methods
+are built from `solvers` and `densities`, `theory` predicts their errors, and `numerics` holds what
+is not specific to ICA. Sound in a room needs filters in place of a matrix: `deconvolution` fits
+them with the mathematics in `convolutive`.
 
 Each name is loaded on first use, because the methods need Numba and SciPy, which are slow to load.
 

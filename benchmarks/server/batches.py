@@ -88,7 +88,8 @@ def measurements(folder: Path) -> Rows:
             model = icacore.Model(UNMIXING, np.linalg.inv(UNMIXING), MEAN)
             client.put("/v1/models/demo", json=model.to_dict()).raise_for_status()
             replies = (each.post(PATH, content=BATCH).content for each in (client, other))
-            np.testing.assert_allclose(*(np.load(io.BytesIO(each)) for each in replies), atol=1e-9)
+            found, expected = (np.load(io.BytesIO(each)) for each in replies)
+            np.testing.assert_allclose(found, expected, atol=1e-9)
         rounds = [[asyncio.run(one_round(each)) for each in (ours, peer)] for _ in range(ROUNDS)]
     (rate, cost), (bare_rate, bare_cost) = np.median(rounds, axis=0)
     yield (

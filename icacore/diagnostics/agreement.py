@@ -144,7 +144,8 @@ def _same_sources(alignment: Alignment, blends: Matrix, is_loose: Mask, is_noise
     is_alike |= shares >= _SAME_SOURCE[0] ** 2
     amplitudes = np.abs(blends[partners, paired])
     is_silent = is_noise[paired] & (amplitudes < _FAINT * amplitudes.max())
-    return paired[is_alike & ~is_silent]
+    kept: Indices = paired[is_alike & ~is_silent]
+    return kept
 
 
 def _look_gaussian(found: Assessment) -> Mask:

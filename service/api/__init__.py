@@ -10,9 +10,10 @@ A request passes through the modules in this order:
     replies        Encodes a success, as a `resumable` stream if it is a download.
     problems       Encodes every error.
 
-`schemas/` holds the shapes of requests and replies.
+`schemas/` holds the shapes of requests and replies. `refits` says what a refit inherits.
+`model_cache` and `shortcut` make it quick to apply a model to small batches.
 
 The event loop must never block: whatever computes, touches a file or calls `workers.Jobs` runs in
-a thread. The API keeps nothing about a job between requests, so any number of API processes can
-share one Redis.
+a thread, unless its size bounds it to about a millisecond. The API keeps nothing between requests
+but models, each of which it checks before use. So any number of API processes can share one Redis.
 """

@@ -4,6 +4,8 @@ from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Hashable
 from typing import NamedTuple
 
+from anyio import to_thread
+
 import icacore
 
 #: An owner, and a saved name or a job's id.
@@ -27,13 +29,13 @@ class ModelCache:
 
     Args:
         version_of: Gives something that changes whenever a model does, or None if it is not known.
-        load: Gives a model, or raises the reason why there is none.
+        load: Gives a model, or raises the reason why there is none. It is called in a thread.
     """
 
     def __init__(
         self,
         version_of: Callable[[str, str], Awaitable[Hashable]],
-        load: Callable[[str, str], Awaitable[icacore.Model]],
+        load: Callable[[str, str], icacore.Model],
     ) -> None:
         self._version_of = version_of
         self._load = load
@@ -47,7 +49,7 @@ class ModelCache:
             self._entries.move_to_end(key)
             return entry.model
         self._entries.pop(key, None)
-        model = await self._load(*key)
+        model = await to_thread.run_sync(self._load, owner, id_or_name)
         if version is not None:
             self._keep(key, _Entry(version, model, _size_of(model)))
         return model

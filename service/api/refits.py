@@ -45,10 +45,8 @@ def refit_of(job: JobRecord, changes: dict[str, Any], owner: str, settings: Sett
     stored = icacore.Spec.from_stored(request.spec).model_dump(mode="json")
     bad_stretches = reading.get("bad_stretches", [])
     described = {name: stored[name] for name in originals.DESCRIBING_FIELDS}
-    described["channel_units"] = reading.get("units")
-    in_file = described | reading.get("in_file", {})
+    in_file = described | {"channel_units": reading.get("units")} | reading.get("in_file", {})
     inherited = _inherited_spec(stored, changes) | {
-        "channel_units": described["channel_units"],
         "exclude_samples": [x for x in stored["exclude_samples"] if x not in bad_stretches],
         "name": request.name,
         "metadata": request.metadata,
@@ -58,7 +56,8 @@ def refit_of(job: JobRecord, changes: dict[str, Any], owner: str, settings: Sett
     merged = inherited | changes
     if isinstance(changes.get("options"), dict):
         merged["options"] = _without_nulls(inherited["options"] | changes["options"])
-    merged |= {name: value for name, value in in_file.items() if merged[name] is None}
+    restated = in_file.keys() & changes
+    merged |= {name: in_file[name] for name in restated if changes[name] is None}
     unknown = {name: None for name in changes if name not in JobFields.model_fields}
     fields = JobFields.parse(unknown | _without_nulls(merged))
 
@@ -66,8 +65,9 @@ def refit_of(job: JobRecord, changes: dict[str, Any], owner: str, settings: Sett
     spec = icacore.Spec.parse(asked | {"exclude_samples": asked["exclude_samples"] + bad_stretches})
     check_names(spec.channel_names, request.channels)
     spec.check_against(request.samples, request.channels)
-    if restated := in_file.keys() & changes:
+    if restated:
         reading["in_file"] = reading.get("in_file", {}) | {name: in_file[name] for name in restated}
+    if "channel_units" in restated:
         reading["units"] = fields.channel_units and one_each(fields.channel_units, request.channels)
     submission = Submission(
         StoredInput(job.id, (request.samples, request.channels), reading or None),

@@ -92,9 +92,7 @@ async def open_resources(settings: Settings) -> AsyncIterator[Resources]:
     """Make the resources for an `async with` block, and close their connections after it."""
     with closing(Jobs(settings)) as jobs:
         async with Waiter(settings) as waiter:
-            models = ModelCache(
-                waiter.model_version, partial(to_thread.run_sync, model_named, jobs)
-            )
+            models = ModelCache(waiter.model_version, partial(model_named, jobs))
             fits = ThreadPool(max(usable_cores(), 2))
             quick, bulky = ThreadPool(8), ThreadPool(2)
             records, probes = ThreadPool(16), ThreadPool(4)

@@ -1,6 +1,6 @@
 """A short way through `transform` for what a pipeline sends all day: a small, bare array.
 
-On such a batch the product takes a twentieth of the time. The rest goes on resolving the route's
+On such a batch the product takes a small part of the time. The rest goes on resolving the route's
 dependencies, on the readers' search for what a file may hold, and on passing the work to a thread.
 Here none of that is done. Any request that needs more goes on to the route itself, and so does any
 that is to be refused. So the answers are the route's own, and a test holds the two to that.
@@ -45,9 +45,11 @@ async def _answer(request: Request) -> Response | None:
     if (form := _FORMAT_BY_QUERY.get(request.scope["query_string"])) is None:
         return None
     owner, shared = await authenticate(request), await paired_resources(request)
-    model = await shared.models.get(owner, request.path_params["id"])
     body = await whole_if_small(request, min(_MOST_BYTES, shared.limits.max_bytes))
-    if body is None or model.reach or model.n_channels > shared.limits.max_channels:
+    if body is None or not npy.has_short_header(body):
+        return None
+    model = await shared.models.get(owner, request.path_params["id"])
+    if model.reach or model.n_channels > shared.limits.max_channels:
         return None
     try:
         batch = _bare_batch(body, model)
@@ -66,8 +68,6 @@ async def _answer(request: Request) -> Response | None:
 
 def _bare_batch(body: bytes, model: icacore.Model) -> RawData | None:
     """The matrix in a .npy file, if its columns are the model's channels and nothing else."""
-    if not npy.has_short_header(body):
-        return None
     array = npy.load(body)
     if array.dtype.kind != "f" or array.shape[1:] != (model.n_channels,):
         return None

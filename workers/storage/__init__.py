@@ -16,8 +16,9 @@ names in `keys`:
 
 In the store, which is a folder or a bucket:
 
-    store         Named objects, each of which appears whole or not at all.
+    store         Named objects, each of which is whole once it is written.
     job_files     Which objects a job has, and their formats.
+    sharing       How a job and its refits have one copy of their recording.
     model_copies  A copy of each saved model.
     store_errors  What becomes of the store's failures.
 

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Request, Response
 
 from service.api import originals, refits
 from service.api.auth import Owner
+from service.api.incoming.body import declared_size
 from service.api.incoming.documents import with_document
 from service.api.problems import Refusal, quoted
 from service.api.resources import Shared
@@ -44,7 +45,8 @@ async def refit_job(
     if strays := submit.fields_in_query(request):
         detail = f"A refit takes its fields in the JSON body. Put {quoted(strays[0][0])} there."
         raise Refusal(422, "invalid_parameter", detail)
-    changes: dict[str, Any] = await with_document(request, shared, dict)
+    has_body = declared_size(request) or "transfer-encoding" in request.headers
+    changes: dict[str, Any] = await with_document(request, shared, dict) if has_body else {}
     idempotency = refits.idempotency_of(id, changes, idempotency_key)
 
     def prepare() -> Submission:

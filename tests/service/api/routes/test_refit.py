@@ -143,6 +143,22 @@ def test_a_bad_change_is_refused_with_the_way_out(client, fitted, changes, code,
     assert_problem(refit(client, fitted, **changes), 422, code, phrase)
 
 
+def test_a_refit_needs_no_body(client, fitted, expected):
+    assert_same_answer(succeeded(client.post(f"/v1/jobs/{fitted['id']}/refit")), expected)
+
+
+def test_restated_channels_reach_the_model_and_the_cleaned_file(client, marked):
+    renamed = succeeded(refit(client, marked, channel_names=["a", "b", "c"], channel_units="mV"))
+    kept = succeeded(refit(client, renamed, seed=1))
+    reset = succeeded(refit(client, kept, channel_names=None, channel_units=None))
+
+    for job, names, unit in ((kept, ["a", "b", "c"], "mV"), (reset, NAMES, "uV")):
+        content = client.get(job["links"]["cleaned"], params={"exclude": ""}).content
+        cleaned = unmix.formats.parse(content).recording()
+        assert (list(cleaned.channel_names), cleaned.units) == (names, (unit,) * 3)
+        assert client.get(job["links"]["model"]).json()["units"] == [unit] * 3
+
+
 def test_fields_in_the_query_are_not_passed_over(client, fitted):
     reply = client.post(f"/v1/jobs/{fitted['id']}/refit?seed=1", json={})
     assert_problem(reply, 422, "invalid_parameter", "JSON body")
