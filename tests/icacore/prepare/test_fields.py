@@ -163,7 +163,7 @@ def test_a_fit_in_stages_prepares_once_and_gives_the_same_result(monkeypatch):
     stage = anew().resume([])
     assert stage.name == PREPARATION
     finished = [[stage.pieces[0]()]]
-    monkeypatch.delattr("icacore.separation.prepare")
+    monkeypatch.setattr("icacore.separation.prepare", lambda *_: pytest.fail("prepared again"))
     finished.append([piece() for piece in anew().resume(finished).pieces])
     staged = anew().resume(finished).to_dict()
     del staged["diagnostics"]["seconds"], whole["diagnostics"]["seconds"]

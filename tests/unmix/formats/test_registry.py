@@ -35,6 +35,7 @@ def _toy(tmp_path, monkeypatch):
     )
     yield
     sys.modules.pop("toy_format", None)
+    registry.resolve.cache_clear()
 
 
 @pytest.mark.usefixtures("_toy")

@@ -73,7 +73,7 @@ def test_a_full_disk_gives_a_503_and_leaves_no_job(client, idle, monkeypatch):
     [(RuntimeError, 500, "internal_error"), (MemoryError, 503, "out_of_memory")],
 )
 def test_a_fault_of_ours_tells_nothing_of_the_server(client, monkeypatch, fault, status, code):
-    def fail(*arguments):
+    def fail(*arguments, **keywords):
         raise fault("/private/path")
 
     monkeypatch.setattr(client.app.state.resources.jobs, "page", fail)

@@ -227,8 +227,8 @@ def test_filters_cannot_be_aligned_to_and_inherit_nothing_that_needs_a_matrix(cl
     first = succeeded(submit(client, sound, sample_rate=8000, explained_variance=1))
     queued = refit(client, first, ASYNC, method="iva")
     filters = icacore.separate(sound, "iva", sample_rate=8000).model
-    client.put("/v1/models/room", json=filters.to_dict())
+    client.put("/v1/models/echoes", json=filters.to_dict())
 
     assert queued.status_code == 202, queued.text
     client.delete(queued.headers["Location"])
-    assert_problem(refit(client, first, align_to="room"), 422, "invalid_model", "filters")
+    assert_problem(refit(client, first, align_to="echoes"), 422, "invalid_model", "filters")
