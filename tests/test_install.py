@@ -23,7 +23,8 @@ def test_the_wheel_serves_and_separates(tmp_path):
     pip, unmix = tmp_path / "env/bin/pip", tmp_path / "env/bin/unmix"
     run(sys.executable, "-m", "venv", "env")
     run(pip, "wheel", "--quiet", "--no-deps", ROOT)
-    run(pip, "install", "--quiet", "-c", ROOT / "constraints.txt", *tmp_path.glob("unmix-*.whl"))
+    [wheel] = tmp_path.glob("unmix-*.whl")
+    run(pip, "install", "--quiet", "--no-compile", "-c", ROOT / "constraints.txt", wheel)
 
     port, log = free_port(), tmp_path / "log"
     serve = [unmix, "serve", "--port", port, "--workers", 1, "--data-dir", "data"]
