@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from unmix.cli.failure import one_line
 from unmix.cli.outputs import Outputs
+from unmix.formats.wording import counted
 from unmix.removal import explain
 from unmix.report import findings
 
@@ -61,10 +62,10 @@ def of_reading(found: dict[str, Any]) -> str:
         "annotation": found["annotations"],
         "bad range": len(found["bad_stretches"]),
     }
-    marks = ", ".join(_counted(count, noun) for noun, count in counts.items() if count)
+    marks = ", ".join(counted(count, noun) for noun, count in counts.items() if count)
     headline = [
         one_line(": ".join(filter(None, (found["name"], found["format"])))),
-        f"{_counted(shape['channels'], 'channel')} and {shape['samples']:,} samples {timing}",
+        f"{counted(shape['channels'], 'channel')} and {shape['samples']:,} samples {timing}",
         *filter(None, [marks]),
     ]
     fitted = [
@@ -89,7 +90,7 @@ def of_reading(found: dict[str, Any]) -> str:
 def of_one(name: str, done: "Done", report: Path | None, *, in_full: bool) -> str:
     """What was removed from one recording and why; and, `in_full`, the text of its warnings."""
     headline, *reasons = (
-        [f"Found {_counted(done.model.n_components, 'source')}."]
+        [f"Found {counted(done.model.n_components, 'source')}."]
         if done.removed is None
         else explain(done.removed, done.model)
     )
@@ -152,16 +153,12 @@ def _headline(job: dict[str, Any]) -> list[str]:
     rate = f" at {result['sample_rate']:g} Hz" if result["sample_rate"] else ""
     outcome = "converged" if diagnostics["converged"] else "did not converge"
     return [
-        f"{_counted(len(diagnostics['components']), 'component')} from "
-        f"{_counted(shape['channels'], 'channel')} and {shape['samples']:,} samples{rate}",
-        f"{job['method']} {outcome} in {_counted(diagnostics['iterations'], 'iteration')} "
+        f"{counted(len(diagnostics['components']), 'component')} from "
+        f"{counted(shape['channels'], 'channel')} and {shape['samples']:,} samples{rate}",
+        f"{job['method']} {outcome} in {counted(diagnostics['iterations'], 'iteration')} "
         f"({diagnostics['seconds']:.2f} s)",
         *([f"Job {job['id']}"] if "id" in job else []),
     ]
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _table(components: list[dict[str, Any]], grades: list[findings.Grade]) -> list[str]:

@@ -17,7 +17,7 @@ from icacore.arrays import Matrix, RawData
 from icacore.errors import InputError, Notice
 from unmix.formats.details import Annotation, CarriedChannel, Origin
 from unmix.formats.selection import checked_names, checked_rate, checked_segments
-from unmix.formats.wording import quoted
+from unmix.formats.wording import counted, quoted
 from unmix.formats.writers.files import save
 from unmix.formats.writers.registry import WRITERS
 from unmix.formats.writers.stream import SampleStream
@@ -248,7 +248,7 @@ class Recording:
         return np.array(self.data, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
-        size = f"{_counted(self.n_samples, 'sample')} of {_counted(self.n_channels, 'channel')}"
+        size = f"{counted(self.n_samples, 'sample')} of {counted(self.n_channels, 'channel')}"
         if self.channel_names:
             names = [quoted(name) for name in self.channel_names]
             if len(names) > _MOST_NAMES_SHOWN:
@@ -258,7 +258,7 @@ class Recording:
         if self.sample_rate is not None:
             facts += [f"{self.sample_rate:g} Hz", f"{self.duration:g} s"]
         if self.segments:
-            facts.append(_counted(len(self.segments), "break"))
+            facts.append(counted(len(self.segments), "break"))
         codes = ", ".join(dict.fromkeys(notice.code for notice in self.notices))
         return f"<Recording: {', '.join(facts)}{f'; notices: {codes}' if codes else ''}>"
 
@@ -298,7 +298,3 @@ def _checked_positions(positions: ArrayLike | None, n_channels: int) -> Matrix |
         )
     points[~np.isfinite(points).all(axis=1)] = np.nan
     return None if np.isnan(points).all() else points
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

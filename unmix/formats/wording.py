@@ -28,6 +28,11 @@ def listed(items: Sequence[str]) -> str:
     return ", ".join(items[:_LONGEST_LIST]) + (f" and {more} more" if more > 0 else "")
 
 
+def counted(count: int, noun: str) -> str:
+    """A number with its noun, such as "1 channel" or "2,000 samples"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def column_title(index: int, names: Sequence[str] | None) -> str:
     """A column as a message names it: by its index, and by its name if it has one."""
     name = names[index] if names and index < len(names) else ""
