@@ -10,6 +10,7 @@ from icacore.methods import METHODS
 from icacore.separation import separate
 from icacore.series.refine import refine_cautiously
 from icacore.series.runs import Runs
+from icacore.series.snapshot import Snapshot
 from icacore.simulation import simulate
 
 
@@ -35,4 +36,5 @@ def warm_up() -> None:
     series = np.cumsum(data, axis=0).T / len(data) ** 0.5
     for precision in (np.float32, np.float64):
         white: Signals = np.array(np.tile(series, 2), precision, order="C")
-        refine_cautiously(np.eye(3), white, Runs.between([], white.shape[1]), lambda *_: None)
+        start = Snapshot(np.eye(3), white, Runs.between([], white.shape[1]))
+        refine_cautiously(start, lambda *_: None)

@@ -40,6 +40,7 @@ from icacore.series.equations import series_equations
 from icacore.series.memory import ENOUGH_SAMPLES, is_time_series
 from icacore.series.refine import refine_boldly, refine_cautiously
 from icacore.series.runs import Runs
+from icacore.series.snapshot import Snapshot
 from icacore.solvers.likelihood import likelihood_steps, score_moments
 from icacore.solvers.pair_scan import best_angle, suspect_pairs
 from icacore.theory import equations, variances
@@ -101,15 +102,16 @@ def _solve_series(
     runs: Runs,
 ) -> Solution:
     """For time series: each source's spectrum and loudness count, beside its density."""
-    excerpts = runs.excerpts(white, _samples_for_scores(runs.n_samples))
-    fit = refine_boldly(start, *excerpts, problem.part(0, 0.3).report)
+    first = Snapshot(start, *runs.excerpts(white, _samples_for_scores(runs.n_samples)))
+    fit = refine_boldly(first, problem.part(0, 0.3).report)
     model_holds = fit is not None
     if fit is None:
         # Sources that are not independent have many optima, and the densities' own search finds a
         # better one. Among many sources that luck evens out, and the search is most of the cost.
         if len(white) <= _MOST_SOURCES_TO_SEARCH:
-            start = _search(problem.part(0.3, 0.5), start, white, for_scans).unmixing
-        fit = refine_cautiously(start, *excerpts, problem.part(0.5, 0.7).report)
+            found = _search(problem.part(0.3, 0.5), start, white, for_scans)
+            first = first.moved_to(found.unmixing, refit=0)
+        fit = refine_cautiously(first, problem.part(0.5, 0.7).report)
     unmixing, convergence = problem.part(0.7, 1).iterate(
         fit.climb(white, runs, options.tol), options.tol, options.max_iter, "Newton steps"
     )

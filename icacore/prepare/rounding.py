@@ -6,19 +6,22 @@ times a gain, or six digits in a text file.
 
 import numpy as np
 
-from icacore.arrays import Matrix, Vector
+from icacore.arrays import Mask, Matrix, Vector
 
 # Root-mean-square relative errors, with room for a few operations in that precision.
 _SINGLE_PRECISION = 1e-7
 _DOUBLE_PRECISION = 1e-14
 _LEAST_LEVELS = 32
 _MOST_DIGITS = 12
+_GLANCE = 16
 
 
 def rounding_noise(sample: Matrix) -> Vector:
     """The standard deviation of the rounding error in each column, as a share of its peak."""
     # Few distinct samples mean discrete sources, whose values are exact however coarse.
-    discrete = len(np.unique(sample, axis=0)) < min(len(sample) // 8, 256)
+    few = min(len(sample) // 8, 256)
+    # Comparing whole rows is slow, and one column is usually enough to show that they are many.
+    discrete = len(np.unique(sample[:, 0])) < few and len(np.unique(sample, axis=0)) < few
     return np.array([_relative_noise(column, discrete) for column in sample.T])
 
 
@@ -53,10 +56,14 @@ def _decimal_rounding(values: Vector, is_single: bool) -> tuple[int, float]:
     slack, most = (2.0**-23, 6) if is_single else (2.0**-49, _MOST_DIGITS)
 
     def digits_needed(mantissas: Vector) -> int:
-        for digits in range(1, most + 1):
-            units = mantissas * 10.0 ** (digits - 1)
-            if np.all(np.abs(units - np.round(units)) <= slack * np.abs(units)):
-                return digits
+        def are_whole(units: Matrix) -> Mask:
+            return (np.abs(units - np.round(units)) <= slack * np.abs(units)).all(axis=-1)
+
+        # A few values rule out most lengths, which saves trying each on all of them.
+        possible = are_whole(np.outer(10.0 ** np.arange(most), mantissas[:_GLANCE]))
+        for places in np.flatnonzero(possible).tolist():
+            if are_whole(mantissas * 10.0**places):
+                return int(places) + 1
         return 17
 
     top = 10.0 ** exponents.max()

@@ -36,20 +36,19 @@ _STEPS_PER_REFIT = 12
 _DENSITY_SHARES: tuple[float, ...] = (0.0, 0.4, 0.7, 0.9)
 
 
-def refine_boldly(start: Matrix, white: Signals, runs: Runs, report: Report) -> SeriesFit | None:
+def refine_boldly(start: Snapshot, report: Report) -> SeriesFit | None:
     """The fit with flattened spectra, or None as soon as the densities refute it.
 
     Args:
-        start: A rough unmixing matrix that owes nothing to the order, of shape (k, k).
-        white: The white data, or excerpts of it, of shape (k, n).
-        runs: Of those samples.
+        start: The white data, or excerpts of it, under a rough unmixing matrix that owes nothing
+            to the order.
         report: Is called at each step, with the fraction done and the activity.
     """
-    fit, snapshot = None, Snapshot(start, white, runs, refit=0)
+    fit, snapshot, white, runs = None, start, start.white, start.runs
     discount, earlier_dissent = _discount(snapshot), None
     for refit in range(_MOST_REFITS):
         if fit is not None:
-            snapshot = Snapshot(fit.unmixing, white, runs, refit)
+            snapshot = start.moved_to(fit.unmixing, refit)
             if _is_refuted(snapshot, earlier_dissent):
                 return None
             earlier_dissent = snapshot.dissent.strength
@@ -57,7 +56,7 @@ def refine_boldly(start: Matrix, white: Signals, runs: Runs, report: Report) -> 
             refit == 1
             and (turned := escape(snapshot.unmixing, white, runs, _NOISE_FLOOR)) is not None
         ):
-            fit, snapshot = None, Snapshot(turned, white, runs, refit)
+            fit, snapshot = None, start.moved_to(turned, refit)
         targets = _bold_targets(snapshot, discount)
         fit = snapshot.fit(targets, fit, filtered_densities=refit > 0, discount=discount)
         fit, has_moved = _climb(fit, white, runs, refit, report)
@@ -66,21 +65,21 @@ def refine_boldly(start: Matrix, white: Signals, runs: Runs, report: Report) -> 
     return fit
 
 
-def refine_cautiously(start: Matrix, white: Signals, runs: Runs, report: Report) -> SeriesFit:
+def refine_cautiously(start: Snapshot, report: Report) -> SeriesFit:
     """The fit in which no frequency counts for more than it does in the recording.
 
     The arguments are those of `refine_boldly`.
     """
     fit, shares = None, _DENSITY_SHARES
     for refit in range(_MOST_REFITS):
-        snapshot = Snapshot(fit.unmixing if fit else start, white, runs, refit)
+        snapshot = start.moved_to(fit.unmixing, refit) if fit else start
         yields = refit > 0 and len(shares) > 1 and snapshot.dissent.outweighs_overfitting
         shares = shares[1:] if yields else shares
         targets = _cautious_targets(snapshot)
         fit = snapshot.fit(targets, fit, filtered_densities=False, density_share=shares[0])
         if refit + 1 >= _LEAST_REFITS and not yields:
             break
-        fit, _ = _climb(fit, white, runs, refit, report)
+        fit, _ = _climb(fit, start.white, start.runs, refit, report)
     assert fit is not None
     return fit
 

@@ -64,21 +64,24 @@ class Snapshot:
         refit: How many fits came before. The later the fit, the sharper its densities may be.
     """
 
-    def __init__(self, unmixing: Matrix, white: Signals, runs: Runs, refit: int) -> None:
-        self.unmixing = unit_rows(unmixing)
+    def __init__(self, unmixing: Matrix, white: Signals, runs: Runs, refit: int = 0) -> None:
+        self.unmixing, self.white, self.runs = unit_rows(unmixing), white, runs
         self._sources = self.unmixing.astype(white.dtype) @ white
-        self._runs = runs
         self._blur = max(_FIRST_BLUR / _BLUR_RATIO**refit, 1 / runs.n_samples)
+
+    def moved_to(self, unmixing: Matrix, refit: int) -> "Snapshot":
+        """The same samples under another unmixing matrix."""
+        return Snapshot(unmixing, self.white, self.runs, refit)
 
     @cached_property
     def spectra(self) -> Matrix:
         """The power spectrum of each source, of shape (k, frequencies)."""
-        return power_spectra(self._sources, self._runs)
+        return power_spectra(self._sources, self.runs)
 
     @cached_property
     def coherence(self) -> Vector:
         """How correlated the sources are at each frequency; about 1 if they are independent."""
-        excerpts, runs = self._runs.excerpts(self._sources, ENOUGH_SAMPLES)
+        excerpts, runs = self.runs.excerpts(self._sources, ENOUGH_SAMPLES)
         ratios = coherence_over_chance(excerpts, runs)
         places = np.linspace(0, len(ratios) - 1, self.spectra.shape[1])
         return np.interp(places, np.arange(len(ratios)), ratios)
@@ -86,13 +89,13 @@ class Snapshot:
     @cached_property
     def dissent(self) -> Dissent:
         """What the sources' densities say against this unmixing matrix."""
-        return Dissent.of(self._sources, self._runs, self.spectra, self._densities)
+        return Dissent.of(self._sources, self.runs, self.spectra, self._densities)
 
     @property
     def is_sharp(self) -> bool:
         """Whether the blur hides nothing more in any source's density."""
         sharpest = max(density.information for density in self._densities)
-        return (self._blur - 1 / self._runs.n_samples) * (sharpest - 1) < _HARMLESS_BLUR
+        return (self._blur - 1 / self.runs.n_samples) * (sharpest - 1) < _HARMLESS_BLUR
 
     def fit(
         self,
@@ -120,11 +123,11 @@ class Snapshot:
             return fit_score(values, self._blur, n_leaks=k - 1) if filtered_densities else None
 
         def model(j: int) -> SourceModel:
-            cues = partial(evaluate_cues, self._sources[j], self._runs)
+            cues = partial(evaluate_cues, self._sources[j], self.runs)
             plain = cues(np.ones(1), lambda values: densities[j])
             if not memory[j]:
                 return density_alone(plain, densities[j].information)
-            taps = flattening_filter(targets[j], self._runs)
+            taps = flattening_filter(targets[j], self.runs)
             views = [plain, cues(taps, density_of)] if len(taps) > 1 else [plain]
             return weigh(views, leaks[j], discount, density_share)
 
@@ -133,7 +136,7 @@ class Snapshot:
 
     @cached_property
     def _memory(self) -> Mask:
-        return have_memory(*self._runs.excerpts(self._sources, ENOUGH_SAMPLES))
+        return have_memory(*self.runs.excerpts(self._sources, ENOUGH_SAMPLES))
 
     @cached_property
     def _densities(self) -> list[ScoreFit]:
