@@ -55,14 +55,15 @@ def _decimal_rounding(values: Vector, is_single: bool) -> tuple[int, float]:
         return 17, 0.0
     slack, most = (2.0**-23, 6) if is_single else (2.0**-49, _MOST_DIGITS)
 
-    def digits_needed(mantissas: Vector) -> int:
-        def are_whole(units: Matrix) -> Mask:
-            return (np.abs(units - np.round(units)) <= slack * np.abs(units)).all(axis=-1)
+    def is_whole(units: Matrix) -> Mask:
+        whole: Mask = np.abs(units - np.round(units)) <= slack * np.abs(units)
+        return whole
 
+    def digits_needed(mantissas: Vector) -> int:
         # A few values rule out most lengths, which saves trying each on all of them.
-        possible = are_whole(np.outer(10.0 ** np.arange(most), mantissas[:_GLANCE]))
+        possible = is_whole(np.outer(10.0 ** np.arange(most), mantissas[:_GLANCE])).all(axis=1)
         for places in np.flatnonzero(possible).tolist():
-            if are_whole(mantissas * 10.0**places):
+            if is_whole(mantissas * 10.0**places).all():
                 return int(places) + 1
         return 17
 
