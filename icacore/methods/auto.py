@@ -168,18 +168,28 @@ def _samples_for_scores(n: int) -> int:
 def _scan(
     problem: Problem, start: Matrix, white: Signals, least_angle: float, least_gain: float
 ) -> Matrix:
-    """Turn suspect pairs to their best angles, until a sweep makes no large turn."""
+    """Turn suspect pairs to their best angles, until a sweep makes no large turn.
+
+    Real sources stay dependent, and so suspect, at their best angle. A pair is therefore scanned
+    again only after a large turn has changed one of its sources.
+    """
     rotation = start.copy()
     sources = rotation.astype(white.dtype) @ white
+    is_settled = np.zeros((len(start), len(start)), dtype=bool)
     for sweep in range(_MOST_SWEEPS):
         largest = 0.0
         for pair in map(list, suspect_pairs(sources)):
+            if is_settled[*pair]:
+                continue
+            is_settled[*pair] = True
             problem.report(sweep / _MOST_SWEEPS, "scanning pairs")
             angle, gain = best_angle(sources[pair])
             if abs(angle) > least_angle and gain > least_gain:
                 turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
                 rotation[pair], sources[pair] = turn @ rotation[pair], turn @ sources[pair]
                 largest = max(largest, abs(angle))
+                if abs(angle) >= _ESCAPE_ANGLE:
+                    is_settled[pair] = is_settled[:, pair] = False
         if largest < _ESCAPE_ANGLE:
             break
     return rotation

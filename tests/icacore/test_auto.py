@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -5,6 +7,7 @@ from scipy import stats
 import icacore
 from icacore.densities.score_fit import fit_score
 from icacore.densities.score_table import TabulatedScores
+from icacore.methods import auto
 from icacore.solvers.pair_scan import best_angle, suspect_pairs
 from tests.support.mixtures import correlations
 
@@ -16,6 +19,26 @@ def lopsided(rng, n):
 
 def standard(values):
     return (values - values.mean()) / values.std()
+
+
+def test_a_dependent_pair_is_scanned_again_only_after_one_of_its_sources_was_turned(monkeypatch):
+    rng = np.random.default_rng(0)
+    loud_together = rng.laplace(size=(2, 4000)) * rng.lognormal(size=4000)
+    sources = np.array([standard(each) for each in [*loud_together, *rng.uniform(size=(3, 4000))]])
+    start = np.eye(5)
+    start[2:4, 2:4] = np.array([[1, 1], [-1, 1]]) / 2**0.5
+    scanned = []
+
+    def counting(pair):
+        scanned.append(sorted(np.abs(pair @ sources.T).argmax(axis=1)) == [0, 1])
+        return best_angle(pair)
+
+    monkeypatch.setattr(auto, "best_angle", counting)
+    rotation = auto._scan(SimpleNamespace(report=lambda *_: None), start, sources, 0, 0)
+
+    assert np.abs(rotation).max(axis=1).min() > 0.99
+    assert (0, 1) in suspect_pairs(rotation @ sources)
+    assert sum(scanned) == 1
 
 
 def test_auto_is_the_default():
