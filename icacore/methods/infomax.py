@@ -132,7 +132,7 @@ def theory(options: InfomaxOptions, sources: Marginals) -> Matrix:
 
 def cost(options: InfomaxOptions, n: int, k: int) -> Cost:
     passes = min(options.max_iter, 20 + 4 * k)
-    climb = Cost(passes * (n * k * (4e-9 + 1e-10 * k) + 2e-4), 0)
+    climb = Cost(passes * (n * k * (4e-9 + 1e-10 * k) + 2e-4), 500 * k * k)
     return climb + fastica.cost(fastica.FastIcaOptions(max_iter=5), n, k)
 
 

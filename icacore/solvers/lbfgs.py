@@ -40,6 +40,14 @@ class StepMemory:
             self._steps.append((step, change, product))
         return product > 0
 
+    def scale(self, precondition: Callable[[Matrix], Matrix]) -> float:
+        """The factor with which `precondition` best explains the last step (equation 7.20)."""
+        _, change, product = self._steps[-1]
+        return product / float(np.vdot(change, precondition(change)))
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
     def forget(self) -> None:
         self._steps.clear()
 

@@ -17,6 +17,7 @@ learnt score need not come with its integral. That is sound only for a smooth lo
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -30,7 +31,10 @@ Scores = Callable[[Signals], tuple[Signals, Signals]]
 #: From an unmixing matrix to E[φ(y) yᵀ] and E[φ′(yⱼ) yₗ²].
 ScoreMoments = Callable[[Matrix], tuple[Matrix, Matrix]]
 
-_MEMORY = 10
+_MEMORY = 30
+# Independent sources are reached in about this many steps. A longer climb shows that they are not,
+# and that the Hessian which they would have is too stiff.
+_TRUSTED_STEPS = 12
 _LEAST_CURVATURE = 1e-2
 _LONGEST_STEP = 0.5
 _MOST_TRIALS = 8
@@ -51,14 +55,14 @@ class _Iterate:
         stiffness = np.maximum(self.curvature, _LONGEST_STEP**-2)
         return float(np.sqrt(np.sum(stiffness * step**2, axis=1).max()))
 
-    def precondition(self, gradient: Matrix) -> Matrix:
+    def precondition(self, gradient: Matrix, scale: float = 1.0) -> Matrix:
         """Solve each block [[hⱼₗ, 1], [1, hₗⱼ]], first raised to be safely positive definite."""
         h = np.abs(self.curvature)
         solved = solve_pairs(h, gradient, _LEAST_CURVATURE)
         # The diagonal of a step rescales each source, and is tied to no other entry.
         own = np.maximum(h.diagonal(), 1 + _LEAST_CURVATURE)
         np.fill_diagonal(solved, gradient.diagonal() / (own + 1))
-        return solved
+        return scale * solved
 
 
 def score_moments(unmixing: Matrix, white: Signals, scores: Scores) -> tuple[Matrix, Matrix]:
@@ -102,7 +106,8 @@ def likelihood_steps(
     point = evaluate(start)
     memory = StepMemory(_MEMORY)
     while True:
-        direction = memory.direction(point.gradient, point.precondition)
+        scale = memory.scale(point.precondition) if len(memory) > _TRUSTED_STEPS else 1.0
+        direction = memory.direction(point.gradient, partial(point.precondition, scale=scale))
         size = float(np.abs(direction).max())
         if size < tol:  # So short a step is not worth a pass to check it.
             yield point.unmixing + direction @ point.unmixing, size

@@ -29,6 +29,14 @@ def test_the_two_loop_recursion_is_the_bfgs_update_of_the_last_steps():
     assert memory.direction(gradient, lambda g: g / 3) == pytest.approx(-gradient / 3)
 
 
+def test_the_scale_turns_a_preconditioner_of_the_right_shape_into_the_inverse_hessian():
+    curvatures, step = np.array([1.0, 4.0, 9.0]), np.array([0.3, -0.2, 0.1])
+    memory = StepMemory(4)
+    memory.remember(step, curvatures * step)
+
+    assert memory.scale(lambda gradient: gradient / (5 * curvatures)) == pytest.approx(5)
+
+
 @pytest.mark.parametrize("columns", [1, 5])
 def test_each_pair_is_solved_with_its_smaller_eigenvalue_raised(columns):
     rng = np.random.default_rng(0)
