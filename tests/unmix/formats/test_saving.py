@@ -336,3 +336,13 @@ def test_stated_types_and_positions_replace_those_of_any_file(tmp_path):
     )
     assert back.channel_types == ("ecg", "ecg")
     np.testing.assert_array_equal(back.positions, [[0, 0.1, 0], [np.nan] * 3])
+
+
+@pytest.mark.parametrize("clock", ["2024-03-05 10:15:{:06.3f}", "{:.3f} sec"])
+def test_the_stamps_of_a_table_are_no_annotations_but_labels_like_them_are(clock):
+    rows = (
+        f"{clock.format(row / 250)},{a},{b},{c},{'25:75' if row < 600 else '50:50'}\n"
+        for row, (a, b, c) in enumerate(MICROVOLTS)
+    )
+    again = read(written(read("when,Fz,C3,O2,mix\n" + "".join(rows)), "edf"))
+    assert [each.text for each in again.annotations] == ["mix: 25:75", "mix: 50:50"]

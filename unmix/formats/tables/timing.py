@@ -36,6 +36,7 @@ _FEWEST_ROWS = 8
 #: A clock may lack a value here and there.
 _LEAST_FILLED = 0.95
 _SHORTEST_TRIAL, _LONGEST_BUFFER = 8, 128
+_RISES_PER_FALL = 10
 _HEAD_ROWS = 4096
 _MAPPED_BYTES = 64 * 2**20
 
@@ -111,6 +112,14 @@ def find_timing(others: Sequence[CarriedChannel], stated: Timing, is_eeg: bool =
         remark = f", which shows {pace.rate:g} Hz and not the {stated.sample_rate:g} Hz stated"
         return replace(timing, remark=(clock.index, remark))
     return timing
+
+
+def tells_time(column: CarriedChannel) -> bool:
+    """Whether a column of text is a running clock, and not labels such as "50:50" or "100 ms"."""
+    with np.errstate(all="ignore"):
+        clock = _clock(column, is_eeg=False) if len(column.values) else None
+        steps = np.diff(clock.seconds if clock else [0.0])
+    return bool(np.count_nonzero(steps > 0) > _RISES_PER_FALL * (1 + np.count_nonzero(steps < 0)))
 
 
 def _readable(values: NDArray[Any]) -> NDArray[Any]:

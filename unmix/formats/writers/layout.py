@@ -15,6 +15,7 @@ from icacore.numerics.large_arrays import BLOCK_BYTES
 from unmix.formats.content import mapping_of, release
 from unmix.formats.details import Annotation, CarriedChannel
 from unmix.formats.recording import Recording
+from unmix.formats.tables.timing import tells_time
 from unmix.formats.wording import quoted
 from unmix.formats.writers.spelling import in_si
 from unmix.formats.writers.stream import SampleStream
@@ -152,7 +153,8 @@ class Layout:
             channel = Channel.of_carried(each, stream.n_samples, rate)
             if each.values.dtype.kind in "biuf":
                 carried.append(channel)
-            elif each.type != "time":  # The start time and the rate stand for a column of dates.
+            # The start time and the rate stand for a column of dates.
+            elif each.type != "time" and not tells_time(each):
                 labels += _labels(each, channel.ratio, format)
         channels = _in_order(_fitted(stream, recording), carried)
         return cls(stream, format, rate, recording, channels, (*recording.annotations, *labels))
