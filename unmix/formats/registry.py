@@ -81,7 +81,9 @@ READERS = [
     Reader("FLAC", rb"fLaC", SOUND),
     # The version "0", the patient and the recording as text, then a date and a time.
     Reader(
-        "EDF", rb"0 {7}[^\n]{160}([ \d]\d\D[ \d]\d\D[ \dy]{2}){2}", "unmix.formats.readers.edf:read"
+        "EDF",
+        rb"0[ \0]{7}[^\n]{160}([ \d]\d\D[ \d]\d\D[ \dy]{2}){2}",
+        "unmix.formats.readers.edf:read",
     ),
     Reader("BDF", rb"\xffBIOSEMI", "unmix.formats.readers.edf:read"),
     Reader("GDF", rb"GDF \d\.\d\d", f"{_PHYSIOLOGY}.gdf:read"),

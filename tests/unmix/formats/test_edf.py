@@ -238,3 +238,26 @@ def test_blocks_need_not_follow_the_records(n_records, tmp_path):
     again = edfio.read_edf(written(recording), header_encoding="latin-1")
     for signal, values in zip(again.signals, digital.values(), strict=True):
         assert_array_equal(signal.digital, values)
+
+
+@pytest.mark.parametrize(
+    ("usual", "other"),
+    [
+        (b"0       X", b"0\0\0\0\0\0\0\0X"),
+        (b"-100.5  ", b"-100,5  "),
+        (b"0.5     ", b"0,5     "),
+        (b"-2048   ", b"-2048.0 "),
+        (b"2047    ", b"2047\0\0\0\0"),
+        (b"9       ", b"9\0\0\0\0\0\0\0"),
+        (b"Fz      ", b"Fz\0\0\0\0\0\0"),
+        (b"\xb5V      ", b"\xb5V\0stale"),
+    ],
+)
+def test_fields_are_read_as_recorders_spell_them(usual, other):
+    digital = {name: RNG.integers(-2048, 2048, 900) for name in ("Fz", "Cz")}
+    body = edf_bytes(digital, 9, physical=(-100.5, 300))
+    assert usual in body
+    recording = read(body.replace(usual, other))
+    assert_array_equal(recording, read(body))
+    assert (recording.channel_names, recording.units) == (("Fz", "Cz"), ("µV", "µV"))
+    assert written(recording) == body

@@ -9,5 +9,5 @@ and `scales` turns those into physical values and back. `timeline` is the signal
 `source` is what the reader keeps for the writer, and `fields` fills in a new header.
 
 Libraries for this format hold a whole file in memory, and rewrite the fields that they read. These
-modules work a block at a time, and keep every field as it was.
+modules work a block at a time, and keep what every field says.
 """

@@ -1,7 +1,7 @@
 """The header: one block of text for the file and one for each signal, in fields of fixed width."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from datetime import datetime
@@ -23,24 +23,39 @@ _FULL_NAME = "Full name: "
 _STARTDATE = re.compile(rf"Startdate (\d\d)-({'|'.join(MONTHS)})-(\d{{4}})", re.IGNORECASE)
 
 
-def _text(width: int) -> Any:
+def _text(width: int, tidied: Callable[[str], str] = str) -> Any:
     # No field is shown, since some identify a patient.
-    return field(default="", repr=False, metadata={"width": width})
+    return field(default="", repr=False, metadata={"width": width, "tidied": tidied})
+
+
+def _word(text: str) -> str:
+    """Some recorders end a field with a null, as C ends a string, in place of blanks."""
+    return text.partition("\0")[0].rstrip(" ")
+
+
+def _number(text: str) -> str:
+    """Some write the decimal mark of their locale."""
+    return _word(text).replace(",", ".")
+
+
+def _whole(text: str) -> str:
+    """Some give every number decimals, as in "-2048.0"."""
+    return re.sub(r"\.0*$", "", _number(text))
 
 
 @dataclass(frozen=True)
 class SignalHeader:
     """The fields of one signal, as text without its padding. `length` is its values in a record."""
 
-    label: str = _text(16)
+    label: str = _text(16, _word)
     transducer: str = _text(80)
-    unit: str = _text(8)
-    physical_min: str = _text(8)
-    physical_max: str = _text(8)
-    digital_min: str = _text(8)
-    digital_max: str = _text(8)
+    unit: str = _text(8, _word)
+    physical_min: str = _text(8, _number)
+    physical_max: str = _text(8, _number)
+    digital_min: str = _text(8, _whole)
+    digital_max: str = _text(8, _whole)
     prefiltering: str = _text(80)
-    length: str = _text(8)
+    length: str = _text(8, _whole)
     reserved: str = _text(32)
 
     @property
@@ -73,9 +88,9 @@ class FileHeader:
     time: str = _text(8)
     size: str = _text(8)
     variant: str = _text(44)
-    n_records: str = _text(8)
-    record_seconds: str = _text(8)
-    n_signals: str = _text(4)
+    n_records: str = _text(8, _whole)
+    record_seconds: str = _text(8, _number)
+    n_signals: str = _text(4, _whole)
     signals: Sequence[SignalHeader] = field(default=(), repr=False)
 
     @classmethod
@@ -153,9 +168,10 @@ def _widths(kind: Any) -> dict[str, int]:
 def _unpacked(kind: type, block: bytes, count: int) -> list[tuple[str, ...]]:
     """The fields of `count` items. They are stored field by field: all the labels come first."""
     text, start, columns = block.decode("latin-1"), 0, []
-    for width in _widths(kind).values():
+    for layout in (each.metadata for each in fields(kind) if each.metadata):
+        width, tidied = layout["width"], layout["tidied"]
         starts = range(start, start + count * width, width)
-        columns.append([text[each : each + width].rstrip(" ") for each in starts])
+        columns.append([tidied(text[each : each + width].rstrip(" ")) for each in starts])
         start = starts.stop
     return list(zip(*columns, strict=True))
 
