@@ -15,7 +15,7 @@ _MOST_FILES = 10_000
 _TEXT_HEAD_BYTES = 2**16
 #: Files that describe a recording, as those of a BIDS data set do. Some are tables of numbers.
 _SIDECAR = re.compile(
-    r"(readme|licen[cs]e|changes|citation|sha\d+sums|records|thumbs|desktop)(\..*)?"
+    r"(readme|licen[cs]e|citation|sha\d+sums)(\..*)?|(changes|records)(\.txt)?|thumbs\.db"
     r"|(.*[-_. ])?(events?|markers|annotations|channels|electrodes|coordsystem|scans|sessions"
     r"|participants|description|impedances?|montage|hypnogram)\.(tsv|csv|txt|json|edf)"
     r"|.*_(eeg|ieeg|meg|emg|physio)\.json"

@@ -143,3 +143,14 @@ def test_importing_every_reader_leaves_the_large_libraries_alone():
         "print({'mne', 'wfdb', 'pyxdf', 'h5py', 'pyarrow', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("name", ["records", "changes", "desktop", "thumbs"])
+def test_a_recording_may_be_named_like_a_file_that_describes_one(name):
+    assert_array_equal(read(saved(np.savez, **{name: DATA, "mixing": np.eye(4)})), DATA)
+    others = {"RECORDS": "a", "CHANGES.txt": "None.", "Thumbs.db": b"\0", "desktop.ini": "[a]"}
+    recording = read(zipped({f"{name}.csv": table(), **others}))
+    assert (recording.channel_names, codes(recording)) == (NAMES, [])
+    assert (
+        read(zipped({"a.wav": wav(SOUND[:, 0]), f"{name}.wav": wav(SOUND[:, 1])})).n_channels == 2
+    )
