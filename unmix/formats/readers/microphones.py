@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from icacore.errors import InputError, Notice
 from unmix.formats.content import side_by_side
+from unmix.formats.details import Origin
 from unmix.formats.folder import File
 from unmix.formats.limits import Limits
 from unmix.formats.readers import audio
@@ -44,9 +45,18 @@ def read(files: Sequence[File], selection: Selection, limits: Limits) -> Recordi
         notices=(*(notice for sound in sounds.values() for notice in sound.notices), *notices),
         may_hold_clocks=False,
         types=["audio"] * len(files),
-        origin=first.origin and replace(first.origin, indices=()),
+        origin=_origin(list(sounds.values())),
     )
     return table.select(selection, limits)
+
+
+def _origin(sounds: Sequence[Recording]) -> Origin:
+    """That of the first file. If they store their samples in several ways, floats hold them all."""
+    first, *others = filter(None, (sound.origin for sound in sounds))
+    subtype = first.header["subtype"]
+    if any(each.header["subtype"] != subtype for each in others):
+        subtype = "DOUBLE" if any(sound.data.itemsize == 8 for sound in sounds) else "FLOAT"
+    return replace(first, indices=(), header={**first.header, "subtype": subtype})
 
 
 def _not_mono(file: File, files: Sequence[File]) -> InputError:

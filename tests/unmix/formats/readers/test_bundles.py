@@ -14,7 +14,7 @@ import soundfile
 from numpy.testing import assert_array_equal
 
 from tests.support.instruments import zipped
-from tests.support.recordings import DATA, NAMES, codes, read, refusal, saved, table
+from tests.support.recordings import DATA, NAMES, codes, read, refusal, saved, table, written
 from unmix import formats
 
 SOUND = np.random.default_rng(0).uniform(-1, 1, (400, 3)).astype("f4")
@@ -154,3 +154,13 @@ def test_a_recording_may_be_named_like_a_file_that_describes_one(name):
     assert (
         read(zipped({"a.wav": wav(SOUND[:, 0]), f"{name}.wav": wav(SOUND[:, 1])})).n_channels == 2
     )
+
+
+@pytest.mark.parametrize("subtypes", [("PCM_16", "PCM_24"), ("PCM_32", "FLOAT")])
+def test_microphones_of_unequal_depth_lose_no_bits(subtypes):
+    files = {
+        f"{i}.wav": saved(soundfile.write, SOUND[:, i] / 1000, 8000, subtype, format="WAV")
+        for i, subtype in enumerate(subtypes)
+    }
+    recording = read(zipped(files))
+    assert_array_equal(read(written(recording, "wav")), recording)
