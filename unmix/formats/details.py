@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -83,6 +83,17 @@ class CarriedChannel:
     unit: str = ""
     position: tuple[float, float, float] | None = None
     is_marked_bad: bool = False
+
+
+def retimed(
+    carried: Iterable[CarriedChannel], stated: float | None, corrected: float | None
+) -> tuple[CarriedChannel, ...]:
+    """The channels once a request has corrected the rate, which was then wrong for them all."""
+    factor = corrected / stated if stated and corrected else 1
+    return tuple(
+        replace(each, sample_rate=each.sample_rate * factor) if each.sample_rate else each
+        for each in carried
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import numpy as np
 from icacore.errors import InputError
 from unmix.formats import bundle, registry, zips
 from unmix.formats.content import Content, FileOrBytes, content_of
+from unmix.formats.details import retimed
 from unmix.formats.folder import File, Folder
 from unmix.formats.limits import Limits
 from unmix.formats.readers import json_text
@@ -53,10 +54,14 @@ def as_stated(recording: Recording, selection: Selection) -> Recording:
     """The recording with whatever the selection states of it, in place of what its file says."""
     points, types = selection.channel_positions, selection.types_of(recording.n_channels)
     positions = np.array([each or (np.nan,) * 3 for each in points]) if points else None
+    segments = recording.segments if selection.segments is None else tuple(selection.segments)
+    has_its_breaks = {0, *segments} == {0, *recording.segments}
     return replace(
         recording,
         sample_rate=selection.sample_rate or recording.sample_rate,
-        segments=recording.segments if selection.segments is None else tuple(selection.segments),
+        segments=segments,
+        segment_times=recording.segment_times if has_its_breaks else (),
+        carried=retimed(recording.carried, recording.sample_rate, selection.sample_rate),
         channel_types=tuple(types) if types else recording.channel_types,
         positions=recording.positions if positions is None else positions,
     )

@@ -261,3 +261,13 @@ def test_fields_are_read_as_recorders_spell_them(usual, other):
     assert_array_equal(recording, read(body))
     assert (recording.channel_names, recording.units) == (("Fz", "Cz"), ("µV", "µV"))
     assert written(recording) == body
+
+
+def test_other_breaks_do_not_take_the_times_of_the_gaps():
+    body = with_gaps([0, 7, 7.5], b"")
+    assert read(body, segments=[100]).segment_times == (7,)
+    assert read(body, segments=[250]).segment_times == ()
+
+
+def test_a_corrected_rate_holds_for_every_signal():
+    assert [each.sample_rate for each in read(study(), sample_rate=100).carried] == [5, 200, None]

@@ -135,15 +135,13 @@ def read(content: Content, selection: Selection, limits: Limits) -> Recording:
         zip(chosen, columns.chosen_names(labels, chosen, Selection()) or (), strict=False)
     )
     source = Source(header, signals.headers, own_names, timeline, notes, annotations, start, status)
-    # If the request corrects the rate, the duration of a record was wrong for every signal.
-    correction = (selection.sample_rate or rate) / rate
     carried = [
         CarriedChannel(
             names[index],
             values[index],
             sorting.reasons.get(index, "was not chosen"),
             index,
-            None if signals.rates[index] == rate else signals.rates[index] * correction,
+            None if signals.rates[index] == rate else signals.rates[index],
             sorting.carried_type(index),
             sorting.units[index],
         )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from icacore.arrays import Matrix, RawData
 from icacore.errors import InputError, Notice
 from unmix.formats.content import take_columns
-from unmix.formats.details import Annotation, CarriedChannel, Origin
+from unmix.formats.details import Annotation, CarriedChannel, Origin, retimed
 from unmix.formats.limits import Limits
 from unmix.formats.recording import Recording
 from unmix.formats.selection import FittedChannels, Selection
@@ -127,7 +127,7 @@ class Table:
             annotations=self.annotations,
             start_time=timing.start_time,
             segment_times=timing.segment_times,
-            carried=(*carried, *self.others),
+            carried=(*carried, *retimed(self.others, self.sample_rate, selection.sample_rate)),
         )
         return self._with_origin(recording, chosen)
 

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.support.instruments import gdf, xdf
-from tests.support.recordings import DATA, NAMES, codes, read, refusal, saved
+from tests.support.recordings import DATA, NAMES, codes, read, refusal, saved, written
 from unmix import formats
 
 TIMES = 500 + np.arange(300) / 100
@@ -114,3 +114,19 @@ def test_parquet_that_would_expand_past_the_limit_is_refused():
 def test_without_pyarrow_the_refusal_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     assert "unmix[parquet]" in str(refusal(b"PAR1\x15"))
+
+
+def test_a_corrected_rate_holds_for_the_carried_channels_too():
+    slow = np.arange(150.0)
+    gaze = {
+        "name": "gaze",
+        "type": "Gaze",
+        "rate": 50,
+        "times": TIMES[::2],
+        "values": slow[:, None],
+    }
+    for body in (xdf(EEG, gaze), gdf({"SpO2": slow * 10} | STEPS, 3)):
+        recording = read(body, sample_rate=80)
+        (carried,) = read(written(recording, "edf"), columns=NAMES).carried
+        assert carried.sample_rate == recording.carried[0].sample_rate == 40
+        assert_allclose(carried.values, slow, atol=0.01)

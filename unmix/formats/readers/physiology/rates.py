@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from unmix.formats.details import CarriedChannel
+from unmix.formats.details import CarriedChannel, retimed
 from unmix.formats.limits import Limits
 from unmix.formats.recording import Recording
 from unmix.formats.selection import Selection
@@ -64,11 +64,12 @@ def select(groups: Sequence[Group], selection: Selection, limits: Limits) -> Rec
         for channel in carried_channels(group, f"has another rate ({group.table.sample_rate:g} Hz)")
     ]
     left_out = {each.index: each.reason for each in others if selection.columns is None}
+    carried += retimed(others, main.table.sample_rate, selection.sample_rate)
     origin = recording.origin
     return replace(
         recording,
         notices=recording.notices + columns.ignored_notices(left_out, names),
-        carried=tuple(sorted(carried + others, key=lambda each: each.index)),
+        carried=tuple(sorted(carried, key=lambda each: each.index)),
         origin=origin and replace(origin, indices=tuple(main.places[i] for i in origin.indices)),
     )
 
