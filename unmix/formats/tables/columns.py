@@ -156,13 +156,11 @@ def _explained(reasons: Mapping[int, str], names: Names) -> list[str]:
     return phrases + [f"and {more:,} more"] * (more > 0)
 
 
-def ignored_notices(
-    reasons: Mapping[int, str], names: Names, others: Sequence[str] = ()
-) -> tuple[Notice, ...]:
-    """The warning that lists the columns left out, and `others` that are no columns; or nothing."""
-    if not reasons and not others:
+def ignored_notices(reasons: Mapping[int, str], names: Names) -> tuple[Notice, ...]:
+    """The warning that lists the columns left out; or nothing."""
+    if not reasons:
         return ()
-    ignored = ", ".join([*others, *_explained(reasons, names)])
+    ignored = ", ".join(_explained(reasons, names))
     message = f"Not treated as signals: {ignored}. Set `columns` to choose the channels yourself."
     return (Notice("ignored_columns", message),)
 

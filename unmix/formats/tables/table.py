@@ -27,6 +27,8 @@ from unmix.formats.tables.signals.clocks import (
 from unmix.formats.tables.timing import Timing, find_timing
 from unmix.formats.wording import column_title, empty
 
+_Warn = Callable[[Mapping[int, str], columns.Names], tuple[Notice, ...]]
+
 _SHORT_BATCH_ROWS = 32
 _BLOCK_ROWS = 256
 _QUIET = (Behaviour.CONSTANT, Behaviour.STEPS)
@@ -86,8 +88,12 @@ class Table:
         """A bare matrix, turned if the selection says that its rows are channels."""
         return cls(array.T if selection.transposed else array)
 
-    def select(self, selection: Selection, limits: Limits) -> Recording:
+    def select(
+        self, selection: Selection, limits: Limits, warn: _Warn = columns.ignored_notices
+    ) -> Recording:
         """The recording made of the selected columns; by default, of all that hold signals.
+
+        `warn` words the warning of those left out, for a table that is only a part of its file.
 
         Raises:
             InputError: If the table is empty, the selection does not fit it, no column or too many
@@ -120,7 +126,7 @@ class Table:
             columns.chosen_names(names, chosen, selection),
             timing.sample_rate,
             timing.segments,
-            self.notices + columns.ignored_notices(reasons, names),
+            self.notices + warn(reasons, names),
             channel_types=types,
             units=units if any(units) else None,
             positions=None if self.positions is None else self.positions[chosen],

@@ -130,3 +130,10 @@ def test_a_corrected_rate_holds_for_the_carried_channels_too():
         (carried,) = read(written(recording, "edf"), columns=NAMES).carried
         assert carried.sample_rate == recording.carried[0].sample_rate == 40
         assert_allclose(carried.values, slow, atol=0.01)
+
+
+def test_a_warning_numbers_the_channels_of_several_rates_as_the_file_does():
+    recording = read(gdf({"SpO2": np.arange(30)} | STEPS | {"Trigger": np.arange(300) // 99}, 3))
+    (notice,) = recording.notices
+    assert "column 0 ('SpO2') has another rate" in notice.message
+    assert "column 5 ('Trigger') holds events" in notice.message

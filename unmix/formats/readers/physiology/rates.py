@@ -1,8 +1,9 @@
 """A file whose channels have several rates: one group is fitted, and the others are carried."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from icacore.errors import Notice
 from unmix.formats.details import CarriedChannel, retimed
 from unmix.formats.limits import Limits
 from unmix.formats.recording import Recording
@@ -55,8 +56,6 @@ def select(groups: Sequence[Group], selection: Selection, limits: Limits) -> Rec
         selection = replace(selection, columns=[main.places.index(place) for place in chosen])
     if selection.channel_names and len(selection.channel_names) == len(names):
         selection = replace(selection, channel_names=[names[place] for place in main.places])
-    recording = main.table.select(selection, limits)
-    carried = [replace(each, index=main.places[each.index]) for each in recording.carried]
     others = [
         channel
         for group in groups
@@ -64,11 +63,17 @@ def select(groups: Sequence[Group], selection: Selection, limits: Limits) -> Rec
         for channel in carried_channels(group, f"has another rate ({group.table.sample_rate:g} Hz)")
     ]
     left_out = {each.index: each.reason for each in others if selection.columns is None}
+
+    def warn(reasons: Mapping[int, str], _: columns.Names) -> tuple[Notice, ...]:
+        placed = {main.places[column]: reason for column, reason in reasons.items()}
+        return columns.ignored_notices(placed | left_out, names)
+
+    recording = main.table.select(selection, limits, warn)
+    carried = [replace(each, index=main.places[each.index]) for each in recording.carried]
     carried += retimed(others, main.table.sample_rate, selection.sample_rate)
     origin = recording.origin
     return replace(
         recording,
-        notices=recording.notices + columns.ignored_notices(left_out, names),
         carried=tuple(sorted(carried, key=lambda each: each.index)),
         origin=origin and replace(origin, indices=tuple(main.places[i] for i in origin.indices)),
     )
