@@ -82,6 +82,10 @@ class Selection:
         types = self.channel_types
         return types and list(types) * (n_channels if len(types) == 1 else 1)
 
+    def has_type_for_each(self, width: int) -> bool:
+        """Whether there is a type for each of so many columns, which calls each a channel."""
+        return len(self.channel_types or ()) == width > 1
+
     def is_one_sample(self, length: int) -> bool:
         """Whether a flat list of this length is one sample for a model."""
         return self.expected is not None and self.expected.n_channels == length

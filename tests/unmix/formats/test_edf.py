@@ -271,3 +271,8 @@ def test_other_breaks_do_not_take_the_times_of_the_gaps():
 
 def test_a_corrected_rate_holds_for_every_signal():
     assert [each.sample_rate for each in read(study(), sample_rate=100).carried] == [5, 200, None]
+
+
+def test_a_type_for_each_signal_keeps_them_all():
+    body = edf_bytes({name: RNG.integers(-2048, 2048, 900) for name in ("Fz", "Cz", "AUX")}, 9)
+    assert read(body, channel_types=["eeg", "eeg", "eog"]).channel_names == ("Fz", "Cz", "AUX")

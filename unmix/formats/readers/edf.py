@@ -199,8 +199,11 @@ def _choose(
     """The indices of the signals to fit, which have one rate, and what is known of every signal."""
     types = [signals.type(index, name) for index, name in enumerate(names)]
     units = [each.unit.strip() for each in signals.headers]
-    if selection.columns is not None:
-        chosen = columns.resolve(selection.columns, names, len(names))
+    wanted = selection.columns
+    if wanted is None and selection.has_type_for_each(len(names)):
+        wanted = range(len(names))
+    if wanted is not None:
+        chosen = columns.resolve(wanted, names, len(names))
         _check_chosen(signals, chosen, names)
         return chosen, replace(sort_channels(names, types, units), units=units, reasons={})
     known = {i: "has no range of values" for i, scale in enumerate(signals.scales) if scale is None}

@@ -160,8 +160,7 @@ class Table:
         else:
             if width - len(self.ignored) > limits.max_channels + _MOST_OTHER_COLUMNS:
                 columns.check_count(n_samples, width - len(self.ignored), limits)
-            # A request that gives a type for every column calls each a channel.
-            if self.is_all_signals or len(selection.channel_types or ()) == width > 1:
+            if self.is_all_signals or selection.has_type_for_each(width):
                 sorting = Sorting(*described(names, self.types, self.units), self.ignored)
             else:
                 sorting = self._sorted(selection)
