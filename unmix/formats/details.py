@@ -53,6 +53,12 @@ class Annotation:
         return f"{self.kind}/{self.text}" if self.kind and not hides else self.text
 
 
+def marked_breaks(annotations: Iterable[Annotation], n_samples: int) -> set[int]:
+    """The rows, after the first, that annotations mark as following a break."""
+    rows = (each.next_row for each in annotations if each.is_break)
+    return {row for row in rows if 0 < row < n_samples}
+
+
 def _is_bad(words: str) -> bool:
     return words.strip().lower().startswith("bad")
 

@@ -12,7 +12,7 @@ from mne.io.constants import FIFF
 
 from icacore.arrays import Matrix, RawData
 from unmix.formats.content import block_ranges, stacked
-from unmix.formats.details import Annotation, Origin
+from unmix.formats.details import Annotation, Origin, marked_breaks
 from unmix.formats.detect import as_stated
 from unmix.formats.limits import LOCAL_LIMITS, Limits
 from unmix.formats.readers.physiology.guarded import silenced_mne
@@ -151,11 +151,10 @@ def _with_annotations(table: Table, raws: Sequence[Any]) -> Table:
                 annotations[index] = replace(annotations[index], length=whole)
             else:
                 annotations.append(Annotation(start, length, text))
-    joins = {each.next_row for each in annotations if each.is_break}
     return replace(
         with_header(table, first_samp=first_samp),
         annotations=annotations,
-        segments=sorted(start for start in joins if 0 < start < len(table.values)),
+        segments=sorted(marked_breaks(annotations, len(table.values))),
         start_time=table.start_time and table.start_time + timedelta(seconds=first_samp / rate),
     )
 

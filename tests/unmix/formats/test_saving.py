@@ -346,3 +346,12 @@ def test_the_stamps_of_a_table_are_no_annotations_but_labels_like_them_are(clock
     )
     again = read(written(read("when,Fz,C3,O2,mix\n" + "".join(rows)), "edf"))
     assert [each.text for each in again.annotations] == ["mix: 25:75", "mix: 50:50"]
+
+
+@pytest.mark.parametrize("suffix", ["vhdr", "set"])
+def test_a_join_that_mne_marked_is_a_break_in_the_files_that_it_exports(tmp_path, suffix):
+    with mne.use_log_level("error"):
+        info = mne.create_info(["Fz", "C3", "O2"], 250, "eeg")
+        raw = mne.concatenate_raws([mne.io.RawArray(MICROVOLTS.T * 1e-6, info) for _ in "ab"])
+        raw.export(path := tmp_path / f"joined.{suffix}")
+    assert unmix.read(path).segments == (1234,)

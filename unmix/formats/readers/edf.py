@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from icacore.arrays import Matrix, RawData
 from icacore.errors import InputError, Notice
 from unmix.formats.content import Content, block_ranges, stacked
-from unmix.formats.details import CarriedChannel, Origin
+from unmix.formats.details import CarriedChannel, Origin, marked_breaks
 from unmix.formats.edf.header import KIND, FileHeader, integer
 from unmix.formats.edf.records import Records
 from unmix.formats.edf.scales import Scale
@@ -147,8 +147,7 @@ def read(content: Content, selection: Selection, limits: Limits) -> Recording:
         )
         for index in others
     ]
-    marked = {each.next_row for each in annotations if each.is_break}
-    breaks = [row for row in sorted({*timeline.rows, *marked}) if 0 < row < n_samples]
+    breaks = sorted({*timeline.rows[1:], *marked_breaks(annotations, n_samples)})
     times = [timeline.time_of(row) - timeline.times[0] for row in breaks if timeline.rows[1:]]
     format = "BDF" if header.sample_bytes == 3 else "EDF"
     return Recording(

@@ -5,7 +5,8 @@
     setname, subject, group, condition, session, ref, comments    as text, where they are set
     epochs    for epoched data: {"length" in samples, "tmin" in seconds}
 
-A `boundary` event between two samples becomes a break, and is not among the annotations.
+A `boundary` event between two samples becomes a break, and is not among the annotations. The
+mark that MNE leaves where it joined recordings is a break too, and stays among them.
 """
 
 import math
@@ -18,7 +19,7 @@ import numpy as np
 from icacore.arrays import Matrix, RawData
 from icacore.errors import InputError, Notice
 from unmix.formats.content import end_to_end
-from unmix.formats.details import Annotation, Origin
+from unmix.formats.details import Annotation, Origin, marked_breaks
 from unmix.formats.folder import File, missing_companion, renamed_notices
 from unmix.formats.limits import Limits
 from unmix.formats.readers.completeness import check_complete
@@ -80,6 +81,8 @@ def table_of(dataset: Value, file: File, limits: Limits) -> Table:
             "tmin": float(np.nan_to_num(dataset["xmin"].number())),
         }
         segments, times = sorted({*segments, *range(length, len(values), length)}), []
+    elif joins := marked_breaks(annotations, len(values)) - removed.keys():
+        segments, times = sorted({*segments, *joins}), []
     sites = dataset["chanlocs"] if dataset["chanlocs"].size >= width else NOTHING
     return Table(
         values,

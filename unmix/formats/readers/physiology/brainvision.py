@@ -9,7 +9,8 @@
     epochs          for segments of one length: {"length" in samples, "tmin" in seconds}
 
 A "New Segment" marker becomes a break or the start time, and is not among the annotations. Any
-other has its type as `kind` and its description as `text`.
+other has its type as `kind` and its description as `text`. The comment that MNE leaves where it
+joined recordings is a break too.
 """
 
 import math
@@ -24,7 +25,7 @@ from icacore.arrays import Matrix, RawData
 from icacore.errors import Notice
 from icacore.numerics.large_arrays import row_blocks
 from unmix.formats.content import Content, as_file, stacked
-from unmix.formats.details import Annotation, Origin
+from unmix.formats.details import Annotation, Origin, marked_breaks
 from unmix.formats.folder import File, missing_companion, renamed_notices
 from unmix.formats.limits import Limits
 from unmix.formats.readers.completeness import check_complete
@@ -211,18 +212,22 @@ def _with_markers(table: Table, markers: list[Marker], header: Sections) -> Tabl
     # Segments that were cut from one recording may all carry its date.
     pairs = zip(pairwise([0, *segments]), pairwise([0, *elapsed]), strict=False)
     is_timed = all(later - earlier >= (b - a - 1) / rate for (a, b), (earlier, later) in pairs)
+    annotations = [
+        Annotation(max(marker.start, 0), marker.length, marker.text, marker.kind)
+        for marker in inside
+        if marker.kind.lower() != _NEW_SEGMENT
+    ]
+    origin = _with_epochs(table, segments, inside, header)
+    is_epochs = origin is not None and "epochs" in origin.header
+    joins = set() if is_epochs else marked_breaks(annotations, n_samples) - {*segments}
     return replace(
         table,
-        segments=segments,
-        segment_times=elapsed if is_timed else (),
+        segments=sorted({*segments, *joins}),
+        segment_times=elapsed if is_timed and not joins else (),
         start_time=first,
-        annotations=[
-            Annotation(max(marker.start, 0), marker.length, marker.text, marker.kind)
-            for marker in inside
-            if marker.kind.lower() != _NEW_SEGMENT
-        ],
+        annotations=annotations,
         notices=table.notices + _check_markers_fit(markers, n_samples, header),
-        origin=_with_epochs(table, segments, inside, header),
+        origin=origin,
     )
 
 
