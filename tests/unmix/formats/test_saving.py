@@ -355,3 +355,13 @@ def test_a_join_that_mne_marked_is_a_break_in_the_files_that_it_exports(tmp_path
         raw = mne.concatenate_raws([mne.io.RawArray(MICROVOLTS.T * 1e-6, info) for _ in "ab"])
         raw.export(path := tmp_path / f"joined.{suffix}")
     assert unmix.read(path).segments == (1234,)
+
+
+def test_epochs_from_brainvision_are_named_after_their_events_in_fif(tmp_path):
+    events = np.array([[100, 0, 7], [400, 0, 9], [900, 0, 7]])
+    with mne.use_log_level("error"):
+        data = RNG.normal(size=(3, 5, 50))
+        old = mne.EpochsArray(data, mne_info(), events, -0.04, {"left": 7, "right": 9})
+        recording_of_mne(old).save(tmp_path / "a.vhdr")
+        unmix.read(tmp_path / "a.vhdr").save(path := tmp_path / "a-epo.fif")
+        assert mne.read_epochs(path).event_id == {"left": 1, "right": 2}

@@ -119,9 +119,9 @@ def _epochs(layout: Layout, info: Any, blocks: Iterator[Matrix], epochs: Mapping
     if len(epochs.get("events", ())) == len(data):
         events, codes = epochs["events"], epochs["event_id"]
     else:
-        # Each epoch is named after the event at its time 0.
+        # Each epoch is named after the event at its time 0. BrainVision's "Time 0" has no text.
         zeros = np.arange(0, n_samples, length) + round(-epochs["tmin"] * layout.rate)
-        texts = {round(each.start): each.text for each in reversed(layout.annotations)}
+        texts = {round(each.start): each.text for each in reversed(layout.annotations) if each.text}
         names = [as_ascii(texts.get(zero, "epoch")).replace(";", ",") for zero in zeros.tolist()]
         codes = {name: code for code, name in enumerate(dict.fromkeys(names), 1)}
         events = np.column_stack([zeros, 0 * zeros, [codes[name] for name in names]])
