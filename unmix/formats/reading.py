@@ -59,8 +59,9 @@ def read(path: Paths, *, refuse_missing: bool = False, **fields: Any) -> Recordi
         decimal: "." or ",", for a text table whose numbers do not show which mark is which.
 
     Returns:
-        The recording, with `data` as samples by channels. Above 64 MiB, `data` may be a read-only
-        view of the file, which must then not be overwritten in place while it is in use.
+        The recording, with `data` as samples by channels. Above 64 MiB, `data` or the carried
+        channels may be read-only views of the file, which must then not be overwritten in place
+        while they are in use.
 
     Raises:
         FileNotFoundError: If there is no such file.
@@ -87,10 +88,13 @@ def read(path: Paths, *, refuse_missing: bool = False, **fields: Any) -> Recordi
     given = {name: value for name, value in fields.items() if value is not None}
     selection = replace(Selection.parse(in_file | given), refuses_missing=refuse_missing)
     recording = upload.recording(selection)
-    data = recording.data
+    data, carried = recording.data, recording.carried
+    if sum(each.values.nbytes for each in carried) <= _LARGEST_COPIED_BYTES:
+        carried = tuple(replace(each, values=np.array(each.values)) for each in carried)
     return replace(
         recording,
         data=np.array(data) if data.nbytes <= _LARGEST_COPIED_BYTES else data,
+        carried=carried,
         notices=recording.notices + _ignored([name for name in upload.fields if name not in known]),
     )
 

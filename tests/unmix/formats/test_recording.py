@@ -211,3 +211,10 @@ def test_read_takes_every_field_with_which_a_request_reads_a_file():
     taken = set(Selection.field_names())
     assert set(ReadingFields.model_fields) <= taken <= {*FileFields.model_fields, "segments"}
     assert all(f"{name}: " in read.__doc__ for name in taken)
+
+
+def test_the_carried_channels_of_a_small_recording_outlive_its_file(tmp_path):
+    np.save(path := tmp_path / "a.npy", np.column_stack([np.arange(300), DATA]))
+    (counter,) = read(path).carried
+    np.save(path, np.zeros((300, 5)))
+    assert_array_equal(counter.values, np.arange(300))
