@@ -124,3 +124,19 @@ def test_a_big_endian_matlab_file_with_doubles_stored_as_bytes():
 
 def test_matlab_4_is_refused_with_the_way_to_save_again():
     assert "-v7'" in str(refusal(saved(scipy.io.savemat, {"X": DATA}, format="4")))
+
+
+@pytest.mark.parametrize(
+    ("column", "first"),
+    [
+        (np.full(300, "Ruhe ä", ">U6"), "Ruhe ä"),
+        (np.full(300, "Ruhe ä".encode()), "Ruhe ä"),
+        (np.full(300, True), "True"),
+        (np.datetime64("2024-03-05T10:15:00.000") + 4 * np.arange(300), "2024-03-05T10:15:00.000"),
+    ],
+    ids=["text", "bytes", "booleans", "dates"],
+)
+def test_a_field_of_labels_or_dates_is_carried_with_its_values(column, first):
+    recording = read(saved(np.save, np.rec.fromarrays([*DATA.T, column], names=[*NAMES, "x"])))
+    assert recording.carried[0].values[0] == first
+    assert recording.sample_rate == (250 if column.dtype.kind == "M" else None)

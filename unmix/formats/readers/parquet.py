@@ -63,6 +63,7 @@ def _table(content: Content, metadata: Any, limits: Limits) -> Table:
     numeric = [index for index, kind in enumerate(kinds) if kind in ("number", "time")]
     ignored = {index: _REASONS[kind] for index, kind in enumerate(kinds) if kind in _REASONS}
     ignored |= {i: "is the index of the rows" for i, n in enumerate(schema.names) if _INDEX in n}
+    ignored |= {i: "holds booleans" for i, f in enumerate(schema) if f.type == pyarrow.bool_()}
     is_single = all(pyarrow.types.is_float32(schema[i].type) for i in numeric)
     file = _opened(content, metadata)
 
@@ -109,7 +110,7 @@ def _kind(column_type: Any) -> str:
     tests = {
         "number": (types.is_integer, types.is_floating, types.is_decimal, types.is_boolean),
         "time": (types.is_timestamp, types.is_duration, types.is_time),
-        "text": (types.is_string, types.is_large_string),
+        "text": (types.is_string, types.is_large_string, types.is_date),
     }
     return next((kind for kind in tests if any(test(column_type) for test in tests[kind])), "other")
 
@@ -132,11 +133,14 @@ def _texts(content: Content, metadata: Any, name: str, limits: Limits) -> RawDat
     parts = []
     try:
         for batch in file.iter_batches(columns=[name], use_threads=False):
-            labels = [*batch.column(0).dictionary.to_pylist(), ""]
+            column = batch.column(0)
+            if not hasattr(column, "dictionary"):  # Only text is read as one, and these are dates.
+                column = column.cast("string").dictionary_encode()
+            labels = [*column.dictionary.to_pylist(), ""]
             size = 4 * max(map(len, labels)) * max(metadata.num_rows, len(labels))
             if size > limits.max_bytes // (4 * _MOST_TEXTS):
                 return None
-            parts.append(np.array(labels)[batch.column(0).indices.fill_null(-1).to_numpy()])
+            parts.append(np.array(labels)[column.indices.fill_null(-1).to_numpy()])
     except (OSError, NotImplementedError):  # Some encodings cannot be read as a dictionary.
         return None
     return np.concatenate(parts) if parts else None

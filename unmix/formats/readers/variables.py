@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from numpy.dtypes import StringDType
 
 from icacore.arrays import RawData
 from icacore.errors import InputError
@@ -142,7 +144,7 @@ def _equal_vectors(variables: Variables) -> Variables:
 def _side_by_side(vectors: Variables) -> Table:
     """Vectors as the columns of a table. One that is not real is refused only if it is chosen."""
     values = np.full((len(next(iter(vectors.values()))), len(vectors)), np.nan)
-    ignored, faults = {}, {}
+    ignored, faults, texts = {}, {}, {}
     for index, (name, vector) in enumerate(vectors.items()):
         try:
             values[:, index] = table_of(vector[:, None], quoted(name), Selection()).values[:, 0]
@@ -150,7 +152,15 @@ def _side_by_side(vectors: Variables) -> Table:
             faults[index] = fault
             if not _is_numeric(vector):
                 ignored[index] = "holds dates or labels"
-    return Table(values, list(vectors), ignored, faults)
+            if vector.ndim == 1 and vector.dtype.kind in _NOT_REAL:
+                with suppress(TypeError, ValueError):  # Damage there should not cost the signals.
+                    texts[index] = _as_text(vector)
+    return Table(values, list(vectors), ignored, faults, texts=texts)
+
+
+def _as_text(vector: RawData) -> RawData:
+    """Labels, booleans or dates as strings. The cast would misread the other byte order."""
+    return vector.astype(vector.dtype.newbyteorder("=")).astype(StringDType())
 
 
 def _named(variables: Variables, pattern: re.Pattern[str]) -> list[RawData]:

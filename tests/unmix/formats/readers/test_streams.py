@@ -137,3 +137,12 @@ def test_a_warning_numbers_the_channels_of_several_rates_as_the_file_does():
     (notice,) = recording.notices
     assert "column 0 ('SpO2') has another rate" in notice.message
     assert "column 5 ('Trigger') holds events" in notice.message
+
+
+def test_parquet_carries_its_dates_and_booleans():
+    frame = pd.DataFrame(DATA, columns=NAMES)
+    frame["day"], frame["open"] = pd.date_range("2024-03-05", periods=300).date, DATA[:, 0] > 0
+    recording = read(body := saved(frame.to_parquet))
+    assert recording.channel_names == NAMES
+    assert written(recording).splitlines()[1].endswith(b",2024-03-05,1.0")
+    assert_array_equal(read(body, columns=["open"]).data[:, 0], frame["open"])
