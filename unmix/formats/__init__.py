@@ -14,7 +14,7 @@ A file is read in three steps:
    which a `Selection` picks the channels of the `Recording`.
 
 To write, a module in `writers` turns a `SampleStream` into bytes. A format is added with one file
-in `readers` or `writers` and one line in `registry`.
+in `readers` or `writers` and one line in `registry` or `writers.registry`.
 
 Inputs may come from strangers, so every step stays within `limits`, and whatever cannot be read
 raises an `icacore.InputError`. The phrases that those refusals share are in `wording`.

@@ -71,8 +71,8 @@ def recording_of_mne(
 def table_of(parts: Sequence[Any], limits: Limits, keep_precision: bool = False) -> Table:
     """One `Raw` or `Epochs`, or several that are the parts of a split file, a block at a time.
 
-    MNE gives doubles. With `keep_precision`, a file of single precision stays so, which tells the
-    fit what is mere rounding.
+    MNE gives doubles. With `keep_precision`, raw data of single precision stays so, which tells
+    the fit what is mere rounding. Epochs are always doubles.
     """
     first, width = parts[0], len(parts[0].ch_names)
     if any(part.ch_names != first.ch_names for part in parts):

@@ -16,14 +16,12 @@ from unmix.formats.edf.scales import covering
 from unmix.formats.edf.source import Source
 from unmix.formats.edf.timeline import Note, TextSignal, Timeline
 from unmix.formats.writers.edf_signals import Signal, signals_of, survey, with_status
-from unmix.formats.writers.layout import Layout
+from unmix.formats.writers.layout import EDGE, Layout
 from unmix.formats.writers.spelling import in_si
 from unmix.formats.writers.stream import SampleStream
 
 _SAMPLE_BYTES = {"EDF": 2, "BDF": 3}
 _MOST_SIGNALS = 9999
-#: MNE does not filter across an annotation that starts like this.
-_BREAK = Annotation(0, 0, "EDGE boundary")
 
 
 def write_edf(stream: SampleStream) -> Iterator[bytes]:
@@ -107,7 +105,7 @@ def _runs(layout: Layout) -> list[tuple[int, float]]:
 
 def _notes(layout: Layout, timeline: Timeline, source: Source | None) -> list[Note]:
     """The recording's annotations, and a mark for each break that the timeline does not show."""
-    annotations = layout.with_breaks(_BREAK, lambda each: each.is_break, shown=timeline.rows)
+    annotations = layout.with_breaks(EDGE, lambda each: each.is_break, shown=timeline.rows)
     if source is None or not _is_same(timeline, source.timeline):
         return [timeline.note(each) for each in annotations]
     originals: dict[Annotation, list[Note]] = {}

@@ -14,7 +14,7 @@ from mne.io.constants import FIFF
 from icacore.arrays import Matrix
 from unmix.formats.details import Annotation
 from unmix.formats.readers.physiology.guarded import silenced, silenced_mne
-from unmix.formats.writers.layout import Channel, Layout
+from unmix.formats.writers.layout import EDGE, Channel, Layout
 from unmix.formats.writers.spelling import BASES, as_ascii
 
 #: Places in a file are counted in 31 bits. MNE would go on in a second file a little before that.
@@ -29,8 +29,6 @@ _UNITS = {
     "T/m": FIFF.FIFF_UNIT_T_M,
     "S": FIFF.FIFF_UNIT_S,
 }
-#: MNE does not filter across an annotation that starts like this.
-_BREAK = Annotation(0, 0, "EDGE boundary")
 
 
 class _Cursor:
@@ -106,7 +104,7 @@ def _raw(layout: Layout, info: Any, cursor: _Cursor) -> Any:
         buffer_size_sec=max(1, _BUFFER_VALUES // len(layout.channels)) / layout.rate,
     )
     annotations = layout.with_breaks(
-        _BREAK, lambda each: each.label.endswith("boundary") and each.is_break
+        EDGE, lambda each: each.label.endswith("boundary") and each.is_break
     )
     return raw.set_annotations(_marks(annotations, layout.rate))
 

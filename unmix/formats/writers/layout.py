@@ -20,6 +20,9 @@ from unmix.formats.wording import quoted
 from unmix.formats.writers.spelling import in_si
 from unmix.formats.writers.stream import SampleStream
 
+#: MNE does not filter across an annotation that starts like this.
+EDGE = Annotation(0, 0, "EDGE boundary")
+
 _RATES = (1e-6, 1e10)
 _MOST_LABELS = 100_000
 #: By how many seconds a channel with a clock of its own may outlast the others.

@@ -89,8 +89,8 @@ def _load(
     """pyxdf keeps only the times. The numbers go straight to a scratch file for each stream."""
     import pyxdf
 
-    if len(outline.counts) > _MOST_STREAMS:
-        raise corrupt(KIND, f"it claims {len(outline.counts):,} streams")
+    if len(outline.layouts) > _MOST_STREAMS:
+        raise corrupt(KIND, f"it claims {len(outline.layouts):,} streams")
     with ExitStack() as stack:
         files: dict[int, IO[bytes]] = defaultdict(
             lambda: stack.enter_context(tempfile.TemporaryFile(dir=limits.scratch))

@@ -26,12 +26,12 @@ class Outline:
 
     Attributes:
         end: Where the last whole chunk ends.
-        counts: For each stream, its number of samples.
+        layouts: For each stream, as `_layout` gives it.
         unfinished: The streams that lack the footer which the recorder writes as it stops.
     """
 
     end: int = len(b"XDF:")
-    counts: dict[int, int] = field(default_factory=dict)
+    layouts: dict[int, tuple[int, int | None]] = field(default_factory=dict)
     unfinished: set[int] = field(default_factory=set)
 
 
@@ -42,7 +42,6 @@ def outline(content: Content, limits: Limits) -> Outline:
         InputError: If a chunk does not hold what it claims, or the streams would take too much.
     """
     found, memory = Outline(), 0
-    layouts: dict[int, tuple[int, int | None]] = {}
     while found.end < len(content):
         length, start = _number(content, found.end)
         if start + length > len(content):
@@ -52,12 +51,11 @@ def outline(content: Content, limits: Limits) -> Outline:
         if length < (6 if tag in (_STREAM_HEADER, _STREAM_FOOTER) else 2):
             raise corrupt(KIND, "a chunk is empty")
         if tag == _STREAM_HEADER:
-            layouts[stream], found.counts[stream] = _layout(chunk[6:]), 0
+            found.layouts[stream] = _layout(chunk[6:])
             found.unfinished.add(stream)
         elif tag == _SAMPLES:
-            width, size = layouts[stream]
+            width, size = found.layouts[stream]
             count = _count_samples(chunk, width, size)
-            found.counts[stream] += count
             memory += count * (_BYTES_PER_SAMPLE + (0 if size else width * _BYTES_PER_TEXT))
         elif tag == _CLOCK_OFFSET and length != 22:
             raise corrupt(KIND, "a clock offset has the wrong size")
