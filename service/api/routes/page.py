@@ -1,4 +1,4 @@
-"""The web page and its files, which need no key. It brings `findings` along, which does."""
+"""The web page and its files, which need no key."""
 
 import html
 from importlib.resources import files
@@ -7,11 +7,9 @@ from pathlib import PurePath
 from fastapi import APIRouter, Request, Response
 
 from service.api.problems import Refusal, quoted
-from service.api.routes import findings
 from service.web.example import example_edf
 
 router = APIRouter()
-router.include_router(findings.router)
 
 _FILES = {file.name: file for file in (files("service.web") / "static").iterdir()}
 # Not from `mimetypes`, which asks the system: a browser refuses a module of the wrong type.

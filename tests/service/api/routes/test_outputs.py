@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests.support.api import DATA, assert_problem, from_npy, succeeded
+from tests.support.api import DATA, assert_problem, from_npy, submit, succeeded
 from tests.support.jobs import npy_bytes
 
 READERS = {
@@ -61,3 +61,11 @@ def test_the_report_is_a_page_that_may_load_nothing(client, fitted):
     assert reply.headers["content-type"] == "text/html; charset=utf-8"
     assert "default-src 'none'" in reply.headers["content-security-policy"]
     assert "Cz" in reply.text
+
+
+@pytest.mark.parametrize("part", ["sources", "cleaned", "preview", "findings"])
+def test_a_job_that_redis_has_lost_is_restored_for_each_output(client, part):
+    job = succeeded(submit(client))
+    client.app.state.resources.jobs.backend.ledger.remove(job["id"])
+
+    assert client.get(f"{job['links']['self']}/{part}").status_code == 200
