@@ -68,7 +68,8 @@ def refit_of(job: JobRecord, changes: dict[str, Any], owner: str, settings: Sett
     if restated:
         reading["in_file"] = reading.get("in_file", {}) | {name: in_file[name] for name in restated}
     if "channel_units" in restated:
-        reading["units"] = fields.channel_units and one_each(fields.channel_units, request.channels)
+        units = fields.channel_units
+        reading["units"] = None if units is None else one_each(units, request.channels)
     submission = Submission(
         StoredInput(job.id, (request.samples, request.channels), reading or None),
         spec,

@@ -135,6 +135,7 @@ def test_a_retry_gets_its_job_even_once_the_parent_has_gone(client):
         ({"n_components": 2, "explained_variance": 0.5}, "invalid_parameter", "not both"),
         ({"channel_names": ["a"]}, "channel_count", "3"),
         ({"channel_units": ["V", "V"]}, "channel_count", "3"),
+        ({"channel_units": []}, "channel_count", "0 units"),
         ({"n_components": 4}, "too_many_components", "rank 3"),
         ({"bootstrap": 10**6}, "too_many_refits", "UNMIX_MAX_BOOTSTRAP"),
     ],
