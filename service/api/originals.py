@@ -12,7 +12,6 @@ that could identify a patient:
                    That is null if the upload stated it, since the reader then took its word.
 """
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +21,7 @@ from service.api.incoming.spool import Spool
 from service.api.problems import Refusal
 from unmix import formats
 from unmix.fields import JobFields
+from unmix.formats.detect import as_stated
 from unmix.units import for_channels
 from workers import JobRecord, Jobs, Original, Outcome, Submission
 from workers.errors import NotFound
@@ -108,16 +108,8 @@ def recording_of(jobs: Jobs, job: JobRecord, limits: formats.Limits) -> formats.
         Refusal: 409, if this release cannot read the file as it was read for the fit.
     """
     spec, data = icacore.Spec.from_stored(job.request.spec), jobs.input(job)
-    types, positions = spec.channel_types, spec.channel_positions
-    fitted = formats.Recording(
-        data,
-        spec.channel_names,
-        spec.sample_rate,
-        spec.segments or (),
-        channel_types=types[0] if types and len(types) == 1 else types,
-        units=_reading(job).get("units"),
-        positions=[each or (math.nan,) * 3 for each in positions] if positions else None,
-    )
+    named = formats.Recording(data, spec.channel_names, units=_reading(job).get("units"))
+    fitted = as_stated(named, formats.Selection.of(spec))
     if "fields" not in _reading(job):
         return fitted
     return replace(_read_again(jobs, job, limits), **{name: vars(fitted)[name] for name in _FITTED})
