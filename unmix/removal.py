@@ -149,16 +149,28 @@ def cleaned_stream(
     recording: Recording,
     removed: Sequence[Removed],
     missing: Missing = "skip",
+    *,
+    whole: bool = True,
 ) -> SampleStream:
-    """For a writer: the whole of `recording`, with nothing changed but the model's channels."""
+    """For a writer: the `whole` of `recording`, with nothing changed but the model's channels.
+
+    Otherwise it is the signals alone, in which an incomplete sample is a row of NaN.
+    """
     model, names = in_units(model, recording), recording.channel_names
+
+    def blocks() -> Iterator[Matrix]:
+        if whole:
+            return cleaned_blocks(model, recording.data, removed, names, missing)
+        exclude = [each.component for each in removed]
+        return model.reconstruct_blocks(recording.data, exclude, names, missing)
+
     return SampleStream(
-        blocks=lambda: cleaned_blocks(model, recording.data, removed, names, missing),
+        blocks=blocks,
         n_samples=recording.n_samples,
         names=names or model.channel_names or channel_names(recording.n_channels),
         sample_rate=recording.sample_rate or model.sample_rate,
         key="data",
-        recording=recording,
+        recording=recording if whole else None,
     )
 
 

@@ -1,7 +1,6 @@
 """Applying a model to new data."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from fastapi import APIRouter, Request, Response
 
@@ -17,7 +16,6 @@ from service.api.schemas.fields import ReconstructFields, TransformFields
 from service.api.schemas.results import Reconstruction, Sources
 from service.api.shortcut import ShortcutRoute
 from unmix import formats, removal
-from unmix.units import in_units
 
 router = APIRouter(
     prefix="/v1", tags=["models"], responses=describe.errors(*describe.BODY_ERRORS, 404, 409, 503)
@@ -96,12 +94,6 @@ def _cleaned(
     shared: Resources, model: icacore.Model, batch: formats.Recording, fields: ReconstructFields
 ) -> Response:
     removed = removal.choose(model, fields.choice())
-    signals = removal.cleaned_stream(model, batch, removed, fields.missing)
     is_whole = fields.format not in _PLAIN_FORMATS if fields.whole is None else fields.whole
-    if not is_whole:
-        model, exclude = in_units(model, batch), [each.component for each in removed]
-        arguments = (batch.data, exclude, batch.channel_names, fields.missing)
-        signals = replace(
-            signals, blocks=lambda: model.reconstruct_blocks(*arguments), recording=None
-        )
+    signals = removal.cleaned_stream(model, batch, removed, fields.missing, whole=is_whole)
     return attachment(shared, signals, fields.format, removed=removed, at_once=_is_small(signals))
