@@ -18,7 +18,7 @@ _PLACEHOLDER_BY_SYNTAX = {
     Syntax.UNSPLIT: "LIST",
     Syntax.JSON: "JSON",
 }
-_LISTS = (Syntax.NAMES, Syntax.SCALARS)
+_SINGLE = (Syntax.NAME, Syntax.SCALAR)
 _PLACEHOLDER_BY_TYPE = {int: "N", float: "X"}
 
 
@@ -61,20 +61,29 @@ def _annotation(field: FieldInfo) -> Any:
         or ("VALUE" if parsed is str else None)
     )
     help = (field.description or "").replace("`", "")
-    if field.default is not None and form.syntax in (Syntax.NAME, Syntax.SCALAR):
+    if field.default is not None and form.syntax in _SINGLE:
         shown = {True: "on", False: "off"}[field.default] if parsed is bool else field.default
         help += f" By default, {shown}."
     # A list may be spread over several flags. Typer would otherwise keep the last, in silence.
-    taken: Any = list[str] if form.syntax in _LISTS else parsed
+    taken: Any = parsed if form.syntax in _SINGLE else list[str]
     return Annotated[taken | None, typer.Option(help=help, metavar=placeholder, show_default=False)]
 
 
 def _value(name: str, form: TextForm, given: Any) -> Any:
-    if form.syntax in _LISTS:
-        given = ",".join(given)
-    if form.syntax is Syntax.JSON or (form.syntax is Syntax.SCALARS and given.startswith("[")):
-        try:
-            return json.loads(given)
-        except (ValueError, RecursionError) as error:
-            fail(f"--{name.replace('_', '-')} takes JSON, in single quotes for the shell: {error}.")
-    return split_items(given) if form.syntax in _LISTS else given
+    if form.syntax in _SINGLE:
+        return given
+    if form.syntax is Syntax.JSON:
+        parts = [_from_json(name, text) for text in given]
+        are_lists = all(isinstance(part, list) for part in parts)
+        return [item for part in parts for item in part] if are_lists else parts[-1]
+    text = ",".join(given)
+    if form.syntax is Syntax.SCALARS and text.startswith("["):
+        return _from_json(name, text)
+    return text if form.syntax is Syntax.UNSPLIT else split_items(text)
+
+
+def _from_json(name: str, text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        fail(f"--{name.replace('_', '-')} takes JSON, in single quotes for the shell: {error}.")

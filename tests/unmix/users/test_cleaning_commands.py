@@ -136,6 +136,15 @@ def test_a_repeated_flag_adds_to_the_list():
     assert_cleaned("out.csv", [1, 3])
 
 
+def test_so_does_a_repeated_flag_of_columns_or_of_ranges():
+    ranges = ("--exclude-samples=[[0, 10]]", "--exclude-samples=[[20, 50]]")
+    done = run("separate", "in.csv", FOBI[0], "--json", "--columns=0-1", "--columns=3", *ranges)
+    result = json.loads(done.stdout)["result"]
+
+    assert result["channel_names"] == [NAMES[0], NAMES[1], NAMES[3]]
+    assert result["diagnostics"]["preparation"]["excluded_samples"] == {"requested": 40}
+
+
 def test_inspect_lists_what_is_fitted_and_what_is_not(command):
     blinks.write_edf("night.edf")
     text = command("inspect", "night.edf").stdout
