@@ -46,3 +46,28 @@ def test_the_command_follows_a_models_file(saved, tmp_path):
     result = json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)["result"]
     np.testing.assert_allclose(result["unmixing"], model.unmixing, atol=1e-6)
     assert "similarity" in CliRunner().invoke(app, command).stdout
+
+
+def test_several_recordings_follow_one_models_file(saved, tmp_path):
+    model, path = saved
+    batches = [str(tmp_path / name) for name in ("one.npy", "two.npy")]
+    for batch in batches:
+        np.save(batch, DATA)
+    flags = ["--method=jade", f"--align-to={path}", "--exclude=0", f"--out={tmp_path / 'out'}"]
+
+    assert CliRunner().invoke(app, ["clean", *batches, *flags]).stderr == ""
+    cleaned = np.load(tmp_path / "out/two.npy")
+    np.testing.assert_allclose(cleaned, model.reconstruct(DATA, [0]), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("command", "flag", "status"),
+    [("separate", "--out", 1), ("clean", "--out", 1), ("separate", "--save-model", 0)],
+)
+def test_only_a_new_model_replaces_the_one_that_is_followed(saved, tmp_path, command, flag, status):
+    _, path = saved
+    np.save(batch := tmp_path / "batch.npy", DATA)
+    arguments = [command, str(batch), "--method=jade", f"--align-to={path}", f"{flag}={path}"]
+
+    assert CliRunner().invoke(app, arguments).exit_code == status
+    assert "unmixing" in json.loads(path.read_text())

@@ -51,7 +51,9 @@ def separate(files: list[Path], fields: Fields, outputs: Outputs, url: str | Non
         outputs: What to write and to print.
         url: The server to use, or None to fit in this process.
     """
-    outputs.check(files)
+    # Only the new model may replace the one that it follows.
+    renewed = outputs.model and outputs.model.resolve()
+    outputs.check([*files, *(x for x in _followed(fields, url) if x.resolve() != renewed)])
     with regular_files(files) as paths, progress_bar() as show:
         if url is None:
             job = local.separate(paths, fields, outputs, show)
@@ -64,10 +66,12 @@ def separate(files: list[Path], fields: Fields, outputs: Outputs, url: str | Non
 def clean(batch: Batch, flags: Fields, url: str | None) -> None:
     """Fit and clean each recording, in this process or on the server at `url`."""
     choice, fields = _choice_and_rest(flags)
+    followed = _followed(fields, url)
     if len(batch.files) > 1:  # Say once what would otherwise be said of every file.
-        SeparateFields.parse(fields)
+        # A path may be longer than a model's name.
+        SeparateFields.parse(fields | {"align_to": None} if followed else fields)
     work = local.clean if url is None else partial(remote.clean, url)
-    batch.run(partial(work, fields, choice or removal.DEFAULT_CHOICE), "cleaned")
+    batch.run(partial(work, fields, choice or removal.DEFAULT_CHOICE), "cleaned", *followed)
 
 
 @_failing_in_one_line()
@@ -86,6 +90,11 @@ def apply(name: str, batch: Batch, flags: Fields, url: str | None) -> None:
     with regular_files(files) as paths:
         _, signals = local.applied(model, removed, fields, paths)
         sys.stdout.buffer.writelines(formats.write(signals, "csv"))
+
+
+def _followed(fields: Fields, url: str | None) -> list[Path]:
+    """The file that `--align-to` names, if it names one. It is an input too."""
+    return [Path(fields["align_to"])] if url is None and fields.get("align_to") else []
 
 
 def _choice_and_rest(flags: Fields) -> tuple[Fields, Fields]:
