@@ -50,8 +50,21 @@ def _is_epochs(data: object) -> bool:
 def is_more_than_numbers(data: Any) -> bool:
     """Whether `data`, which is no file, says more of itself than its values and their names."""
     if _is_frame(data):
-        return any(each.kind not in "fiu" and each.name != "object" for each in data.dtypes)
+        return any(
+            _holds_text(data.iloc[:, place]) if dtype.name == "object" else dtype.kind not in "fiu"
+            for place, dtype in enumerate(data.dtypes)
+        )
     return isinstance(data, Recording) or _is_mne(data) or _is_epochs(data)
+
+
+def timing_of(data: Any) -> dict[str, Any]:
+    """The `sample_rate` and `segments` that a data frame's index of times gives, if it has one."""
+    if not (_is_frame(data) and _holds_times(data.index)):
+        return {}
+    # The values have no say in this, so one plain channel stands in for them.
+    plain = type(data)(np.zeros(len(data)), index=data.index)
+    known = _of_frame(plain, Selection(columns=[0])).metadata()
+    return {name: known[name] for name in ("sample_rate", "segments") if name in known}
 
 
 def recording_of(data: Any, reading: Mapping[str, Any], refuse_missing: bool = False) -> Recording:
@@ -126,6 +139,14 @@ def _is_frame(data: object) -> bool:
     return pandas is not None and isinstance(data, pandas.DataFrame)
 
 
+def _holds_times(index: Any) -> bool:
+    return index.dtype.kind in "mM" or (index.dtype.kind in "fiu" and is_time_name(str(index.name)))
+
+
+def _holds_text(column: Any) -> bool:
+    return any(isinstance(value, str) for value in column)
+
+
 def _of_mne(inst: Any, selection: Selection) -> Recording:
     """If there are channels of the brain, the good ones among those are fitted and no others."""
     _refuse_transposing(selection, "A recording of MNE")
@@ -167,7 +188,7 @@ def _of_frame(frame: Any, selection: Selection) -> Recording:
     columns = [column for _, column in frame.infer_objects().items()]
     names = checks.names_of(frame)
     index = frame.index
-    if index.dtype.kind in "mM" or (index.dtype.kind in "fiu" and is_time_name(str(index.name))):
+    if _holds_times(index):
         columns.append(index.to_series())
         names = names and (*names, str(index.name or "index"))
     values = np.full((len(frame), len(columns)), np.nan)

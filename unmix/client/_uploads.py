@@ -11,7 +11,7 @@ from urllib.parse import quote, urlencode
 
 from icacore import checks
 from icacore.numerics.large_arrays import npy_chunks
-from unmix.client._requests import Call, as_query
+from unmix.client._requests import Call, JobKeywords, as_query
 
 #: The name of a file, and a function that gives its bytes from the start.
 Part = tuple[str, Callable[[], Iterable[bytes]]]
@@ -74,8 +74,10 @@ def upload(
         samples, fields = _with_metadata(data, fields, keywords)
         return form([("", partial(npy_chunks, samples))])
     array = checks.as_samples(data)
-    if fields.get("channel_names") is None and fields.get("orientation") != "channels_by_samples":
-        fields = {**fields, "channel_names": checks.names_of(data)}
+    if fields.get("orientation") != "channels_by_samples":
+        timing = inputs.timing_of(data) if keywords is JobKeywords else {}
+        given = {name: each for name, each in fields.items() if each is not None}
+        fields = {"channel_names": checks.names_of(data)} | timing | given
     return plain(partial(npy_chunks, array))
 
 

@@ -53,6 +53,22 @@ def test_a_recording_brings_its_names_and_its_rate(client, expected):
         client.submit(recording, orientation="channels_by_samples")
 
 
+@pytest.mark.parametrize("kind", ["dates", "seconds", "labels"])
+def test_a_frame_is_read_as_the_library_reads_it(client, kind):
+    seconds = pd.Index(np.r_[:600, 900:1300] / 250, name="time")
+    frame = {
+        "dates": FRAME.set_index(pd.Timestamp("2020") + pd.to_timedelta(seconds, "s")),
+        "seconds": FRAME.set_index(seconds),
+        "labels": FRAME.assign(state=pd.Series(["rest", "task"] * 500, dtype=object)),
+    }[kind]
+    found, local = client.inspect(frame), unmix.separate(frame, "fobi").spec
+
+    assert tuple(each["name"] for each in found["channels"]) == local.channel_names
+    assert found["sample_rate"] == local.sample_rate == (None if kind == "labels" else 250)
+    assert found["segments"] == list(local.segments or ())
+    assert client.inspect(frame, sample_rate=100)["sample_rate"] == 100
+
+
 def test_fields_reach_the_server(client):
     data = np.column_stack([DATA, np.ones(len(DATA))])
     data[5, 0] = np.nan
@@ -127,6 +143,8 @@ def test_models_are_saved_applied_and_deleted(client, expected):
     assert_allclose(client.transform("copy", reordered), expected.sources[:5], atol=1e-8)
     cleaned = client.reconstruct("v1.0", DATA[:1], exclude=np.array([0, 2]))
     assert_allclose(cleaned, expected.model.reconstruct(DATA[:1], [0, 2]), atol=1e-8)
+    with pytest.raises(ServiceError, match="leave nothing"):
+        client.reconstruct("v1.0", DATA[:1], keep=[])
     client.delete_model("copy")
     assert "copy" not in client.models()
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
+import numpy as np
+
 import icacore
 from icacore.arrays import Matrix
 from unmix.client._calls.base import BaseCalls
@@ -81,7 +83,9 @@ class ModelCalls(BaseCalls):
             **fields: As for `transform`.
         """
         path = f"{model_path(model)}/reconstruct"
-        return await self._apply(path, data, fields, exclude=exclude, remove=remove, keep=keep)
+        # An empty `exclude` would count as a choice, and so let an empty `keep` pass.
+        choice = {"exclude": exclude if np.size(exclude) else None, "remove": remove, "keep": keep}
+        return await self._apply(path, data, fields, **choice)
 
     async def _apply(
         self, path: str, data: Data, fields: Mapping[str, Any], **choice: Any
