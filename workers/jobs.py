@@ -220,7 +220,7 @@ class Jobs:
         return self._files.input(job.id)
 
     def original(self, job: JobRecord) -> IO[bytes]:
-        """The file that was sent, which is stored if the job's request has `reading`.
+        """The file that was sent, if the job's `Original` had any bytes.
 
         It is a real file, which can be mapped into memory. The caller closes it.
 

@@ -67,7 +67,7 @@ class JobRequest(BaseModel, frozen=True):
         metadata: The client's own small map of text to text.
         callback_url: Where to send an event when the job ends.
         align_to: The name or id of the model to align to, of which the store has a copy.
-        reading: The fields with which the original file was read, if that file is stored.
+        reading: What the API has noted of the original file, whether or not that is stored.
     """
 
     spec: dict[str, Any]
