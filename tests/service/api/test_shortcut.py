@@ -1,12 +1,17 @@
 """The quick ways through `transform`: the shortcut for bare arrays, and the models in memory."""
 
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 
 import icacore
 from benchmarks.support.jobs import npy_bytes
 from service.api.routes import apply
-from tests.support.api import DATA, api, assert_problem, from_npy, submit, succeeded
+from tests.support.api import DATA, api, assert_problem, client_of, from_npy, submit, succeeded
+from tests.support.processes import running_server
+from workers.storage.address import redis_url
 
 BATCH = DATA[:256]
 WITH_CLOCK = np.column_stack([np.arange(256.0), BATCH[:, 1:]])
@@ -60,20 +65,34 @@ def test_a_bare_array_does_take_the_shortcut(client, fitted, expected, monkeypat
     np.testing.assert_allclose(found, expected.sources[:256], atol=1e-8)
 
 
+def assert_changes_take_effect_at_once(client, other):
+    for factor, saver in ((2, client), (3, other), (4, client)):
+        saver.put("/v1/models/changing", json=scaling(factor)).raise_for_status()
+        for each in (other, other, client):
+            found = from_npy(transform(each, "changing").content)
+            np.testing.assert_allclose(found, factor * BATCH)
+    job = succeeded(submit(client))
+    assert transform(other, job["id"]).status_code == 200
+
+    client.delete("/v1/models/changing")
+    client.delete(job["links"]["self"])
+    for gone in ("changing", job["id"]):
+        assert_problem(transform(other, gone), 404, "model_not_found")
+
+
 def test_a_model_that_one_api_changes_takes_effect_at_once_in_another(client, idle):
     with api(idle) as other:
-        for factor in (2, 3, 4):
-            client.put("/v1/models/changing", json=scaling(factor))
-            for each in (other, other, client):
-                found = from_npy(transform(each, "changing").content)
-                np.testing.assert_allclose(found, factor * BATCH)
-        job = succeeded(submit(client))
-        assert transform(other, job["id"]).status_code == 200
+        assert_changes_take_effect_at_once(client, other)
 
-        client.delete("/v1/models/changing")
-        client.delete(job["links"]["self"])
-        for gone in ("changing", job["id"]):
-            assert_problem(transform(other, gone), 404, "model_not_found")
+
+@pytest.mark.slow
+def test_a_changed_model_takes_effect_at_once_in_every_api_process(idle, tmp_path):
+    shared = {"UNMIX_REDIS_URL": redis_url(idle), "UNMIX_STORE_URL": idle.data_dir / "store"}
+    servers = [running_server(tmp_path / name, 0, shared) for name in ("one", "two")]
+    with ExitStack() as stack, ThreadPoolExecutor() as starting:
+        one, two = starting.map(stack.enter_context, servers)
+        with client_of(one) as client, client_of(two) as other:
+            assert_changes_take_effect_at_once(client, other)
 
 
 def test_a_model_in_memory_is_still_its_owners_alone(idle):
