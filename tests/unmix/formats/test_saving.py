@@ -365,3 +365,9 @@ def test_epochs_from_brainvision_are_named_after_their_events_in_fif(tmp_path):
         recording_of_mne(old).save(tmp_path / "a.vhdr")
         unmix.read(tmp_path / "a.vhdr").save(path := tmp_path / "a-epo.fif")
         assert mne.read_epochs(path).event_id == {"left": 1, "right": 2}
+
+
+@pytest.mark.parametrize("times", [(1.6, 3.2), (10, 11.6), (10, 20)])
+def test_csv_keeps_a_break_in_which_no_time_passed(times):
+    recording = Recording(MICROVOLTS, None, 250, [400, 800], segment_times=times)
+    assert read(written(recording, "csv")).segments == (400, 800)

@@ -53,7 +53,7 @@ def other_columns(recording: Recording) -> list[tuple[int, OtherColumn]]:
     leading = []
     if recording.sample_rate not in (None, shown.sample_rate):
         leading.append(OtherColumn("time (s)", lambda rows: _seconds(recording, rows)))
-    shows_gaps = leading and recording.segment_times
+    shows_gaps = leading and _has_only_gaps(recording)
     if not shows_gaps and not {*recording.segments} <= {*shown.segments}:
         starts = recording.segments
         leading.append(
@@ -69,6 +69,14 @@ def other_columns(recording: Recording) -> list[tuple[int, OtherColumn]]:
     if recording.annotations:
         placed.append((recording.n_channels + len(placed), _annotations(recording)))
     return placed
+
+
+def _has_only_gaps(recording: Recording) -> bool:
+    """Whether a sample or more is lost at every break, so that a column of times shows them all."""
+    if not (recording.sample_rate and recording.segment_times):
+        return False
+    late = np.multiply(recording.segment_times, recording.sample_rate) - recording.segments
+    return bool(np.all(np.diff(late, prepend=0).round(6) >= 1))
 
 
 def _has_each_row(carried: CarriedChannel, recording: Recording) -> bool:
