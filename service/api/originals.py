@@ -70,10 +70,15 @@ def nearest_format(job: JobRecord) -> formats.OutputFormat:
     return str(_reading(job).get("format", _USUAL_FORMAT))
 
 
+def units_of(job: JobRecord) -> tuple[str, ...] | None:
+    """The units of a job's channels, if its file or its request states them."""
+    return tuple(_reading(job).get("units") or ()) or None
+
+
 def job_model(job: JobRecord, outcome: Outcome) -> icacore.Model:
     """A job's model, with the labels of its components and the units of its channels."""
     model = outcome.model.with_labels(outcome.result["diagnostics"]["components"])
-    return replace(model, units=tuple(_reading(job).get("units") or ()) or None)
+    return replace(model, units=units_of(job))
 
 
 def model_named(jobs: Jobs, owner: str, id_or_name: str) -> icacore.Model:
@@ -108,7 +113,7 @@ def recording_of(jobs: Jobs, job: JobRecord, limits: formats.Limits) -> formats.
         Refusal: 409, if this release cannot read the file as it was read for the fit.
     """
     spec, data = icacore.Spec.from_stored(job.request.spec), jobs.input(job)
-    named = formats.Recording(data, spec.channel_names, units=_reading(job).get("units"))
+    named = formats.Recording(data, spec.channel_names, units=units_of(job))
     fitted = as_stated(named, formats.Selection.of(spec))
     if "fields" not in _reading(job):
         return fitted

@@ -9,6 +9,7 @@ from fastapi import Response
 from fastapi.concurrency import run_in_threadpool
 
 from icacore.numerics.large_arrays import row_blocks
+from service.api.originals import units_of
 from service.api.resources import Resources
 from service.api.resumable import ResumableResponse
 from service.api.schemas.jobs import JobSummary
@@ -62,7 +63,7 @@ def _succeeded(jobs: Jobs, job: JobRecord, sources: bool, outcome: Outcome | Non
             else outcome.model.transform_stream(row_blocks(outcome.input))
         )
         values = np.concatenate(list(blocks))
-    result = outcome.result | {"sources": values}
+    result = outcome.result | {"units": units_of(job), "sources": values}
     return json_reply(JobSummary.of(job).model_dump(mode="json") | {"result": result})
 
 

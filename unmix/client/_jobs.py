@@ -120,6 +120,6 @@ def _model_in(result: dict[str, Any]) -> icacore.Model:
     if result["unmixing"] is None:
         raise ValueError("This result holds no model. Get the job from a client, which fetches it.")
     unmixing, mixing, mean = (np.array(result[key]) for key in ("unmixing", "mixing", "mean"))
-    names = tuple(result["channel_names"] or ()) or None
-    model = icacore.Model(unmixing, mixing, mean, names, result["sample_rate"])
+    names, units = (tuple(result.get(key) or ()) or None for key in ("channel_names", "units"))
+    model = icacore.Model(unmixing, mixing, mean, names, result["sample_rate"], units)
     return model.with_labels(result["diagnostics"]["components"])

@@ -141,6 +141,7 @@ class ResultReply(BaseModel, title="Result"):
     mean: list[float]
     channel_names: list[str] | None
     sample_rate: float | None
+    units: list[str] | None = Field(None, description="Of the channels, if they are known.")
     diagnostics: DiagnosticsReply
     sources: RowsWithGaps | None = Field(
         description="Samples by components; a skipped sample is a row of nulls. Null above one "

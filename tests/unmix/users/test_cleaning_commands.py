@@ -190,9 +190,11 @@ def test_the_client_sends_what_an_object_of_mne_knows(client):
 
 def test_units_reach_a_server_and_its_files(client):
     job = client.submit(unmix.Recording(blinks.EEG, blinks.NAMES, blinks.RATE, units="uV"))
-    client.wait(job)
+    fit = client.wait(job)
     in_volts = client.reconstruct(job.id, blinks.raw(), remove="eye")
     client.cleaned(job.id, "out.fif")
 
     assert blinks.blinks_left(1e6 * in_volts) < 0.05
     assert_allclose(unmix.read("out.fif").data, in_volts, atol=1e-10)
+    assert_allclose(unmix.clean(blinks.raw(), "eye", fit=fit).get_data(blinks.NAMES).T, in_volts)
+    assert icacore.Model.from_dict(client.job(job.id).document).units == ("uV",) * 8
