@@ -5,8 +5,9 @@ Fitting the sources' models alternates with Newton steps, in one of two manners:
 - Boldly, with each source's spectrum flattened. This is the efficient estimator if the recording is
   a mixture of independent sources, and is kept for as long as the densities do not dissent.
 - Cautiously, if they do. The filter then only lowers the frequencies at which a source stands out
-  from the others, so a rhythm is still found, but no weak frequency is lifted. The density is given
-  a growing share of each score, until it is satisfied.
+  from the others, so a rhythm is still found, but no weak frequency is lifted. Loudness may not
+  hide a leak from rare events. The density is given a growing share of each score, until it is
+  satisfied.
 
 Both end near the optimum of their last models, and `SeriesFit.climb` goes the rest of the way.
 """
@@ -75,8 +76,7 @@ def refine_cautiously(start: Snapshot, report: Report) -> SeriesFit:
         snapshot = start.moved_to(fit.unmixing, refit) if fit else start
         yields = refit > 0 and len(shares) > 1 and snapshot.dissent.outweighs_overfitting
         shares = shares[1:] if yields else shares
-        targets = _cautious_targets(snapshot)
-        fit = snapshot.fit(targets, fit, filtered_densities=False, density_share=shares[0])
+        fit = _cautious_fit(snapshot, fit, shares[0])
         if refit + 1 >= _LEAST_REFITS and not yields:
             break
         fit, _ = _climb(fit, start.white, start.runs, refit, report)
@@ -91,17 +91,18 @@ def remodel(fit: SeriesFit, sources: Signals, runs: Runs) -> SeriesFit:
         discount = _discount(snapshot)
         targets = _bold_targets(snapshot, discount)
         return snapshot.fit(targets, fit, filtered_densities=True, discount=discount)
-    targets = _cautious_targets(snapshot)
-    return snapshot.fit(targets, fit, filtered_densities=False, density_share=fit.density_share)
+    return _cautious_fit(snapshot, fit, fit.density_share)
 
 
 def _bold_targets(snapshot: Snapshot, discount: Vector) -> Matrix:
     return (snapshot.spectra + _NOISE_FLOOR) * discount
 
 
-def _cautious_targets(snapshot: Snapshot) -> Matrix:
-    targets: Matrix = _STANDS_OUT + snapshot.spectra / snapshot.spectra.mean(axis=0)
-    return targets
+def _cautious_fit(snapshot: Snapshot, before: SeriesFit | None, density_share: float) -> SeriesFit:
+    targets = _STANDS_OUT + snapshot.spectra / snapshot.spectra.mean(axis=0)
+    return snapshot.fit(
+        targets, before, filtered_densities=False, density_share=density_share, temper_loudness=True
+    )
 
 
 def _discount(snapshot: Snapshot) -> Vector:

@@ -105,6 +105,7 @@ class Snapshot:
         filtered_densities: bool,
         discount: Vector | float = 1.0,
         density_share: float = 0.0,
+        temper_loudness: bool = False,
     ) -> SeriesFit:
         """Model each source, as it is and as seen through one filter.
 
@@ -114,6 +115,7 @@ class Snapshot:
             filtered_densities: Whether to learn the density of each filtered source too.
             discount: By how much less to count what is seen of a leak at each frequency.
             density_share: The least part of each score that goes to the source's own density.
+            temper_loudness: Whether to guard against leaks from rare events.
         """
         k, densities, memory = len(targets), self._densities, self._memory
         concern = (1 - np.eye(k)) / (np.maximum(before.curvature, 1) if before else 1)
@@ -129,7 +131,7 @@ class Snapshot:
                 return density_alone(plain, densities[j].information)
             taps = flattening_filter(targets[j], self.runs)
             views = [plain, cues(taps, density_of)] if len(taps) > 1 else [plain]
-            return weigh(views, leaks[j], discount, density_share)
+            return weigh(views, leaks[j], discount, density_share, temper_loudness=temper_loudness)
 
         models = share_out(model, range(k))
         return SeriesFit(self.unmixing, models, self.spectra, filtered_densities, density_share)

@@ -32,6 +32,9 @@ from icacore.series.spectra import Transforms, bandwidths, transform
 _RIDGE = 0.003
 # At a discrete source's levels its score is 0, and so is mean(ψ y), however much the score tells.
 _LEAST_PRODUCT = 0.25
+# How firmly the linear cue holds a source against rare events, as a share of how firmly the others
+# hold it against ordinary leaks. Without a limit, the sharpest sources would lose their loudness.
+_TEMPERING, _MOST_TEMPERED_INFORMATION = 0.15, 10
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,12 @@ def evaluate_cues(
 
 
 def weigh(
-    views: list[Cues], leak: Vector, discount: Vector | float = 1.0, density_share: float = 0.0
+    views: list[Cues],
+    leak: Vector,
+    discount: Vector | float = 1.0,
+    density_share: float = 0.0,
+    *,
+    temper_loudness: bool = False,
 ) -> SourceModel:
     """The best model of a source from its cues.
 
@@ -92,6 +100,7 @@ def weigh(
         discount: By how much to divide the slope at each frequency, where part of that spectrum is
             the noise of the sensors, and no source.
         density_share: The part of the score that is given to that density in any case.
+        temper_loudness: Whether to guard against leaks from rare events, as `_tempered` does.
     """
     gains = np.concatenate([each.gains for each in views])
     products = np.concatenate([each.products for each in views])
@@ -111,12 +120,29 @@ def weigh(
     product = max(float(solutions[-1] @ products), _LEAST_PRODUCT)
     weights = solutions[-1] * (1 - density_share) / product
     weights[DENSITY] += density_share
+    if temper_loudness:
+        weights = _tempered(weights, float(information[-1]))
     return _model(views, weights, information[1:] / information[:-1])
 
 
 def density_alone(view: Cues, information: float) -> SourceModel:
     """The model of a source without memory, for which the learnt score is the best there is."""
     return _model([view], np.eye(N_CUES)[DENSITY], np.array([max(information, 1), 1, 1]))
+
+
+def _tempered(weights: Vector, information: float) -> Vector:
+    """Move part of the weight of loudness to the linear cue of the unfiltered source.
+
+    Loudness discounts whatever is loud, so a leak from a source that is nearly always quiet, such
+    as blinks, costs it next to nothing. If the sources are not independent, such a leak may cancel
+    something between the events, and is then taken on for that. The linear cue minds every leak in
+    proportion to its power.
+    """
+    odds = _TEMPERING * min(information, _MOST_TEMPERED_INFORMATION)
+    moved = weights * (np.arange(len(weights)) % N_CUES >= LOUDNESS) * odds / (1 + odds)
+    tempered: Vector = weights - moved
+    tempered[LINEAR] += moved.sum()
+    return tempered
 
 
 def _model(views: list[Cues], weights: Vector, benefits: Vector) -> SourceModel:

@@ -10,11 +10,14 @@ from scipy.signal import lfilter
 
 from benchmarks.support.problems.series import bursts, filtered
 from icacore.densities.score_fit import fit_score
+from icacore.numerics.linalg import inverse_square_root
 from icacore.series import loudness
 from icacore.series.filters import apply_filter, apply_transposed, flattening_filter
 from icacore.series.memory import have_memory
+from icacore.series.refine import refine_cautiously
 from icacore.series.runs import Runs
 from icacore.series.scores import N_CUES, SeriesScores
+from icacore.series.snapshot import Snapshot
 from icacore.series.spectra import coherence_over_chance, overlaps, power_spectra
 from icacore.series.weighing import evaluate_cues, weigh
 
@@ -117,3 +120,18 @@ def test_coherence_shows_the_band_that_signals_share():
 
     assert ratios[64] > 20
     assert 0.5 < np.median(ratios) < 2
+
+
+def test_a_cautious_fit_takes_on_little_of_a_rare_event_to_cancel_noise_at_quiet_times():
+    rng, times = np.random.default_rng(0), np.arange(12_000)
+    muscle, blinks, brain, noise = rng.standard_normal((4, len(times)))
+    muscle, blinks = 2.7 * muscle * (times % 1500 < 200), 8.8 * blinks * (times % 3000 > 2960)
+    # Between blinks, the second channel is just what would cancel the brain in the first.
+    channels = np.array([muscle + 0.2 * brain + 0.2 * noise, blinks + 0.2 * brain])
+    white, runs = inverse_square_root(np.cov(channels), 0) @ channels, Runs.between([], len(times))
+
+    fit = refine_cautiously(Snapshot(np.eye(2), white, runs), lambda *_: None)
+    *_, (unmixing, _) = fit.climb(white, runs, tol=1e-5)
+
+    # Loudness alone would take on all of the second channel, and so reach 0.71.
+    assert np.corrcoef(unmixing[0] @ white, muscle)[0, 1] > 0.85
