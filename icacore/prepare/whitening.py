@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from icacore.arrays import Indices, Matrix, RawData, Signals, Vector
+from icacore.arrays import Indices, Mask, Matrix, RawData, Signals, Vector
 from icacore.checks import channel_list
 from icacore.errors import InputError, Notice
 from icacore.numerics.blocks import Sums, map_blocks, sum_blocks
@@ -25,6 +25,10 @@ _MOST_ROUNDING_VARIANCE = 2e-3
 _LEAST_ROUNDING_VARIANCE = 1e-23
 # Truncating leaves four times the variance of rounding to the nearest value.
 _ROUNDING_MARGIN = 5
+# As shares of a channel's range: the most that the filter's own arithmetic leaves of it, and the
+# most that rounding to single precision does.
+_RESIDUE, _SINGLE_RESIDUE = 1e-9, 4e-8
+_SAMPLES_FOR_ROUNDING = 4096
 
 
 @dataclass(frozen=True)
@@ -95,11 +99,13 @@ def prepare(data: RawData, spec: Spec) -> Prepared:
     centre, covariance = _mean_and_covariance(samples)
     deviations = np.sqrt(np.maximum(covariance.diagonal(), 0))
     is_flat = deviations <= 4 * np.finfo(np.float64).eps * np.abs(centre)
+    if samples.baseline is not None:
+        is_flat |= _emptied_by_the_filter(samples, deviations)
     live = np.flatnonzero(~is_flat)
     if mended.given_up:
         live = np.setdiff1d(live, mended.given_up)
     if is_flat.any():
-        notices.append(_flat_notice(np.flatnonzero(is_flat).tolist(), len(live), spec))
+        notices.append(_flat_notice(np.flatnonzero(is_flat).tolist(), len(live), samples, spec))
 
     factor = _correlation_factor(samples, centre, covariance, live)
     empty = _empty_directions(factor, samples, live, deviations[live])
@@ -131,6 +137,22 @@ def _mean_and_covariance(samples: Samples) -> tuple[Vector, Matrix]:
     return origin + shift, scatter - np.outer(shift, shift)
 
 
+def _emptied_by_the_filter(samples: Samples, deviations: Vector) -> Mask:
+    """The channels that were all baseline, such as a clock or one level for each segment.
+
+    Whitening would blow up the rounding that is left. The model is applied to the unfiltered data,
+    so those weights would bury every source under that channel.
+    """
+    starts = samples.edges[:-1][:_SAMPLES_FOR_ROUNDING]  # The spread may miss a short run.
+    which = np.union1d(samples.spread(_SAMPLES_FOR_ROUNDING), starts)
+    before = samples.scaled(which)
+    with np.errstate(over="ignore"):
+        is_single = (before == before.astype(np.float32)).all(axis=0)
+    residue = np.where(is_single, _SINGLE_RESIDUE, _RESIDUE)
+    is_emptied: Mask = deviations <= residue * np.ptp(before, axis=0)
+    return is_emptied
+
+
 def _correlation_factor(
     samples: Samples, centre: Vector, covariance: Matrix, live: Indices
 ) -> Matrix:
@@ -154,7 +176,7 @@ def _empty_directions(
     limit = _ROUNDING_MARGIN * (1 + (len(live) / len(samples)) ** 0.5) ** 2
     if np.linalg.svdvals(factor)[-1] ** 2 > limit * _MOST_ROUNDING_VARIANCE:
         return np.empty((0, len(live)))
-    which = samples.spread(4096)
+    which = samples.spread(_SAMPLES_FOR_ROUNDING)
     peaks = np.abs(samples.scaled(which)[:, live]).max(axis=0)
     noise = rounding_noise(samples.raw(which)[:, live]) * peaks / deviations
     noise = np.sqrt(np.clip(noise**2, _LEAST_ROUNDING_VARIANCE, _MOST_ROUNDING_VARIANCE))
@@ -199,16 +221,17 @@ def _whitening(factor: Matrix, units: Vector | float, count: int) -> tuple[Matri
     ] * signs
 
 
-def _flat_notice(flat: list[int], live: int, spec: Spec) -> Notice:
+def _flat_notice(flat: list[int], live: int, samples: Samples, spec: Spec) -> Notice:
+    when = "" if samples.baseline is None else " once filtered"
     if live == 0:
         raise InputError(
             "all_channels_flat",
-            "Every channel is flat (constant), so there is nothing to separate.",
+            f"Every channel is flat (constant){when}, so there is nothing to separate.",
         )
     return Notice(
         "flat_channels",
-        f"Channel(s) {channel_list(flat, spec.channel_names)} are flat and were left out of the "
-        "fit. Reconstruction passes them through.",
+        f"Channel(s) {channel_list(flat, spec.channel_names)} are flat{when} and were left out "
+        "of the fit. Reconstruction passes them through.",
         channels=tuple(flat),
     )
 

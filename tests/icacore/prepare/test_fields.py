@@ -168,3 +168,23 @@ def test_a_fit_in_stages_prepares_once_and_gives_the_same_result(monkeypatch):
     staged = anew().resume(finished).to_dict()
     del staged["diagnostics"]["seconds"], whole["diagnostics"]["seconds"]
     assert staged == whole
+
+
+CLOCK = np.arange(len(CLEAN)) / 256
+ALL_BASELINE = {
+    "a level for each segment": np.repeat([1.0, 3.0, 2.0], 2000),
+    "a clock": CLOCK,
+    "a clock in float32": (CLOCK / 3).astype(np.float32),
+}
+FILTERED = {"sample_rate": 256, "highpass": 1, "segments": [2000, 4000]}
+
+
+@pytest.mark.parametrize("channel", ALL_BASELINE)
+def test_a_channel_of_which_the_filter_leaves_only_rounding_is_flat(channel):
+    result = icacore.separate(np.column_stack([CLEAN, ALL_BASELINE[channel]]), "fobi", **FILTERED)
+    assert_allclose(result.sources, icacore.separate(CLEAN, "fobi", **FILTERED).sources, atol=1e-6)
+
+
+def test_a_faint_signal_on_a_huge_baseline_is_not():
+    spec = icacore.Spec.parse({"method": "fobi"} | FILTERED)
+    assert prepare(CLEAN + 1e6 * CLOCK[:, None], spec).rank == 4
