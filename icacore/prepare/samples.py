@@ -136,15 +136,21 @@ class Samples:
     def as_seen(self) -> Iterator[Matrix]:
         """Blocks of all the rows in the input's units: filtered, and NaN where they are not used.
 
-        A row that merely repeats has the values of the one that it repeats.
+        A row that merely repeats has the values of the one that it repeats, even if those are NaN.
         """
-        for run in long_blocks(*self.data.shape):
-            if self.rows is None or self.reasons is None:
-                yield np.ldexp(self.read(run), self.exponents)
-                continue
-            latest = np.searchsorted(self.rows, np.arange(run.start, run.stop), side="right") - 1
+        runs = long_blocks(*self.data.shape)
+        if self.rows is None or self.reasons is None:
+            yield from (np.ldexp(self.read(run), self.exponents) for run in runs)
+            return
+        faults = np.flatnonzero(self.reasons > Reason.REPEATED)
+        for run in runs:
+            rows = np.arange(run.start, run.stop)
+            latest = np.searchsorted(self.rows, rows, side="right") - 1
             block = np.ldexp(self.read(latest.clip(min=0)), self.exponents)
-            block[~np.isin(self.reasons[run], (0, Reason.REPEATED)) | (latest < 0)] = np.nan
+            # With a fault between a row and the latest one in use, it is the fault that repeats.
+            is_cut_off = np.searchsorted(faults, rows) != np.searchsorted(faults, self.rows[latest])
+            is_left_out = ~np.isin(self.reasons[run], (0, Reason.REPEATED))
+            block[is_left_out | is_cut_off | (latest < 0)] = np.nan
             yield block
 
     def spread(self, size: int) -> Indices:

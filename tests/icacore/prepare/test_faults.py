@@ -233,3 +233,10 @@ def test_a_filter_that_leaves_nothing_is_refused():
     data = recording(n=600)[1]
     with pytest.raises(icacore.InputError, match="highpass leaves nothing"):
         icacore.separate(data, highpass=1, sample_rate=100, segments=range(600))
+
+
+def test_rows_that_repeat_a_faulty_one_have_no_filtered_sources():
+    data = recording(n=1500)[1]
+    data[:50, 0], data[300:400, 1], data[900] = 900, -900, 1e4
+    held, once = (icacore.separate(x, "fobi", repair=True) for x in (data.repeat(4, axis=0), data))
+    assert_allclose(held.filtered_sources, once.filtered_sources.repeat(4, axis=0), atol=1e-9)
