@@ -79,7 +79,7 @@ def _lagged_covariances(problem: Problem, lags: Sequence[int]) -> Matrix:
     """The symmetrised E[z(t) z(t + lag)ᵀ], over the pairs of samples that are both present."""
     timeline, present = problem.white, np.ones(problem.n_samples, dtype=bool)
     if problem.times is not None or len(problem.breaks):
-        times = _timeline(problem, max(lags))
+        times = _timeline(problem, lags)
         present = np.zeros(times[-1] + 1, dtype=bool)
         timeline = np.zeros((problem.n_components, len(present)))
         present[times], timeline[:, times] = True, problem.white
@@ -88,23 +88,31 @@ def _lagged_covariances(problem: Problem, lags: Sequence[int]) -> Matrix:
         problem.report(done / len(lags), "lagged covariances")
         pairs = np.count_nonzero(present[:-lag] & present[lag:])
         if pairs == 0:
-            raise InputError(
-                "lag_too_long",
-                f"No two of the {problem.n_samples} samples lie {lag} apart. Use shorter lags.",
-            )
+            raise _without_pairs(problem, lag)
         total = _cross_product(timeline[:, :-lag], timeline[:, lag:])
         covariances.append((total + total.T) / (2 * pairs))
     return np.array(covariances)
 
 
-def _timeline(problem: Problem, longest_lag: int) -> Indices:
+def _timeline(problem: Problem, lags: Sequence[int]) -> Indices:
     """Times from 0, on which no lag reaches across a break of unknown length."""
     steps = np.ones(problem.n_samples, np.int64)
     if problem.times is not None:
         steps[1:] = np.diff(problem.times)
-    # A lag longer than the recording has no pairs in any case.
-    steps[problem.breaks[steps[problem.breaks] == 1]] += min(longest_lag, steps.sum())
+    unknown = problem.breaks[steps[problem.breaks] == 1]
+    # Each such break is widened by the longest lag, so one that cannot fit is refused first.
+    longest_run = int(np.add.reduceat(steps, np.append(0, unknown)).max())
+    if too_long := [lag for lag in lags if lag >= longest_run]:
+        raise _without_pairs(problem, too_long[0])
+    steps[unknown] += max(lags)
     return np.cumsum(steps) - 1
+
+
+def _without_pairs(problem: Problem, lag: int) -> InputError:
+    return InputError(
+        "lag_too_long",
+        f"No two of the {problem.n_samples} samples lie {lag} apart. Use shorter lags.",
+    )
 
 
 def _cross_product(early: Signals, late: Signals) -> Matrix:

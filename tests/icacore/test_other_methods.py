@@ -47,3 +47,9 @@ def test_options_may_be_given_as_the_api_has_them():
     result = icacore.separate(BASE.data, "kjade", options={"k": 2}, tol=1e-5)
 
     assert (result.spec.options["k"], result.spec.options["tol"]) == (2, 1e-5)
+
+
+@pytest.mark.parametrize("lag", [500, 1200, 10**9])
+def test_a_lag_longer_than_every_segment_is_refused(lag):
+    with pytest.raises(icacore.InputError, match=f"lie {lag} apart"):
+        icacore.separate(BASE.data[:1000], "sobi", lags=[499, lag], segments=[500])
