@@ -202,7 +202,7 @@ class StreamingModel(ABC):
         """Check a whole batch, and find the model's channels in it."""
         if missing not in ("reject", "skip"):
             raise InputError("invalid_parameter", f"`missing` is reject or skip, not {missing!r}.")
-        names = checks.names_of(data) if names is None else names
+        names = checks.names_of(data) if names is None else _as_names(names)
         samples = self._as_samples(data)
         checks.check_names(names, samples.shape[1])
         places = self.find_channels(names, samples.shape[1])
@@ -238,9 +238,11 @@ class StreamingModel(ABC):
 
     def _as_samples(self, data: Any) -> RawData:
         """Samples by channels. A flat list with a value for each channel is one sample."""
-        is_sequence = isinstance(data, list | tuple) or getattr(data, "ndim", 0) == 1
-        is_one = is_sequence and len(data) == self.n_channels and np.isscalar(next(iter(data)))
-        return checks.as_samples([data] if is_one else data)
+        if isinstance(data, np.ndarray) and data.shape == (self.n_channels,):
+            data = data[None]  # In a list, a masked array would lose its mask.
+        elif isinstance(data, list | tuple) and len(data) == self.n_channels:
+            data = [data] if data[0] is None or np.isscalar(data[0]) else data
+        return checks.as_samples(data)
 
     def find_channels(self, names: Sequence[str] | None, width: int) -> ChannelPlaces:
         """Where the model's channels lie among `width` columns, which have these names or none.
@@ -248,7 +250,8 @@ class StreamingModel(ABC):
         Raises:
             InputError: If one is missing, or two have the same name.
         """
-        if names is None or self.channel_names is None or tuple(names) == self.channel_names:
+        names = None if names is None else _as_names(names)
+        if names is None or self.channel_names is None or names == self.channel_names:
             if width != self.n_channels:
                 raise InputError(
                     "channel_count",
@@ -284,6 +287,11 @@ class StreamingModel(ABC):
                 )
             chosen.add(operator.index(component))
         return sorted(chosen)
+
+
+def _as_names(names: Iterable[str]) -> tuple[str, ...]:
+    """Names may come as an array or a data frame's columns, which cannot do all that a list can."""
+    return tuple(names.tolist() if isinstance(names, np.ndarray) else names)
 
 
 def _refuse_missing(samples: RawData, places: ChannelPlaces, names: Sequence[str] | None) -> None:

@@ -106,3 +106,18 @@ def test_a_bad_export_is_refused(result, change, code):
         icacore.Model.from_dict({**result.model.to_dict(), **change})
 
     assert caught.value.code == code
+
+
+@pytest.mark.parametrize("container", [np.array, pd.Index])
+def test_names_may_be_an_array_or_the_columns_of_a_frame(result, container):
+    data, names = DATA[:5, ::-1].copy(), container(NAMES[::-1])
+
+    assert result.model.transform(data, names) == pytest.approx(result.sources[:5], abs=1e-12)
+    data[2, 1] = np.nan
+    with pytest.raises(icacore.InputError, match=r"channel 1 \('Cz'\)"):
+        result.model.transform(data, names)
+
+
+@pytest.mark.parametrize("sample", [[None, 1, 2, 3], np.ma.masked_equal([0, 1, 2, 3], 1)])
+def test_a_gap_in_a_lone_sample_is_a_gap(result, sample):
+    assert np.isnan(result.model.transform(sample, missing="skip")).tolist() == [[True] * 4]
