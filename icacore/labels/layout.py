@@ -13,6 +13,8 @@ from icacore.spec import Spec
 
 #: The types of sensor that record the brain from outside the head.
 HEAD_TYPES = ("eeg", "mag", "grad")
+#: The types that a name may overrule, since many files call every channel EEG.
+_VAGUE = ("signal", "eeg")
 #: The first pattern that is found in a name, in capitals, gives the channel's type.
 _TYPE_BY_NAME = {
     "eog": r"EOG|^(LOC|ROC|[IS]O[12]|LO[12])\b",
@@ -55,7 +57,7 @@ class Layout:
             leads = {c: lead for c, name in enumerate(names) if (lead := _ECG_LEAD.fullmatch(name))}
             # V1, V2, V3 alone may be any variables, and a lone I may be a current.
             if len(leads) > 1 and not all(lead["chest"] for lead in leads.values()):
-                types = ["ecg" if c in leads else kind for c, kind in enumerate(types)]
+                types = ["ecg" if c in leads and t in _VAGUE else t for c, t in enumerate(types)]
             for c, (first, *second) in _standard_channels(names, types).items():
                 types[c], points[c] = "eeg", position_of(first)
                 if second:
@@ -105,14 +107,14 @@ class Layout:
 
 
 def _type_of(name: str, stated: str) -> str:
-    """Many files call every channel EEG, so a name such as "VEOG" overrules that."""
+    """The type that a name such as "VEOG" tells, unless a definite one is stated."""
     found = (kind for kind, pattern in _TYPE_BY_NAME.items() if re.search(pattern, name.upper()))
-    return next(found, stated) if stated in ("signal", "eeg") else stated
+    return next(found, stated) if stated in _VAGUE else stated
 
 
 def _standard_channels(names: Sequence[str], types: Sequence[str]) -> dict[int, list[str]]:
     """The one or two electrodes of each channel, if the names are those of the 10-20 system."""
-    candidates = [c for c, kind in enumerate(types) if kind in ("eeg", "signal")]
+    candidates = [c for c, kind in enumerate(types) if kind in _VAGUE]
     found = {c: each[:2] for c in candidates if (each := electrodes_in(names[c]))}
     # M1, M2 or C1, C2, C3 may just count the channels, and so may the A1 to D32 of a large cap.
     rows = {re.sub(r"\d", "", electrodes[0]) for electrodes in found.values()}

@@ -103,6 +103,7 @@ def test_a_name_overrules_only_a_vague_type():
 
     assert layout_of(names, channel_types=stated).types == ["eeg", "eog", "ecg", "resp"]
     assert layout_of(["I", "II", "aVF", "V1"]).types == ["ecg"] * 4
+    assert layout_of(["I", "II", "III"], channel_types="emg").types == ["emg"] * 3
 
 
 @pytest.mark.parametrize("unit", [1, 1000, 1e-200])
