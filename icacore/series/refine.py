@@ -86,6 +86,8 @@ def refine_cautiously(start: Snapshot, report: Report) -> SeriesFit:
 
 def remodel(fit: SeriesFit, sources: Signals, runs: Runs) -> SeriesFit:
     """Model other samples of a fit's sources, of unit variance, in the same manner as that fit."""
+    if runs.usual_length < 2:  # So many lone samples leave no spectrum to learn from.
+        return fit
     snapshot = Snapshot(np.eye(len(sources)), sources, runs, refit=_LEAST_REFITS - 1)
     if fit.filtered_densities:
         discount = _discount(snapshot)

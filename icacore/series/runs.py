@@ -41,6 +41,8 @@ class Runs:
     def frame_length(self) -> int:
         """The length, a power of two, of the frames from which spectra are estimated."""
         most = min(_LONGEST_FRAME, self.usual_length, max(self.n_samples // _LEAST_FRAMES, 1))
+        # One sample has no spectrum. An excerpt of a time series may be full of lone ones.
+        most = max(most, min(int(np.diff(self.edges).max()), 2))
         return 1 << (most.bit_length() - 1)
 
     def frames(self, signals: Signals) -> Signals:

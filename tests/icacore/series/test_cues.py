@@ -135,3 +135,7 @@ def test_a_cautious_fit_takes_on_little_of_a_rare_event_to_cancel_noise_at_quiet
 
     # Loudness alone would take on all of the second channel, and so reach 0.71.
     assert np.corrcoef(unmixing[0] @ white, muscle)[0, 1] > 0.85
+
+
+def test_lone_samples_leave_frames_that_have_a_spectrum():
+    assert Runs.between(range(600, 1000), 1000).frame_length == 2

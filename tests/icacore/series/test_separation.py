@@ -176,3 +176,12 @@ def test_the_answer_is_the_same_on_any_number_of_threads():
 
     assert one.diagnostics.details["time_series"]
     assert np.array_equal(one.unmixing, three.unmixing)
+
+
+def test_a_stretch_in_which_every_other_sample_is_missing_does_not_stop_the_diagnostics():
+    data = mixture([coloured] * 2, 2000).X
+    data[1400::2] = np.nan
+    diagnostics = fit(data, missing="skip").diagnostics
+
+    assert diagnostics.details["time_series"]
+    assert min(each.reproducibility for each in diagnostics.components) > 0.9
