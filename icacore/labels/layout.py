@@ -9,6 +9,7 @@ import numpy as np
 
 from icacore.arrays import Mask, Matrix
 from icacore.labels.electrodes import electrodes_in, position_of
+from icacore.numerics.linalg import unit_rows
 from icacore.spec import Spec
 
 #: The types of sensor that record the brain from outside the head.
@@ -84,7 +85,7 @@ class Layout:
     @cached_property
     def centres(self) -> Matrix:
         """`points`, but halfway between its electrodes for a bipolar channel."""
-        return _unit(self.points + np.nan_to_num(self.opposites) * (1 - 1e-6))
+        return unit_rows(self.points + np.nan_to_num(self.opposites) * (1 - 1e-6))
 
     def record(self, field: Callable[[Matrix], Matrix]) -> Matrix:
         """What each channel would show of potentials on the scalp, apart from a common reference.
@@ -141,9 +142,4 @@ def _directions(points: Matrix) -> Matrix:
         radii = np.linalg.norm(known - solution[:3], axis=1)
         if rank == 4 and radii.std() < _MOST_ROUGHNESS * radii.mean():
             points = points - solution[:3]
-    return _unit(points)
-
-
-def _unit(vectors: Matrix) -> Matrix:
-    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-    return np.asarray(vectors / np.maximum(lengths, 1e-300))
+    return unit_rows(points)
