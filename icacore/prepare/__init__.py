@@ -1,7 +1,7 @@
 """From a recording to the white data that a method fits.
 
 What belongs here is whatever every method needs done to the data first. Nothing here knows which
-method follows, changes the caller's array, or makes a filtered copy of it.
+method follows, changes the caller's array, or makes a filtered copy of all of it.
 
 `whitening.prepare` is the way in. It takes three steps:
 
@@ -16,4 +16,7 @@ method follows, changes the caller's array, or makes a filtered copy of it.
    makes the rest white.
 
 `stored` turns the outcome into plain arrays and back, for a job that is split over workers.
+
+A method that fits filters comes in by `sound.take_excerpt` instead. That takes the first two steps,
+and then copies a bounded excerpt.
 """

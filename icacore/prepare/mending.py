@@ -12,9 +12,9 @@ from icacore.checks import channel_list
 from icacore.errors import InputError, Notice
 from icacore.numerics.sampling import spread_indices
 from icacore.prepare import drift
-from icacore.prepare.samples import Reason, Samples
+from icacore.prepare.samples import Reason, Samples, ranges_of
 from icacore.prepare.steps import find_steps
-from icacore.prepare.stuck import find_stuck, ranges_of, without_repeats
+from icacore.prepare.stuck import find_stuck, without_repeats
 from icacore.prepare.survey import Survey, take_survey
 from icacore.prepare.wild import find_wild
 from icacore.spec import Spec

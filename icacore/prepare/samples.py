@@ -211,10 +211,22 @@ def select_samples(data: RawData, spec: Spec) -> tuple[Samples, list[Notice]]:
     return replace(samples, exponents=exponents) if exponents.any() else samples, notices
 
 
+def covered(ranges: Indices, n: int) -> Mask:
+    """Which of n positions lie in any of the [start, stop) rows of `ranges`."""
+    changes = np.zeros(n + 1, np.int32)
+    np.add.at(changes, ranges[:, 0], 1)
+    np.add.at(changes, ranges[:, 1], -1)
+    return np.cumsum(changes[:-1], dtype=np.int32) > 0
+
+
+def ranges_of(mask: Mask) -> Indices:
+    """Rows of [start, stop) for the stretches in which a mask is true."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
 def true_ranges(mask: Mask) -> tuple[tuple[int, int], ...]:
-    """The [start, stop) ranges in which a mask is true."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return tuple(zip(edges[::2], edges[1::2], strict=True))
+    """As `ranges_of`, in plain numbers."""
+    return tuple((start, stop) for start, stop in ranges_of(mask).tolist())
 
 
 def _requested_exclusions(n_samples: int, spec: Spec) -> NDArray[np.uint8] | None:

@@ -12,7 +12,7 @@ import numpy as np
 from icacore.arrays import Indices, Mask, Vector
 from icacore.numerics.blocks import map_blocks
 from icacore.numerics.sampling import spread_indices
-from icacore.prepare.samples import Reason, Samples
+from icacore.prepare.samples import Reason, Samples, covered, ranges_of
 from icacore.prepare.survey import Survey
 
 _LEAST_SHARE_REPEATED = 0.2
@@ -108,19 +108,6 @@ def find_stuck(survey: Survey) -> Stuck:
         reasons[covered(found[~at_rail], n)] = Reason.DEAD
         reasons[covered(found[at_rail], n)] = Reason.RAILED
     return Stuck(samples.without(reasons > 0, reasons[reasons > 0]), tuple(kept), given_up)
-
-
-def covered(ranges: Indices, n: int) -> Mask:
-    """Which of n positions lie in any of the [start, stop) rows of `ranges`."""
-    changes = np.zeros(n + 1, np.int32)
-    np.add.at(changes, ranges[:, 0], 1)
-    np.add.at(changes, ranges[:, 1], -1)
-    return np.cumsum(changes[:-1], dtype=np.int32) > 0
-
-
-def ranges_of(mask: Mask) -> Indices:
-    """Rows of [start, stop) for the stretches in which a mask is true."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _packed_ties(samples: Samples, channels: Indices) -> Indices:

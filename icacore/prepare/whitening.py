@@ -216,9 +216,8 @@ def _whitening(factor: Matrix, units: Vector | float, count: int) -> tuple[Matri
     left, sizes, axes = np.linalg.svd(factor * units)
     # LAPACK's signs are arbitrary; these depend only on the axes.
     signs = np.where(axes[:count] @ np.sqrt(np.arange(2, len(axes) + 2)) < 0, -1, 1)
-    return (signs / sizes[:count])[:, None] * axes[:count] * units, factor.T @ left[
-        :, :count
-    ] * signs
+    whitening = (signs / sizes[:count])[:, None] * axes[:count] * units
+    return whitening, factor.T @ left[:, :count] * signs
 
 
 def _flat_notice(flat: list[int], live: int, samples: Samples, spec: Spec) -> Notice:

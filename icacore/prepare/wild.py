@@ -15,7 +15,7 @@ import numpy as np
 from icacore.arrays import Indices, Mask, Matrix, Vector
 from icacore.numerics.blocks import blocks, map_blocks
 from icacore.numerics.compiled import vectorised
-from icacore.prepare.stuck import covered
+from icacore.prepare.samples import covered
 from icacore.prepare.survey import Survey
 
 # A sample's peak is its greatest distance from a channel's centre, over that channel's scale.
