@@ -114,12 +114,17 @@ def complete_samples(data: RawData, columns: Indices | slice = slice(None)) -> M
     return np.concatenate(map_blocks(lambda run: np.isfinite(data[run, columns]).all(axis=1), runs))
 
 
-def missing_values(data: RawData, faulty: Mask, names: Sequence[str] | None) -> InputError:
-    """The refusal of the samples marked `faulty`, with the count and the first position."""
-    runs = blocks(len(data), data.shape[1])
-    count = sum(np.count_nonzero(~np.isfinite(data[run][faulty[run]])) for run in runs)
+def missing_values(
+    data: RawData,
+    faulty: Mask,
+    names: Sequence[str] | None,
+    columns: Indices | slice = slice(None),
+) -> InputError:
+    """The refusal of the samples marked `faulty`, with the count and first place in `columns`."""
+    runs, used = blocks(len(data), data.shape[1]), np.sort(np.arange(data.shape[1])[columns])
+    count = sum(np.count_nonzero(~np.isfinite(data[run][faulty[run]][:, used])) for run in runs)
     sample = int(faulty.argmax())
-    channel = int(np.isfinite(data[sample]).argmin())
+    channel = int(used[np.isfinite(data[sample, used]).argmin()])
     return InputError(
         "missing_values",
         f"{count} value(s) are missing, NaN or infinite; the first is at sample {sample}, channel "
@@ -138,6 +143,8 @@ def _from_rows(rows: Sequence[Any]) -> RawData:
     """NumPy alone would read True as 1 and "2" as 2, and would not say which row is short."""
     if not any(isinstance(row, list | tuple | np.ndarray) for row in rows):
         return np.empty(len(rows))
+    # A masked value becomes None here, where `np.array` would take what lies under the mask.
+    rows = [row.tolist() if isinstance(row, np.ma.MaskedArray) else row for row in rows]
     for index, row in enumerate(rows):
         if not isinstance(row, list | tuple) and np.ndim(row) == 0:
             raise InputError("ragged_rows", f"Row {index} is {row!r:.40}, not a row of numbers.")

@@ -239,7 +239,7 @@ class StreamingModel(ABC):
     def _as_samples(self, data: Any) -> RawData:
         """Samples by channels. A flat list with a value for each channel is one sample."""
         if isinstance(data, np.ndarray) and data.shape == (self.n_channels,):
-            data = data[None]  # In a list, a masked array would lose its mask.
+            data = data[None]
         elif isinstance(data, list | tuple) and len(data) == self.n_channels:
             data = [data] if data[0] is None or np.isscalar(data[0]) else data
         return checks.as_samples(data)
@@ -299,7 +299,7 @@ def _refuse_missing(samples: RawData, places: ChannelPlaces, names: Sequence[str
     if all(checks.complete_samples(block, places).all() for block in row_blocks(samples)):
         return
     complete = [checks.complete_samples(block, places) for block in row_blocks(samples)]
-    raise checks.missing_values(samples, ~np.concatenate(complete), names)
+    raise checks.missing_values(samples, ~np.concatenate(complete), names, places)
 
 
 def _short_blocks(samples: RawData) -> Iterator[RawData]:

@@ -121,3 +121,17 @@ def test_names_may_be_an_array_or_the_columns_of_a_frame(result, container):
 @pytest.mark.parametrize("sample", [[None, 1, 2, 3], np.ma.masked_equal([0, 1, 2, 3], 1)])
 def test_a_gap_in_a_lone_sample_is_a_gap(result, sample):
     assert np.isnan(result.model.transform(sample, missing="skip")).tolist() == [[True] * 4]
+
+
+def test_a_list_of_masked_rows_keeps_its_gaps(result):
+    rows = list(np.ma.masked_equal([[0, 1, 2, 3], [4, 5, 6, 7]], 1))
+
+    assert np.isnan(result.model.transform(rows, missing="skip")[:, 0]).tolist() == [True, False]
+
+
+def test_a_column_that_the_model_does_not_use_is_not_blamed_for_a_gap(result):
+    data = np.column_stack([np.full(5, np.nan), DATA[:5]])
+    data[3, 2] = np.nan
+
+    with pytest.raises(icacore.InputError, match=r"^1 value.* sample 3, channel 2 "):
+        result.model.transform(data, ["trigger", *NAMES])
