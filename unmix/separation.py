@@ -110,10 +110,15 @@ def fit(
     return replace(result, model=replace(result.model, units=recording.units))
 
 
-def _references(recording: Recording) -> dict[str, RawData]:
+def unfitted_traces(recording: Recording) -> dict[str, list[RawData]]:
+    """By type, the values of the carried EOG and ECG that can help the labels. None is copied."""
     traces = defaultdict(list)
     for channel in recording.carried:
         is_usable = channel.sample_rate is None and not channel.is_marked_bad
-        if is_usable and channel.type in ("eog", "ecg"):
+        if is_usable and channel.type in ("eog", "ecg") and channel.values.dtype.kind in "fiu":
             traces[channel.type].append(channel.values)
-    return {kind: np.column_stack(columns) for kind, columns in traces.items()}
+    return dict(traces)
+
+
+def _references(recording: Recording) -> dict[str, RawData]:
+    return {kind: np.column_stack(each) for kind, each in unfitted_traces(recording).items()}

@@ -22,7 +22,7 @@ from workers.record.job import Idempotency, JobRecord, JobRequest, Status, creat
 from workers.settings import Settings
 from workers.storage import keys
 from workers.storage.backend import Backend
-from workers.storage.job_files import Outcome
+from workers.storage.job_files import Columns, Outcome, stacked_traces
 
 #: A job that needs more memory than this is queued, however quick it is.
 _LIGHT_BYTES = 128 * 2**20
@@ -53,11 +53,13 @@ class StoredInput:
         job_id: The earlier job, which must be the same owner's.
         shape: The numbers of samples and of channels.
         reading: As for `Original`.
+        traces: As in the earlier job's request.
     """
 
     job_id: str
     shape: tuple[int, int]
     reading: dict[str, Any] | None = None
+    traces: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,8 @@ class Submission:
         original: The file, unless it holds nothing that `data` and `spec` do not.
         align_to: What the client calls `reference`.
         reference: The model whose order and signs the components take. The job keeps a copy.
+        traces: Under "eog" and "ecg", those channels that are not fitted but help the labels, each
+            with a value for each sample. A `StoredInput` brings its own.
     """
 
     data: NDArray[Any] | StoredInput
@@ -92,12 +96,20 @@ class Submission:
     original: Original | None = None
     align_to: str | None = None
     reference: icacore.Model | None = None
+    traces: Mapping[str, Columns] = field(default_factory=dict)
 
     @property
     def reading(self) -> dict[str, Any] | None:
         """What is known of how the file was read."""
         source = self.data if isinstance(self.data, StoredInput) else self.original
         return source.reading if source else None
+
+    @property
+    def trace_counts(self) -> dict[str, int]:
+        """How many traces it has of each type."""
+        if isinstance(self.data, StoredInput):
+            return dict(self.data.traces)
+        return {kind: len(columns) for kind, columns in self.traces.items()}
 
 
 class _OutOfTime(Exception):
@@ -107,7 +119,8 @@ class _OutOfTime(Exception):
 def is_light(settings: Settings, submission: Submission) -> bool:
     """Whether the job is expected to be quick and small enough to fit in the API's process."""
     cost = _cost(settings, submission)
-    return cost.seconds < settings.light_seconds and cost.bytes <= _LIGHT_BYTES
+    trace_bytes = 8 * submission.data.shape[0] * sum(submission.trace_counts.values())
+    return cost.seconds < settings.light_seconds and cost.bytes + trace_bytes <= _LIGHT_BYTES
 
 
 def replay(backend: Backend, owner: str, idempotency: Idempotency | None) -> JobRecord | None:
@@ -142,10 +155,13 @@ def run(backend: Backend, submission: Submission) -> tuple[JobRecord, Outcome | 
     patience = _OVERRUN * max(backend.settings.light_seconds, 0.5)
     data = submission.data
     if isinstance(data, StoredInput):
+        traces = backend.files.traces(data.job_id, data.traces)
         data = backend.files.input(data.job_id)
+    else:
+        traces = {kind: stacked_traces(each) for kind, each in submission.traces.items()}
     job.started_at, began = time.time(), time.monotonic()
     outcome = _fit_within(
-        job, data, submission.reference, min(patience, job.request.timeout_seconds)
+        job, data, submission.reference, traces, min(patience, job.request.timeout_seconds)
     )
     job.work.seconds = time.monotonic() - began
     if job.work.seconds > job.request.timeout_seconds:
@@ -183,6 +199,7 @@ def _new_job(settings: Settings, submission: Submission) -> JobRecord:
         callback_url=submission.callback_url,
         align_to=None if submission.reference is None else submission.align_to or "",
         reading=submission.reading,
+        traces=submission.trace_counts,
     )
     job_id, owner = new_job_id(), keys.digest(submission.owner)
     return JobRecord(id=job_id, owner=owner, request=request, created_at=creation_time(job_id))
@@ -193,7 +210,11 @@ def _as_stored(idempotency: Idempotency | None) -> Idempotency | None:
 
 
 def _fit_within(
-    job: JobRecord, data: NDArray[Any], reference: icacore.Model | None, seconds: float
+    job: JobRecord,
+    data: NDArray[Any],
+    reference: icacore.Model | None,
+    traces: Mapping[str, NDArray[Any]],
+    seconds: float,
 ) -> Outcome | None:
     """Fit the job, or give None if it is still running after `seconds`."""
     deadline = time.monotonic() + seconds
@@ -203,7 +224,7 @@ def _fit_within(
             raise _OutOfTime
 
     with suppress(_OutOfTime):
-        return Outcome.of(separation(job, data, watch_clock, 1, reference).run())
+        return Outcome.of(separation(job, data, watch_clock, 1, reference, traces).run())
     return None
 
 
@@ -219,7 +240,9 @@ def _record(
     source = data.job_id if isinstance(data, StoredInput) else data
     original = (sent.chunks(), sent.size) if sent and sent.size else None
     try:
-        backend.files.save_new(job, deployment, source, original, outcome, submission.reference)
+        backend.files.save_new(
+            job, deployment, source, original, outcome, submission.reference, submission.traces
+        )
         _check_not_swept(backend.settings, job)
         recorded = backend.ledger.create(job)
     except Exception:

@@ -71,7 +71,7 @@ def refit_of(job: JobRecord, changes: dict[str, Any], owner: str, settings: Sett
         units = fields.channel_units
         reading["units"] = None if units is None else one_each(units, request.channels)
     submission = Submission(
-        StoredInput(job.id, (request.samples, request.channels), reading or None),
+        StoredInput(job.id, (request.samples, request.channels), reading or None, request.traces),
         spec,
         owner,
         [icacore.Notice.from_dict(notice) for notice in request.notices],

@@ -1,6 +1,7 @@
 """From a job's record to a fit, and from a stage's pieces to groups that are worth a task."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import NDArray
@@ -24,6 +25,7 @@ def separation(
     monitor: Monitor,
     threads: int,
     reference: icacore.Model | None = None,
+    traces: Mapping[str, NDArray[Any]] | None = None,
 ) -> icacore.Separation:
     """Set up the fit that a job asks for, without running it.
 
@@ -33,6 +35,7 @@ def separation(
         monitor: Is told of the progress. Whatever it raises stops the fit.
         threads: How many threads the fit may use.
         reference: The model whose order and signs the components take, if the job has one.
+        traces: The EOG and ECG that are not fitted, by type, as samples by traces.
 
     Raises:
         icacore.InputError: If the spec or the data cannot be used.
@@ -49,6 +52,7 @@ def separation(
         monitor=monitor,
         threads=threads,
         prepare_once=prepare_once,
+        references=traces,
         align_to=reference,
     )
 

@@ -116,7 +116,10 @@ class _RunningTask:
     def run(self) -> None:
         data = self._patiently(lambda: self._files.input(self._job.id))
         reference = self._patiently(lambda: self._files.reference(self._job))
-        fit = fitting.separation(self._job, data, self._monitor, self._threads(), reference)
+        # Only the result needs the traces, and a group never comes to that.
+        kinds = self._job.request.traces if self._group is None else {}
+        traces = self._patiently(lambda: self._files.traces(self._job.id, kinds))
+        fit = fitting.separation(self._job, data, self._monitor, self._threads(), reference, traces)
         if self._group is not None:
             self._run_group(fit, self._group)
         elif self._job.request.estimated_seconds < fitting.SPLIT_SECONDS:

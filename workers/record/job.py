@@ -68,6 +68,7 @@ class JobRequest(BaseModel, frozen=True):
         callback_url: Where to send an event when the job ends.
         align_to: The name or id of the model to align to, of which the store has a copy.
         reading: What the API has noted of the original file, whether or not that is stored.
+        traces: How many unfitted traces of the types "eog" and "ecg" are stored, for the labels.
     """
 
     spec: dict[str, Any]
@@ -82,6 +83,7 @@ class JobRequest(BaseModel, frozen=True):
     callback_url: str | None = None
     align_to: str | None = None
     reading: dict[str, Any] | None = None
+    traces: dict[str, int] = {}
 
 
 class Task(BaseModel):

@@ -3,19 +3,23 @@
     jobs/<id>/record.json                 a copy of the record, in case Redis loses it
     jobs/<id>/input.npy                   samples by channels
     jobs/<id>/original                    the file that was sent, if it holds more than that
+    jobs/<id>/eog.npy, ecg.npy            samples by unfitted traces, if the record counts any
     jobs/<id>/reference.json              the model to align to, as it was when the job was sent
     jobs/<id>/pieces/<stage>-<group>.npz  the outputs of one group, until the job succeeds
     jobs/<id>/result.json                 the result and the model
 
-The intake writes the first four, and the result of a light job. Tasks write the rest, and the
+The intake writes all above the pieces, and the result of a light job. Tasks write the rest, and the
 janitor copies the record again once a queued job has ended. The sources are not stored: they are
 computed from the input and the model when someone asks for them.
 
-A refit has the input and the original of its parent, in the way that `sharing` describes.
+Traces are the file's EOG and ECG that are not fitted, but help to label the components. They are
+the `references` of `icacore.Separation`; here a reference is the model to align to.
+
+A refit has the input, the original and the traces of its parent, as `sharing` describes.
 """
 
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import IO, Any
@@ -29,9 +33,12 @@ from icacore.numerics import large_arrays
 from icacore.stages import Output
 from workers.errors import NotFound
 from workers.record.job import FORMAT_VERSION, JobRecord, check_format, is_job_id
-from workers.storage.sharing import INPUT, ORIGINAL, Recordings
+from workers.storage.sharing import INPUT, ORIGINAL, TRACE_FILES, Recordings
 from workers.storage.store import Store
 from workers.storage.store_errors import reaching_store
+
+#: Traces of one length, each of one dimension. They may be views of a large, mapped file.
+Columns = Sequence[NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -93,6 +100,7 @@ class JobFiles:
         original: tuple[Iterable[bytes], int] | None = None,
         outcome: Outcome | None = None,
         reference: icacore.Model | None = None,
+        traces: Mapping[str, Columns] | None = None,
     ) -> None:
         """Store all that a job has when it is accepted, if there is room for it.
 
@@ -103,10 +111,13 @@ class JobFiles:
             original: The bytes of the file that was sent and their number, if it is to be kept.
             outcome: Its result and model, if it has succeeded already.
             reference: The model to which its components are aligned, if any.
+            traces: Those that its record counts, unless it shares a recording.
         """
         contents: dict[str, tuple[Iterable[bytes], int]] = {}
         if not isinstance(data, str):
             contents[INPUT] = (large_arrays.npy_chunks(data), data.nbytes)
+            for kind, columns in (traces or {}).items():
+                contents[TRACE_FILES[kind]] = traces_as_npy(columns)
         if original is not None:
             contents[ORIGINAL] = original
         if reference is not None:
@@ -122,7 +133,7 @@ class JobFiles:
         objects |= {name: chunks for name, (chunks, _) in contents.items()}
         self._store.write_new({f"jobs/{job.id}/{name}": each for name, each in objects.items()})
         if isinstance(data, str):
-            self._recordings.share(data, job.id)
+            self._recordings.share(data, job.id, [TRACE_FILES[x] for x in job.request.traces])
 
     @reaching_store()
     def save_record(self, job: JobRecord, deployment: str) -> None:
@@ -161,7 +172,15 @@ class JobFiles:
     @reaching_store()
     def input(self, job_id: str) -> NDArray[Any]:
         """Map the input read-only. From a remote store it is first copied to a temporary file."""
-        with self._recordings.use(job_id, INPUT, self._store.open_local) as file:
+        return self._mapped(job_id, INPUT)
+
+    @reaching_store()
+    def traces(self, job_id: str, kinds: Iterable[str]) -> dict[str, NDArray[Any]]:
+        """Map the job's traces of these types, as `input` does."""
+        return {kind: self._mapped(job_id, TRACE_FILES[kind]) for kind in kinds}
+
+    def _mapped(self, job_id: str, name: str) -> NDArray[Any]:
+        with self._recordings.use(job_id, name, self._store.open_local) as file:
             return large_arrays.map_file(file)
 
     @reaching_store()
@@ -255,6 +274,32 @@ class JobFiles:
     def probe(self) -> None:
         """Raise `Unavailable` unless the store can be written to."""
         self._store.probe()
+
+
+def stacked_traces(columns: Columns) -> NDArray[Any]:
+    """Samples by traces, without keeping in memory the rest of a file that the columns lie in."""
+    return np.concatenate(list(_side_by_side(columns)))
+
+
+def traces_as_npy(columns: Columns) -> tuple[Iterator[bytes], int]:
+    """The same as a `.npy` file, made in constant memory; and the bytes that its values take."""
+    shape, dtype = (len(columns[0]), len(columns)), np.result_type(*columns)
+
+    def chunks() -> Iterator[bytes]:
+        yield large_arrays.npy_header(shape, dtype)
+        for block in _side_by_side(columns):
+            yield block.astype(dtype, copy=False).tobytes()
+
+    return chunks(), shape[0] * shape[1] * dtype.itemsize
+
+
+def _side_by_side(columns: Columns) -> Iterator[NDArray[Any]]:
+    """So few rows at a time that each column's part is one of `row_blocks`, which frees pages."""
+    rows = min(len(next(large_arrays.row_blocks(column))) for column in columns)
+    rows = max(min(rows, large_arrays.BLOCK_BYTES // (8 * len(columns))), 1)
+    for start in range(0, len(columns[0]), rows):
+        parts = (large_arrays.row_blocks(column[start : start + rows]) for column in columns)
+        yield from map(np.column_stack, zip(*parts, strict=True))
 
 
 def _copy_of(job: JobRecord, deployment: str, least_bytes: dict[str, int]) -> bytes:

@@ -12,7 +12,7 @@ that its parent still has the recording. A deletion gives up the job's hold, and
 anyone else has one. However the two overlap, at least one of them sees the other.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from workers.errors import NotFound
@@ -23,6 +23,9 @@ T = TypeVar("T")
 
 INPUT = "input.npy"
 ORIGINAL = "original"
+TRACE_FILES = {"eog": "eog.npy", "ecg": "ecg.npy"}
+#: All the files that a recording may have.
+_RECORDING = {INPUT, ORIGINAL, *TRACE_FILES.values()}
 _POINTER = "input-of-"
 _RELEASED = "released"
 #: Only the names of these objects say anything.
@@ -36,7 +39,7 @@ class Recordings:
         self._store = store
 
     def use(self, job_id: str, name: str, access: Callable[[str], T]) -> T:
-        """Call `access`, a method of the store, with the job's `INPUT` or `ORIGINAL`."""
+        """Call `access`, a method of the store, with one of the files of the job's recording."""
         try:
             return access(f"jobs/{job_id}/{name}")
         except NotFound:
@@ -53,8 +56,10 @@ class Recordings:
             return job_id in self._store.children(f"shared/{holder}")
         return INPUT in names and not is_released
 
-    def share(self, parent: str, job_id: str) -> None:
+    def share(self, parent: str, job_id: str, traces: Iterable[str] = ()) -> None:
         """Give a new job the recording of `parent`. If this fails, remove the new job.
+
+        `traces` names the files of those that the recording must have.
 
         Raises:
             NotFound: If the parent has been removed, or is being removed.
@@ -62,7 +67,8 @@ class Recordings:
         holder = _holder_among(self._store.children(f"jobs/{parent}")) or parent
         if self._store.has_links:
             has_original = ORIGINAL in self._store.children(f"jobs/{holder}")
-            for name in (ORIGINAL, INPUT) if has_original else (INPUT,):
+            # The input goes last, since `has` takes it to stand for them all.
+            for name in (*traces, ORIGINAL, INPUT) if has_original else (*traces, INPUT):
                 self._store.link(f"jobs/{holder}/{name}", f"jobs/{job_id}/{name}")
         else:
             self._store.write(f"jobs/{job_id}/{_POINTER}{holder}", _TOKEN)
@@ -120,12 +126,12 @@ class Recordings:
         return is_claimed()
 
     def _remove_all_but_recording(self, folder: str) -> None:
-        for name in set(self._store.children(folder)) - {INPUT, ORIGINAL}:
+        for name in set(self._store.children(folder)) - _RECORDING:
             if name == "pieces":
                 self._store.remove(f"{folder}/{name}")
             else:
                 self._store.remove_object(f"{folder}/{name}")
-        if set(self._store.children(folder)) - {INPUT, ORIGINAL}:
+        if set(self._store.children(folder)) - _RECORDING:
             raise not_removed(folder)
 
     def _remove_whole(self, holder: str) -> None:

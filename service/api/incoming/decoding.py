@@ -17,6 +17,7 @@ from unmix import formats
 from unmix.fields import LONGEST_NAME
 from unmix.inputs import recording_in
 from unmix.naming import base_name
+from unmix.separation import unfitted_traces
 from workers import Idempotency, Submission
 from workers.settings import Settings
 
@@ -30,7 +31,7 @@ def read_submission(
     """The job that a request asks for.
 
     This is where a `Recording` is handed to `workers`, which may not import `unmix`: its metadata
-    travels on in the spec, and its samples and notices beside that.
+    travels on in the spec, and its samples, traces and notices beside that.
 
     Args:
         body: The received body.
@@ -56,6 +57,7 @@ def read_submission(
         idempotency=idempotency,
         name=file_name(body),
         original=original_of(body.data, recording, fields),
+        traces=unfitted_traces(recording),
     )
     return with_handling(submission, fields, settings)
 

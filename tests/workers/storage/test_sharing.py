@@ -1,6 +1,8 @@
 """Jobs that share a recording, with links and without, in every order of events."""
 
 import errno
+import io
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from itertools import permutations
 from pathlib import Path
@@ -11,10 +13,11 @@ import pytest
 from tests.support.services import reaching_s3, running_s3
 from workers.errors import NotFound
 from workers.record.job import JobRecord, JobRequest, new_job_id
-from workers.storage.job_files import JobFiles
+from workers.storage.job_files import JobFiles, stacked_traces, traces_as_npy
 from workers.storage.store import FolderStore, RemoteStore
 
 DATA = np.arange(12.0).reshape(6, 2)
+TRACES = {"ecg": list(-DATA.T)}
 
 
 class Unlinked(FolderStore):
@@ -48,11 +51,19 @@ class Unlinked(FolderStore):
 def add(files, parent=None):
     """Store a job, or a refit of `parent`, as the intake does. None if the parent has gone."""
     request = JobRequest(
-        spec={}, notices=[], samples=6, channels=2, timeout_seconds=1, estimated_seconds=1
+        spec={},
+        notices=[],
+        samples=6,
+        channels=2,
+        timeout_seconds=1,
+        estimated_seconds=1,
+        traces={"ecg": 2},
     )
     job = JobRecord(id=new_job_id(), owner="", request=request, created_at=0)
     try:
-        files.save_new(job, "ours", parent or DATA, None if parent else ([b"file"], 4))
+        files.save_new(
+            job, "ours", parent or DATA, None if parent else ([b"file"], 4), traces=TRACES
+        )
     except NotFound:
         files.remove(job.id)
         return None
@@ -65,6 +76,7 @@ def assert_only(files, living):
         assert files.record(job_id).whole
         np.testing.assert_array_equal(files.input(job_id), DATA)
         np.testing.assert_array_equal(next(files.input_blocks(job_id)), DATA)
+        np.testing.assert_array_equal(files.traces(job_id, ["ecg"])["ecg"], -DATA)
         with files.original(job_id) as original:
             assert original.read() == b"file"
 
@@ -152,6 +164,22 @@ def test_a_file_system_without_links_gets_a_copy(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Path, "hardlink_to", refuse)
     remove_in_order(JobFiles(FolderStore(tmp_path)), (0, 1, 2))
+
+
+def test_traces_of_any_layout_are_written_a_block_at_a_time():
+    wide = np.arange(2**21, dtype=">f4").reshape(-1, 8)
+    columns = [wide[:, 5], np.arange(len(wide), dtype=np.int16), wide[::-1, 0]]
+    expected, (chunks, size) = np.column_stack(columns), traces_as_npy(columns)
+    np.testing.assert_array_equal(np.load(io.BytesIO(b"".join(chunks))), expected, strict=True)
+    np.testing.assert_array_equal(stacked_traces(columns), expected, strict=True)
+    assert size == expected.nbytes
+
+    chunks, size = traces_as_npy([np.broadcast_to(1.0, 2**22)] * 2)
+    tracemalloc.start()
+    try:
+        assert sum(map(len, chunks)) > size > 4 * tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.slow
