@@ -117,7 +117,9 @@ def recording_of(jobs: Jobs, job: JobRecord, limits: formats.Limits) -> formats.
     fitted = as_stated(named, formats.Selection.of(spec))
     if "fields" not in _reading(job):
         return fitted
-    return replace(_read_again(jobs, job, limits), **{name: vars(fitted)[name] for name in _FITTED})
+    timing = formats.Selection(sample_rate=fitted.sample_rate, segments=fitted.segments)
+    found = as_stated(_read_again(jobs, job, limits), timing)
+    return replace(found, **{name: vars(fitted)[name] for name in _FITTED})
 
 
 def _reading(job: JobRecord) -> dict[str, Any]:
@@ -147,14 +149,15 @@ def _read_again(jobs: Jobs, job: JobRecord, limits: formats.Limits) -> formats.R
     """Read as the request said; and by the stored columns if this release would choose others.
 
     The columns are not simply named at once, since a reader that is given them need not work out
-    what the other columns are, and a writer may want to know.
+    what the other columns are, and a writer may want to know. The breaks are left as the file
+    has them, since a refit may have gone back to those, and their times then hold again.
     """
     reading, cause = _reading(job), "its size has changed"
     with jobs.original(job) as file:
         for columns in (reading["fields"].get("columns"), reading["columns"]):
             try:
-                selection = formats.Selection.parse(reading["fields"] | {"columns": columns})
-                found = formats.parse(file, limits).recording(selection)
+                fields = reading["fields"] | {"columns": columns, "segments": None}
+                found = formats.parse(file, limits).recording(formats.Selection.parse(fields))
             except icacore.InputError as error:
                 cause = error.message.rstrip(".")
                 continue

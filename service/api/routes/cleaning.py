@@ -21,6 +21,7 @@ from service.api.schemas.fields import CleanedFields, PreviewFields
 from service.api.schemas.results import Reconstruction
 from service.api.schemas.views import Preview
 from unmix import formats, removal
+from unmix.formats.detect import as_stated
 from unmix.preview import Envelope, envelope, span_edges
 from workers import JobRecord, Jobs
 
@@ -70,7 +71,7 @@ def _cleaned(shared: Resources, job: JobRecord, fields: CleanedFields) -> Respon
     removed = removal.choose(model, fields.choice() or removal.DEFAULT_CHOICE)
     recording = originals.recording_of(shared.jobs, job, shared.limits)
     if fields.sample_rate:
-        recording = replace(recording, sample_rate=fields.sample_rate)
+        recording = as_stated(recording, formats.Selection(sample_rate=fields.sample_rate))
         model = replace(model, sample_rate=fields.sample_rate)  # It is still what was fitted.
     return attachment(
         shared,

@@ -19,6 +19,7 @@ from tests.support.api import (
     succeeded,
 )
 from unmix.formats import Annotation
+from unmix.formats.details import CarriedChannel
 
 
 def refit(client, job, headers=None, **changes):
@@ -158,6 +159,32 @@ def test_restated_channels_reach_the_model_and_the_cleaned_file(client, marked):
         cleaned = unmix.formats.parse(content).recording()
         assert (list(cleaned.channel_names), cleaned.units) == (names, (unit,) * 3)
         assert client.get(job["links"]["model"]).json()["units"] == [unit] * 3
+
+
+@pytest.mark.parametrize(
+    ("sent", "changes", "asked", "rate", "times"),
+    [
+        ({}, {}, {}, 25, (10,)),
+        ({}, {"sample_rate": 500}, {}, 50, (10,)),
+        ({"sample_rate": 100}, {"sample_rate": 500}, {}, 50, (10,)),
+        ({}, {}, {"sample_rate": 500}, 50, (10,)),
+        ({}, {"segments": [250]}, {}, 25, ()),
+        ({"segments": "[250]"}, {"segments": [500]}, {}, 25, (10,)),
+    ],
+)
+def test_a_restated_rate_or_break_reaches_the_rest_of_the_file(
+    client, tmp_path, sent, changes, asked, rate, times
+):
+    slow = CarriedChannel("Temp", DATA[::10, 0], "", 3, sample_rate=25)
+    recording = unmix.Recording(DATA, NAMES, 250, [500], segment_times=[10], carried=[slow])
+    recording.save(path := tmp_path / "night.edf")
+    first = client.post("/v1/jobs", content=path.read_bytes(), params={"method": "fobi"} | sent)
+    job = succeeded(refit(client, succeeded(first), **changes))
+    reply = client.get(job["links"]["cleaned"], params={"exclude": "", "format": "json"} | asked)
+    path.with_suffix(".json").write_bytes(reply.content)
+
+    for found in (unmix.read(path, **changes | asked), unmix.read(path.with_suffix(".json"))):
+        assert (found.carried[0].sample_rate, found.segment_times) == (rate, times)
 
 
 def test_fields_in_the_query_are_not_passed_over(client, fitted):
