@@ -108,10 +108,11 @@ def clean(
         spec = separation.spec_of(fields)
         recording = inputs.recording_of(data, fields)
         fit = separation.fit(recording, spec, monitor, references, align_to)
+        model = model_of(fit)
     else:
         _check_only_reading(fields)
-        recording = inputs.recording_of(data, fields)
-    model = model_of(fit)
+        model = model_of(fit)
+        recording = inputs.recording_of(data, fields, model=model)
     details = Cleaning(
         choose(model, choice), model, fit if isinstance(fit, icacore.Result) else None
     )

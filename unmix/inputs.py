@@ -20,6 +20,8 @@ from unmix.formats import Recording, Selection
 from unmix.formats.detect import as_stated
 from unmix.formats.readers import epochs
 from unmix.formats.readers.variables import check_real
+from unmix.formats.reading import read_for
+from unmix.formats.selection import FittedChannels
 from unmix.formats.tables.signals.clocks import is_time_name
 from unmix.formats.tables.table import Table
 from unmix.units import with_units
@@ -47,14 +49,17 @@ def _is_epochs(data: object) -> bool:
     return isinstance(data, np.ndarray) and data.ndim == 3
 
 
+def is_mixed_frame(data: Any) -> bool:
+    """Whether `data` is a data frame in which some column holds other things than numbers."""
+    return _is_frame(data) and any(
+        _holds_text(data.iloc[:, place]) if dtype.name == "object" else dtype.kind not in "fiu"
+        for place, dtype in enumerate(data.dtypes)
+    )
+
+
 def is_more_than_numbers(data: Any) -> bool:
     """Whether `data`, which is no file, says more of itself than its values and their names."""
-    if _is_frame(data):
-        return any(
-            _holds_text(data.iloc[:, place]) if dtype.name == "object" else dtype.kind not in "fiu"
-            for place, dtype in enumerate(data.dtypes)
-        )
-    return isinstance(data, Recording) or _is_mne(data) or _is_epochs(data)
+    return is_mixed_frame(data) or isinstance(data, Recording) or _is_mne(data) or _is_epochs(data)
 
 
 def timing_of(data: Any) -> dict[str, Any]:
@@ -67,20 +72,27 @@ def timing_of(data: Any) -> dict[str, Any]:
     return {name: known[name] for name in ("sample_rate", "segments") if name in known}
 
 
-def recording_of(data: Any, reading: Mapping[str, Any], refuse_missing: bool = False) -> Recording:
+def recording_of(
+    data: Any,
+    reading: Mapping[str, Any],
+    refuse_missing: bool = False,
+    model: FittedChannels | None = None,
+) -> Recording:
     """The recording in `data`, which is left as it is.
 
     Args:
         data: Anything that `unmix.separate` takes.
         reading: Keywords, of which those in `READING_FIELDS` replace what the data says of itself.
         refuse_missing: As for `read`.
+        model: The one that will be applied, if any. Its channels count as signals.
 
     Raises:
         InputError: If the data or a keyword cannot be used.
         OSError: If a file cannot be opened.
     """
     selecting = {name: reading[name] for name in Selection.field_names() if name in reading}
-    return with_units(_selected(data, selecting, refuse_missing), reading.get("channel_units"))
+    found = _selected(data, selecting, refuse_missing, model)
+    return with_units(found, reading.get("channel_units"))
 
 
 def recording_in(upload: formats.Upload, fields: Any, model: Any = None) -> Recording:
@@ -88,11 +100,13 @@ def recording_in(upload: formats.Upload, fields: Any, model: Any = None) -> Reco
     return with_units(upload.recording(Selection.of(fields, model)), fields.channel_units)
 
 
-def _selected(data: Any, reading: Mapping[str, Any], refuse_missing: bool) -> Recording:
+def _selected(
+    data: Any, reading: Mapping[str, Any], refuse_missing: bool, model: FittedChannels | None
+) -> Recording:
     if is_paths(data):
-        return formats.read(data, refuse_missing=refuse_missing, **reading)
+        return read_for(model, data, reading, refuse_missing)
     _refuse_other_kinds(data)
-    selection = Selection.parse(reading)
+    selection = replace(Selection.parse(reading), expected=model)
     if _is_mne(data) or (_is_frame(data) and not selection.transposed):
         _refuse_given(reading, ("variable", "decimal"))
         return (_of_mne if _is_mne(data) else _of_frame)(data, selection)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlencode
 
+import icacore
 from icacore import checks
 from icacore.numerics.large_arrays import npy_chunks
 from unmix.client._requests import Call, JobKeywords, as_query
@@ -28,6 +29,7 @@ def upload(
     keywords: type,
     query: Mapping[str, Any] | None = None,
     headers: Mapping[str, str] | None = None,
+    model: icacore.Model | None = None,
 ) -> Call:
     """A POST of `data`. Samples travel as .npy, so that no digit is lost.
 
@@ -38,6 +40,7 @@ def upload(
         keywords: The typed dictionary of the fields that the route takes.
         query: Further parameters, for the query.
         headers: Those of the request, apart from the ones that describe the body.
+        model: The one that will be applied, if it has a say in which columns are sent.
     """
     from unmix import formats, inputs
 
@@ -71,7 +74,7 @@ def upload(
         return plain(partial(_file_chunks, file), name, file.stat().st_size)
     if inputs.is_more_than_numbers(data):
         # As a form, since the positions of many channels would not fit in a URL.
-        samples, fields = _with_metadata(data, fields, keywords)
+        samples, fields = _with_metadata(data, fields, keywords, model)
         return form([("", partial(npy_chunks, samples))])
     array = checks.as_samples(data)
     if fields.get("orientation") != "channels_by_samples":
@@ -81,11 +84,13 @@ def upload(
     return plain(partial(npy_chunks, array))
 
 
-def _with_metadata(data: Any, fields: Mapping[str, Any], keywords: type) -> tuple[Any, Any]:
+def _with_metadata(
+    data: Any, fields: Mapping[str, Any], keywords: type, model: icacore.Model | None
+) -> tuple[Any, Any]:
     """The samples of a recording, and the fields completed with what it knows of itself."""
     from unmix.inputs import recording_of
 
-    recording = recording_of(data, fields)
+    recording = recording_of(data, fields, model=model)
     used_up = ("columns", "orientation", "channel_names")
     given = {k: v for k, v in fields.items() if k not in used_up and v is not None}
     # The channels have been chosen, so the server is not to leave any out.

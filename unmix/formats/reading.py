@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -17,7 +17,7 @@ from unmix.formats.folder import Folder, Stored
 from unmix.formats.limits import LOCAL_LIMITS, Limits
 from unmix.formats.recording import Recording
 from unmix.formats.registry import HEAD_BYTES, reader_for
-from unmix.formats.selection import Selection
+from unmix.formats.selection import FittedChannels, Selection
 from unmix.formats.wording import listed, quoted
 from unmix.formats.zips import unused_name
 
@@ -81,13 +81,20 @@ def read(path: Paths, *, refuse_missing: bool = False, **fields: Any) -> Recordi
         [[-2.0], [3.0], [1.0]]
         >>> folder.cleanup()
     """
+    return read_for(None, path, fields, refuse_missing)
+
+
+def read_for(
+    model: FittedChannels | None, path: Paths, fields: Mapping[str, Any], refuse_missing: bool
+) -> Recording:
+    """As `read`, for data to which a `model` may be applied. See `Selection.expected`."""
     Selection.parse(fields)  # A misspelt keyword should not wait for a long file to be parsed.
     upload = parse_paths(path)
     known = Selection.field_names()
     in_file = {name: value for name, value in upload.fields.items() if name in known}
     given = {name: value for name, value in fields.items() if value is not None}
-    selection = replace(Selection.parse(in_file | given), refuses_missing=refuse_missing)
-    recording = upload.recording(selection)
+    selection = Selection.parse(in_file | given)
+    recording = upload.recording(replace(selection, expected=model, refuses_missing=refuse_missing))
     data, carried = recording.data, recording.carried
     if sum(each.values.nbytes for each in carried) <= _LARGEST_COPIED_BYTES:
         carried = tuple(replace(each, values=np.array(each.values)) for each in carried)

@@ -60,7 +60,7 @@ class ModelCalls(BaseCalls):
                 matched by name, and otherwise by position.
             **fields: How to read the data, such as `columns` or `missing`.
         """
-        return await self._apply(f"{model_path(model)}/transform", data, fields)
+        return await self._apply(model, "transform", data, fields)
 
     async def reconstruct(
         self,
@@ -82,17 +82,27 @@ class ModelCalls(BaseCalls):
             keep: Instead of those two: remove all components but these.
             **fields: As for `transform`.
         """
-        path = f"{model_path(model)}/reconstruct"
         # An empty `exclude` would count as a choice, and so let an empty `keep` pass.
         choice = {"exclude": exclude if np.size(exclude) else None, "remove": remove, "keep": keep}
-        return await self._apply(path, data, fields, **choice)
+        return await self._apply(model, "reconstruct", data, fields, **choice)
 
     async def _apply(
-        self, path: str, data: Data, fields: Mapping[str, Any], **choice: Any
+        self, name: str, route: str, data: Data, fields: Mapping[str, Any], **choice: Any
     ) -> Matrix:
-        query = {"format": "npy", **choice}
-        request = await self._driver.run(upload, path, data, fields, BatchKeywords, query)
+        path, query = f"{model_path(name)}/{route}", {"format": "npy", **choice}
+        is_needed = await self._driver.run(_needs_model, data, fields)
+        model = await self.model(name) if is_needed else None
+        request = await self._driver.run(
+            upload, path, data, fields, BatchKeywords, query, model=model
+        )
         return await self._array(request)
+
+
+def _needs_model(data: Data, fields: Mapping[str, Any]) -> bool:
+    """Whether the columns are chosen here, where a signal in a few rows may pass for a clock."""
+    from unmix.inputs import is_mixed_frame
+
+    return fields.get("columns") is None and is_mixed_frame(data)
 
 
 def _document_of(model: str | icacore.Model | icacore.Result | Fit) -> dict[str, Any]:
