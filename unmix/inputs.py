@@ -11,6 +11,7 @@ from itertools import permutations
 from typing import Any
 
 import numpy as np
+from numpy.dtypes import StringDType
 
 from icacore import checks
 from icacore.arrays import Matrix, RawData
@@ -207,7 +208,7 @@ def _of_frame(frame: Any, selection: Selection) -> Recording:
         names = names and (*names, str(index.name or "index"))
     values = np.full((len(frame), len(columns)), np.nan)
     types, units = [""] * len(columns), [""] * len(columns)
-    ignored, faults = {}, {}
+    ignored, faults, texts = {}, {}, {}
     for place, column in enumerate(columns):
         if column.dtype.kind in "mM":
             values[:, place], units[place] = (column - column.min()).dt.total_seconds(), "s"
@@ -220,10 +221,16 @@ def _of_frame(frame: Any, selection: Selection) -> Recording:
                 faults[place] = InputError("not_numeric", message)
             if np.isnan(values[:, place]).mean() > 0.5:
                 ignored[place] = cause or "is empty"
+                if column.dtype.kind == "b":
+                    values[:, place] = column.to_numpy(dtype=float, na_value=np.nan)
+                elif cause:
+                    texts[place] = _as_texts(column)
         if units[place] or place == frame.shape[1]:
             types[place] = "time"
     origin = formats.Origin("data frame", "csv")
-    table = Table(values, names, ignored, faults, types=types, units=units, origin=origin)
+    table = Table(
+        values, names, ignored, faults, types=types, units=units, origin=origin, texts=texts
+    )
     found = as_stated(table.select(selection, formats.LOCAL_LIMITS), selection)
     # The type tells the fit how precise the data is.
     is_single = all(columns[place].dtype == np.float32 for place in _columns(found))
@@ -242,6 +249,12 @@ def _numbers_among(column: Any) -> tuple[Any, str]:
     numbers = pandas.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     others = column[np.isnan(numbers) & column.notna().to_numpy()]
     return numbers, f"holds {others.iloc[0]!r:.40}" if len(others) else ""
+
+
+def _as_texts(column: Any) -> RawData:
+    """A missing cell is blank. A lone surrogate, which is no text in UTF-8, is replaced."""
+    cells = column.astype(object).where(column.notna(), "").tolist()
+    return np.array([str(cell).encode(errors="replace").decode() for cell in cells], StringDType())
 
 
 def _of_epochs(array: RawData, selection: Selection, orientation: str | None) -> Recording:

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import icacore
 import unmix
 from tests.support import blinks
+from unmix.inputs import recording_of
 
 DATA = icacore.simulate(1200).data
 NAMES = ["a", "b", "c", "d"]
@@ -188,3 +189,28 @@ def test_with_no_options_the_blinks_go():
 
     assert [each.label for each in details.removed] == ["eye"]
     assert blinks.blinks_left(cleaned.data) < 0.05
+
+
+@pytest.mark.parametrize("has_names", [True, False])
+def test_a_model_keeps_its_channel_that_rises_like_a_clock_in_a_short_batch(tmp_path, has_names):
+    model = replace(FIT.model, channel_names=tuple(NAMES)) if has_names else FIT.model
+    frame = pd.DataFrame(DATA[:20], columns=NAMES if has_names else None)
+    frame.iloc[:, 0] = np.arange(20) / 10
+    frame.to_csv(path := tmp_path / "short.csv", index=False, header=has_names)
+
+    for data in (path, frame):
+        cleaned = unmix.clean(data, exclude=[1], fit=model)
+        assert_allclose(cleaned, model.reconstruct(frame.to_numpy(), [1]))
+
+
+def test_a_frame_carries_its_labels_and_is_timed_by_them_as_a_file_is():
+    frame = pd.DataFrame(DATA[:300], columns=NAMES)
+    frame["state"], frame["open"] = ["rest", "task", None] * 100, DATA[:300, 0] > 0
+    frame["trial"] = pd.Categorical(np.repeat(["one", "two"], 150))
+    frame["at"] = pd.date_range("2024-03-05", periods=300, freq="4ms").astype(str)
+    recording = recording_of(frame, {})
+
+    state, is_open, trial, _ = (each.values.tolist() for each in recording.carried)
+    assert (state, trial[149:151]) == (["rest", "task", ""] * 100, ["one", "two"])
+    assert is_open == frame["open"].tolist()
+    assert (recording.sample_rate, recording.segments) == (250, (150,))
