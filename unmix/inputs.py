@@ -18,6 +18,7 @@ from icacore.arrays import Matrix, RawData
 from icacore.errors import InputError
 from unmix import formats
 from unmix.formats import Recording, Selection
+from unmix.formats.details import renamed
 from unmix.formats.detect import as_stated
 from unmix.formats.readers import epochs
 from unmix.formats.readers.variables import check_real
@@ -119,8 +120,11 @@ def _selected(
         found = _of_epochs(data, selection, reading.get("orientation"))
     else:
         found = Recording(checks.as_samples(data, selection.orientation))
-    names = found.channel_names if selection.channel_names is None else (*selection.channel_names,)
-    return as_stated(replace(found, channel_names=names), selection)
+    if selection.channel_names is not None:
+        new = dict(zip(found.channel_names or (), selection.channel_names, strict=False))
+        marks = renamed(found.annotations, {each.name: each.name for each in found.carried} | new)
+        found = replace(found, channel_names=(*selection.channel_names,), annotations=(*marks,))
+    return as_stated(found, selection)
 
 
 def like(data: Any, recording: Recording, samples: Matrix, orientation: str | None) -> Any:

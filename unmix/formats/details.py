@@ -23,12 +23,14 @@ class Annotation:
         length: How many samples it lasts; 0 for a moment.
         text: What the file calls it.
         kind: Its class, in a format that has one beside the text, such as BrainVision's "Stimulus".
+        channels: The names of the channels that it concerns; empty if it concerns them all.
     """
 
     start: float
     length: float
     text: str
     kind: str = ""
+    channels: tuple[str, ...] = ()
 
     @property
     def is_bad(self) -> bool:
@@ -57,6 +59,16 @@ def marked_breaks(annotations: Iterable[Annotation], n_samples: int) -> set[int]
     """The rows, after the first, that annotations mark as following a break."""
     rows = (each.next_row for each in annotations if each.is_break)
     return {row for row in rows if 0 < row < n_samples}
+
+
+def renamed(annotations: Iterable[Annotation], names: Mapping[str, str]) -> list[Annotation]:
+    """The annotations once channels have new `names`, by their old ones. Others are forgotten."""
+    return [
+        replace(each, channels=tuple(names[old] for old in each.channels if old in names))
+        if each.channels
+        else each
+        for each in annotations
+    ]
 
 
 def _is_bad(words: str) -> bool:

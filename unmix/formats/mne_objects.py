@@ -1,5 +1,6 @@
 """MNE-Python's `Raw` and `Epochs` as recordings. Values stay in SI units, as MNE holds them."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
@@ -57,7 +58,8 @@ def recording_of_mne(
 
         info        a copy of the `mne.Info`
         first_samp  of a Raw
-        epochs      of Epochs: {"length" in samples, "tmin" in seconds, "events", "event_id"}
+        epochs      of Epochs: {"length" in samples, "tmin" in seconds, "events", "event_id",
+                    "metadata", and "selection" and "drop_log" unless the file was split}
 
     Raises:
         InputError: If the selection does not fit, or there is no signal.
@@ -142,15 +144,20 @@ def _with_annotations(table: Table, raws: Sequence[Any]) -> Table:
     for raw in raws:
         # Where a file is split, MNE cuts in two an annotation that reaches across.
         seam = raw.first_samp - first_samp
-        cut = {a.text: i for i, a in enumerate(annotations) if round(a.start + a.length) == seam}
+        cut = {
+            (a.text, a.channels): i
+            for i, a in enumerate(annotations)
+            if round(a.start + a.length) == seam
+        }
         for mark in raw.annotations:
             start = _snapped(mark["onset"] * rate - first_samp)
             length, text = _snapped(mark["duration"] * rate), str(mark["description"])
-            if start == seam and (index := cut.pop(text, None)) is not None:
+            channels = tuple(map(str, mark.get("ch_names", ())))
+            if start == seam and (index := cut.pop((text, channels), None)) is not None:
                 whole = annotations[index].length + length
                 annotations[index] = replace(annotations[index], length=whole)
             else:
-                annotations.append(Annotation(start, length, text))
+                annotations.append(Annotation(start, length, text, channels=channels))
     return replace(
         with_header(table, first_samp=first_samp),
         annotations=annotations,
@@ -169,16 +176,20 @@ def _with_epochs(table: Table, parts: Sequence[Any], limits: Limits) -> Table:
     for index, marks in enumerate(_marks_by_epoch(parts, limits)):
         first, code = index * length, int(events[index, 2])
         inside = []
-        for onset, duration, text in marks:
+        for onset, duration, text, channels in marks:
             start = _snapped(onset * rate) + zero
             stop = min(start + _snapped(duration * rate), length)
-            inside.append(Annotation(first + max(start, 0), stop - max(start, 0), str(text)))
+            start = max(start, 0)
+            inside.append(Annotation(first + start, stop - start, text, channels=channels))
         event = Annotation(first + min(max(zero, 0), length - 1), 0, names.get(code, str(code)))
         # Epochs are often cut at annotations, which then say the same as the events.
         if not any((each.start, each.text) == (event.start, event.text) for each in inside):
             inside.append(replace(event, kind="Epoch"))
         annotations += sorted(inside, key=lambda each: each.start)
     epochs = {"length": length, "tmin": tmin, "events": events, "event_id": {**event_id}}
+    epochs["metadata"] = _metadata(parts)
+    if len(parts) == 1:
+        epochs |= {"selection": np.array(parts[0].selection), "drop_log": parts[0].drop_log}
     return replace(
         with_header(table, epochs=epochs),
         segments=range(length, len(table.values), length),
@@ -186,12 +197,32 @@ def _with_epochs(table: Table, parts: Sequence[Any], limits: Limits) -> Table:
     )
 
 
+def _metadata(parts: Sequence[Any]) -> Any:
+    """A copy, with a row for each epoch; or None. Without pandas, MNE holds it as a list."""
+    tables = [part.metadata for part in parts]
+    if any(table is None for table in tables):
+        return None
+    if isinstance(tables[0], list):
+        return [row for table in tables for row in table]
+    import pandas
+
+    return pandas.concat(tables)
+
+
 def _marks_by_epoch(parts: Sequence[Any], limits: Limits) -> Iterator[Any]:
-    """For each epoch, the onset from its time 0, the duration and the text of each annotation."""
+    """For each epoch, each annotation's onset from its time 0, duration, text and channels."""
     for part in parts:
         pairs = len(part.events) * len(part.annotations or ())
         limits.check_size(_BYTES_PER_PAIR * pairs, "Matching the annotations to the epochs")
-        yield from part.get_annotations_per_epoch()
+        # MNE does not give the channels here, so it is asked about numbered stand-ins.
+        marks, numbered = part.annotations or mne.Annotations([], [], []), copy.copy(part)
+        labels = {
+            str(number): (str(mark["description"]), tuple(map(str, mark.get("ch_names", ()))))
+            for number, mark in enumerate(marks)
+        }
+        numbered.set_annotations(mne.Annotations(marks.onset, marks.duration, list(labels)))
+        for inside in numbered.get_annotations_per_epoch():
+            yield [(onset, duration, *labels[number]) for onset, duration, number in inside]
 
 
 def with_header(table: Table, **more: Any) -> Table:

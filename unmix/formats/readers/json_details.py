@@ -1,5 +1,7 @@
 """The field `details` of a saved recording: what it holds that is no field of a request."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -17,6 +19,7 @@ from pydantic import (
 
 from icacore.errors import InputError
 from unmix.formats.details import Annotation, CarriedChannel
+from unmix.formats.selection import checked_names, checked_rate
 from unmix.formats.tables.table import Table
 
 
@@ -29,6 +32,7 @@ class _Annotation(_Strict):
     length: FiniteFloat = 0
     text: str
     kind: str = ""
+    channels: tuple[str, ...] = ()
 
 
 class _Carried(_Strict):
@@ -52,8 +56,11 @@ class _Details(_Strict):
     carried: list[_Carried] = []
 
 
-def with_details(table: Table, given: Any) -> Table:
+def with_details(table: Table, given: Any, fields: Mapping[str, Any]) -> Table:
     """The table of a saved recording, with all else that was saved. Every column is a signal.
+
+    The details go by the names and the rate among the file's other `fields`, which a request may
+    replace.
 
     Raises:
         InputError: If `given` is not what `Recording.save` writes, or does not fit the table.
@@ -68,8 +75,16 @@ def with_details(table: Table, given: Any) -> Table:
         raise _invalid(f"it has {len(details.units)} units for {width} channels")
     if any(each.sample_rate is None and len(each.values) != n_samples for each in details.carried):
         raise _invalid(f"a carried channel has no rate, and not {n_samples} values")
+    names, rate = table.names, table.sample_rate
+    with suppress(InputError):  # The fields are refused elsewhere, unless they are replaced.
+        rate = checked_rate(fields.get("sample_rate"))
+    with suppress(InputError):
+        saved = checked_names(fields.get("channel_names"))
+        names = names or (saved if len(saved) == width else None)
     return replace(
         table,
+        names=names,
+        sample_rate=rate,
         is_all_signals=True,
         may_hold_clocks=False,
         units=details.units,

@@ -43,6 +43,7 @@ def open_json(text: Content, limits: Limits) -> OpenedText:
         return open_table(text, limits, end)
     fields, data = _split(_unwrapped(text), limits)
     details = fields.pop("details", None)
+    saved = dict(fields)
 
     def table(selection: Selection) -> Table:
         found = replace(table_of(data, selection), origin=Origin("JSON", "json"))
@@ -50,7 +51,7 @@ def open_json(text: Content, limits: Limits) -> OpenedText:
             return found
         from unmix.formats.readers.json_details import with_details
 
-        return with_details(found, details)
+        return with_details(found, details, saved)
 
     return fields, table
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from icacore.arrays import Matrix, RawData
 from icacore.errors import InputError, Notice
 from unmix.formats.content import take_columns
-from unmix.formats.details import Annotation, CarriedChannel, Origin, retimed
+from unmix.formats.details import Annotation, CarriedChannel, Origin, renamed, retimed
 from unmix.formats.limits import Limits
 from unmix.formats.recording import Recording
 from unmix.formats.selection import FittedChannels, Selection
@@ -121,21 +121,29 @@ class Table:
         reasons = dict(sorting.reasons) if selection.columns is None else {}
         if timing.remark and timing.remark[0] in reasons:
             reasons[timing.remark[0]] += timing.remark[1]
+        fitted = columns.chosen_names(names, chosen, selection)
         recording = Recording(
             data,
-            columns.chosen_names(names, chosen, selection),
+            fitted,
             timing.sample_rate,
             timing.segments,
             self.notices + warn(reasons, names),
             channel_types=types,
             units=units if any(units) else None,
             positions=None if self.positions is None else self.positions[chosen],
-            annotations=self.annotations,
+            annotations=self._annotations(names, dict(zip(chosen, fitted or (), strict=False))),
             start_time=timing.start_time,
             segment_times=timing.segment_times,
             carried=(*carried, *retimed(self.others, self.sample_rate, selection.sample_rate)),
         )
         return self._with_origin(recording, chosen)
+
+    def _annotations(self, names: columns.Names, fitted: Mapping[int, str]) -> Sequence[Annotation]:
+        """With their channels under the `names` of the columns, or those of the `fitted` ones."""
+        if not (self.names and names):
+            return self.annotations
+        new = {old: fitted.get(index, names[index]) for index, old in enumerate(self.names)}
+        return renamed(self.annotations, {each.name: each.name for each in self.others} | new)
 
     def _with_origin(self, recording: Recording, chosen: list[int]) -> Recording:
         if self.origin is None:

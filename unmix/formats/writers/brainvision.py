@@ -33,7 +33,7 @@ def write(stream: SampleStream) -> Iterator[bytes]:
     Raises:
         InputError: If there is no rate, a channel is faster than it, or a value is too large.
     """
-    layout = Layout.of(stream, "BrainVision").cropped()
+    layout = Layout.of(stream, "BrainVision").cropped().spelling_channels(_field)
     # In steps of the old size, a channel that was not changed is stored as the same numbers.
     steps = [step if 1e-30 < abs(step) < 1e30 else 1.0 for step in _old(layout, "resolutions", 1.0)]
     stepped = zip(layout.channels, steps, strict=True)
@@ -120,10 +120,15 @@ def _markers(layout: Layout) -> Iterator[str]:
     if not (markers and _is_new_segment(markers[0]) and markers[0].next_row == 0):
         markers.insert(0, new_segment)
     dates = _dates(layout)
-    for number, marker in enumerate(markers, 1):
+    numbers = {name: number for number, name in enumerate(layout.names(_field), 1)}
+    # A marker concerns one channel, or with 0 all of them.
+    singly = ((m, n) for m in markers for n in [numbers[name] for name in m.channels] or [0])
+    for number, (marker, channel) in enumerate(singly, 1):
         kind, text = _kind_and_text(marker)
         row = marker.next_row if marker.is_break else round(marker.start)
-        line = f"Mk{number}={_field(kind)},{_field(text)},{row + 1},{round(marker.length)},0"
+        line = (
+            f"Mk{number}={_field(kind)},{_field(text)},{row + 1},{round(marker.length)},{channel}"
+        )
         date = dates.get(row) if kind == _NEW_SEGMENT else None
         yield line if date is None else f"{line},{date.year:04}{date:%m%d%H%M%S%f}"
 

@@ -123,8 +123,17 @@ def _epoch_fields(layout: Layout, length: int, first: float) -> dict[str, Any]:
     events: list[dict[str, Any]] = []
     trials = layout.stream.n_samples // length
     numbers: list[list[int]] = [[] for _ in range(trials)]
-    for each in sorted(layout.annotations, key=lambda each: each.start):
-        trial = min(max(math.floor((each.start + 0.5) / length), 0), trials - 1)
+
+    def trial_of(annotation: Annotation) -> int:
+        return min(max(math.floor((annotation.start + 0.5) / length), 0), trials - 1)
+
+    marks = list(layout.annotations)
+    if marks:  # MNE gives an epoch without an event the next one's, and fails if there is none.
+        zero = min(max(round(-first * layout.rate), 0), length - 1)
+        bare = set(range(trials)) - set(map(trial_of, marks))
+        marks += [Annotation(trial * length + zero, 0, "epoch") for trial in bare]
+    for each in sorted(marks, key=lambda each: each.start):
+        trial = trial_of(each)
         text = each.text if each.kind == "Epoch" else each.label
         events.append(_event(each, text) | {"epoch": trial + 1.0})
         numbers[trial].append(len(events))

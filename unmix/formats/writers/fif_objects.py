@@ -71,6 +71,7 @@ def save(layout: Layout, folder: Path) -> Path:
     size = (8 if is_double else 4) * len(layout.channels) * layout.stream.n_samples
     layout.check_size(size, _MOST_BYTES)
     layout = layout.with_channels(each.in_unit("", *BASES) for each in layout.channels)
+    layout = layout.spelling_channels(_as_name)
 
     def blocks() -> Iterator[Matrix]:
         for block in layout.rows():
@@ -114,8 +115,10 @@ def _epochs(layout: Layout, info: Any, blocks: Iterator[Matrix], epochs: Mapping
     length, n_samples = epochs["length"], layout.stream.n_samples
     _set_date(info, layout.recording.start_time, 0)
     data = np.concatenate(list(blocks)).reshape(-1, length, len(layout.channels))
+    known: dict[str, Any] = {}
     if len(epochs.get("events", ())) == len(data):
         events, codes = epochs["events"], epochs["event_id"]
+        known = {name: epochs.get(name) for name in ("metadata", "selection", "drop_log")}
     else:
         # Each epoch is named after the event at its time 0. BrainVision's "Time 0" has no text.
         zeros = np.arange(0, n_samples, length) + round(-epochs["tmin"] * layout.rate)
@@ -131,6 +134,7 @@ def _epochs(layout: Layout, info: Any, blocks: Iterator[Matrix], epochs: Mapping
         codes,
         proj=False,
         on_missing="ignore",
+        **known,
     )
     # Annotations are placed in the recording that the epochs were cut from, where they may overlap.
     firsts = events[:, 0] - round(-epochs["tmin"] * layout.rate)
@@ -147,6 +151,7 @@ def _marks(annotations: Sequence[Annotation], rate: float) -> Any:
         [each.start / rate for each in annotations],
         [each.length / rate for each in annotations],
         [_as_text(each.label) or " " for each in annotations],
+        ch_names=[each.channels for each in annotations],
     )
 
 

@@ -13,7 +13,7 @@ from icacore.arrays import Matrix
 from icacore.errors import InputError
 from icacore.numerics.large_arrays import BLOCK_BYTES
 from unmix.formats.content import mapping_of, release
-from unmix.formats.details import Annotation, CarriedChannel
+from unmix.formats.details import Annotation, CarriedChannel, renamed
 from unmix.formats.recording import Recording
 from unmix.formats.tables.timing import tells_time
 from unmix.formats.wording import quoted
@@ -203,6 +203,11 @@ class Layout:
                 name = next(each for each in others if each not in reserved and each not in names)
             names[name] = None
         return list(names)
+
+    def spelling_channels(self, spelt: Callable[[str], str]) -> "Layout":
+        """With the channels of each annotation under their `names` in the file."""
+        names = dict(zip((each.name for each in self.channels), self.names(spelt), strict=True))
+        return replace(self, annotations=renamed(self.annotations, names))
 
     def with_breaks(
         self, marker: Annotation, is_known: Callable[[Annotation], bool], shown: Iterable[int] = ()

@@ -111,7 +111,11 @@ def _json_details(recording: "Recording") -> Iterator[bytes]:
         "start_time": recording.start_time,
         "segments": recording.segment_times and recording.segments,
         "segment_times": recording.segment_times,
-        "annotations": recording.annotations,
+        "annotations": [
+            # An earlier release reads the file unless it has a field that is new.
+            {name: value for name, value in vars(each).items() if name != "channels" or value}
+            for each in recording.annotations
+        ],
     }
     stated = {name: value for name, value in details.items() if value}
     if stated or recording.carried:

@@ -149,3 +149,10 @@ def test_the_depth_limit_is_exact_and_ignores_text():
     assert formats.load_json(b'[[["[[[[\\""]]]', limits) == [[['[[[["']]]
     with pytest.raises(InputError, match="more than 3 levels"):
         formats.load_json(b"[[[{}]]]", limits)
+
+
+@pytest.mark.parametrize(("given", "carried"), [(None, 50), (100, 50), (80, 40)])
+def test_a_corrected_rate_holds_for_the_channels_that_were_carried(tmp_path, given, carried):
+    slow = formats.CarriedChannel("Resp", np.arange(150.0), "has another rate", 4, 50)
+    formats.Recording(DATA, None, 100, carried=[slow]).save(path := tmp_path / "a.json")
+    assert formats.read(path, sample_rate=given).carried[0].sample_rate == carried

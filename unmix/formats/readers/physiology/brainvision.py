@@ -212,10 +212,11 @@ def _with_markers(table: Table, markers: list[Marker], header: Sections) -> Tabl
     # Segments that were cut from one recording may all carry its date.
     pairs = zip(pairwise([0, *segments]), pairwise([0, *elapsed]), strict=False)
     is_timed = all(later - earlier >= (b - a - 1) / rate for (a, b), (earlier, later) in pairs)
+    channels = {number: (name,) for number, name in enumerate(table.names or (), 1)}
     annotations = [
-        Annotation(max(marker.start, 0), marker.length, marker.text, marker.kind)
-        for marker in inside
-        if marker.kind.lower() != _NEW_SEGMENT
+        Annotation(max(m.start, 0), m.length, m.text, m.kind, channels.get(m.channel, ()))
+        for m in inside
+        if m.kind.lower() != _NEW_SEGMENT
     ]
     origin = _with_epochs(table, segments, inside, header)
     is_epochs = origin is not None and "epochs" in origin.header
