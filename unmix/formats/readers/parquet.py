@@ -24,7 +24,9 @@ _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _REASONS = {"text": "holds dates or labels", "other": "holds no numbers"}
 #: What pandas calls the column of an index that has no name.
 _INDEX = "__index_level_"
-_MOST_TEXTS = 8
+_MOST_TEXTS = 256
+#: Text may take a quarter of the memory, and one column this part of that.
+_TEXT_SHARES = 8
 
 
 def read(content: Content, selection: Selection, limits: Limits) -> Recording:
@@ -80,7 +82,13 @@ def _table(content: Content, metadata: Any, limits: Limits) -> Table:
     if len(values) != n_rows:
         raise corrupt(_KIND, f"it claims {n_rows:,} rows, but holds {len(values):,}")
     labels = [index for index, kind in enumerate(kinds) if kind == "text"]
-    texts = {i: _texts(content, metadata, schema.names[i], limits) for i in labels[:_MOST_TEXTS]}
+    texts, room = {}, limits.max_bytes // 4
+    share = room // _TEXT_SHARES
+    for index in labels[:_MOST_TEXTS]:
+        if room <= 0:
+            break
+        texts[index] = text = _texts(content, metadata, schema.names[index], min(share, room))
+        room -= share if text is None else text.nbytes
     return Table(
         values,
         schema.names,
@@ -127,7 +135,7 @@ def _numbers(column: Any) -> RawData:
     return numbers / per_second
 
 
-def _texts(content: Content, metadata: Any, name: str, limits: Limits) -> RawData | None:
+def _texts(content: Content, metadata: Any, name: str, most_bytes: int) -> RawData | None:
     """A column of short labels, or None. As a dictionary, a text that repeats is held only once."""
     file = _opened(content, metadata, read_dictionary=[name])
     parts = []
@@ -138,7 +146,7 @@ def _texts(content: Content, metadata: Any, name: str, limits: Limits) -> RawDat
                 column = column.cast("string").dictionary_encode()
             labels = [*column.dictionary.to_pylist(), ""]
             size = 4 * max(map(len, labels)) * max(metadata.num_rows, len(labels))
-            if size > limits.max_bytes // (4 * _MOST_TEXTS):
+            if size > most_bytes:
                 return None
             parts.append(np.array(labels)[column.indices.fill_null(-1).to_numpy()])
     except (OSError, NotImplementedError):  # Some encodings cannot be read as a dictionary.

@@ -146,3 +146,11 @@ def test_parquet_carries_its_dates_and_booleans():
     assert recording.channel_names == NAMES
     assert written(recording).splitlines()[1].endswith(b",2024-03-05,1.0")
     assert_array_equal(read(body, columns=["open"]).data[:, 0], frame["open"])
+
+
+def test_parquet_carries_many_columns_of_labels_as_far_as_memory_allows():
+    labels = {f"note {number}": ["rest", "task", "idle"] * 100 for number in range(40)}
+    body = saved(pd.DataFrame(DATA, columns=NAMES).assign(**labels).to_parquet)
+    assert [each.values.tolist() for each in read(body).carried] == list(labels.values())
+    carried = read(body, formats.Limits(max_bytes=400_000)).carried
+    assert 8 * 4800 < sum(c.values.nbytes for c in carried if c.values.dtype.kind == "U") <= 100_000
