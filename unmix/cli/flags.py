@@ -77,6 +77,8 @@ def _value(name: str, form: TextForm, given: Any) -> Any:
         are_lists = all(isinstance(part, list) for part in parts)
         return [item for part in parts for item in part] if are_lists else parts[-1]
     text = ",".join(given)
+    if form.syntax is Syntax.NAMES and text != text.encode(errors="replace").decode():
+        fail(f"The field {name!r} cannot be {text!r:.80}: give text in UTF-8.")
     if form.syntax is Syntax.SCALARS and text.startswith("["):
         return _from_json(name, text)
     return text if form.syntax is Syntax.UNSPLIT else split_items(text)

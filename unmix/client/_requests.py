@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import reprlib
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 from urllib.parse import quote
 
 import orjson
 from numpy.typing import ArrayLike
+
+from icacore.errors import InputError
 
 if TYPE_CHECKING:
     from icacore.spec import Missing, Orientation
@@ -101,10 +105,36 @@ def _plain(value: Any) -> Any:
 def as_query(fields: Mapping[str, Any]) -> dict[str, str]:
     """Fields as the text of a query: text as it is, anything else as JSON, and None left out."""
     return {
-        name: value if isinstance(value, str) else to_json(value).decode()
-        for name, value in fields.items()
+        name: value if isinstance(fields[name], str) else to_json(value).decode()
+        for name, value in sendable(fields).items()
         if value is not None
     }
+
+
+def sendable(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields as plain values of JSON.
+
+    Raises:
+        InputError: If JSON cannot hold one. NaN would be sent as null, which means the default.
+    """
+    plain = {}
+    for name, value in fields.items():
+        try:
+            _, plain[name] = orjson.loads(to_json([name, value]))
+            cause = None if _is_finite(value) else "its numbers must be finite"
+        except orjson.JSONEncodeError:
+            cause = "give text in UTF-8, numbers of at most 64 bits, or lists or mappings of those"
+        if cause:
+            message = f"The field {name!r:.80} cannot be {reprlib.repr(value)}: {cause}."
+            raise InputError("invalid_parameter", message)
+    return plain
+
+
+def _is_finite(value: Any) -> bool:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping | list | tuple | Set):
+        return all(map(_is_finite, value.values() if isinstance(value, Mapping) else value))
+    return not isinstance(value, float) or math.isfinite(value)
 
 
 def job_path(job_id: str) -> str:
@@ -123,4 +153,4 @@ def _segment(text: str) -> str:
         raise TypeError(
             f"An id or a name is needed, such as `job.id`, not a {type(text).__name__}."
         )
-    return quote(text, safe="").replace(".", "%2E") or "%20"
+    return quote(text, safe="", errors="replace").replace(".", "%2E") or "%20"

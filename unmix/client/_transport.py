@@ -120,6 +120,6 @@ def _checked(url: str) -> httpx2.URL:
         parsed = httpx2.URL(url if "://" in url else f"http://{url}")
         if parsed.scheme in ("http", "https") and parsed.host and (parsed.port or 0) < 2**16:
             return parsed
-    except httpx2.InvalidURL:
+    except (httpx2.InvalidURL, UnicodeError):
         pass
     raise ClientError("invalid_url", "The URL is not valid. Give one like http://localhost:8000.")

@@ -174,3 +174,18 @@ def test_separate_goes_through_the_methods_of_a_subclass(server):
 
     with OnlyFobi(server.url) as client:
         assert client.separate(icacore.simulate(500).data).job_id == client.submitted.id
+
+
+def test_what_json_would_turn_into_null_is_not_sent(client):
+    for fields in ({"sample_rate": np.float32("nan")}, {"options": {"tol": np.inf}}):
+        with pytest.raises(icacore.InputError, match=next(iter(fields))):
+            client.refit("any", **fields)
+    with pytest.raises(ServiceError):
+        client.model("caf\udce9")
+
+
+def test_a_model_keeps_its_channel_that_rises_like_a_clock_beside_labels(client):
+    fit = client.separate(FRAME, method="jade")
+    batch = FRAME[:20].assign(Fz=np.arange(20) / 10)
+    found = client.transform(fit.job_id, batch.assign(state="rest"))
+    assert_allclose(found, fit.model.transform(batch))

@@ -138,3 +138,19 @@ def test_help_loads_nothing_heavy():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"numpy", "pydantic", "fastapi", "rich"} & set(loaded)
     assert "separate" in unmix("--help").stdout
+
+
+@pytest.mark.parametrize(
+    ("flag", "field"),
+    [
+        (f"--seed={2**64}", "seed"),
+        ("--name=caf\udce9", "name"),
+        ("--channel-names=a,b,c,\udce9", "channel_names"),
+        ("--sample-rate=nan", "sample_rate"),
+        ("--explained-variance=inf", "explained_variance"),
+    ],
+)
+def test_a_value_that_json_cannot_hold_is_refused_by_name(separate, flag, field):
+    run = separate("in.csv", "--method", "jade", flag)
+    assert run.exit_code != 0
+    assert field in run.stderr

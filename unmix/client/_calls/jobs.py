@@ -13,7 +13,7 @@ from unmix.client._calls.models import ModelCalls
 from unmix.client._calls.outputs import OutputCalls
 from unmix.client._errors import JobFailed, WaitTimeout
 from unmix.client._jobs import Fit, Job, Result, Status
-from unmix.client._requests import Call, Data, JobKeywords, as_query, job_path, with_json
+from unmix.client._requests import Call, Data, JobKeywords, as_query, job_path, sendable, with_json
 from unmix.client._uploads import upload
 
 OnProgress = Callable[[Job], object]
@@ -93,7 +93,8 @@ class JobCalls(OutputCalls, ModelCalls):
         """
         headers = _submission_headers(queue, idempotency_key)
         path = f"{job_path(job_id)}/refit"
-        return await self._job_from(with_json("POST", path, fields, _NO_SOURCES, headers))
+        request = with_json("POST", path, sendable(fields), _NO_SOURCES, headers)
+        return await self._job_from(request)
 
     async def inspect(self, data: Data, **fields: Unpack[JobKeywords]) -> dict[str, Any]:
         """How the server would read `data`, as `POST /v1/inspect` says it. No job is made."""
