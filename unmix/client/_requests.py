@@ -70,7 +70,11 @@ class ChoiceKeywords(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Call:
-    """One HTTP request. `body` is a function, because each try needs the content from its start."""
+    """One HTTP request. `body` is a function, because each try needs the content from its start.
+
+    `status_if_done` is the refusal that a repeat meets if a try whose answer was lost did the work.
+    It is then given back as a success is.
+    """
 
     method: str
     path: str
@@ -78,6 +82,7 @@ class Call:
     body: Callable[[], bytes | Iterable[bytes] | None] = lambda: None
     headers: Mapping[str, str] = field(default_factory=dict)
     is_retried: bool = True
+    status_if_done: int | None = None
 
 
 def with_json(

@@ -80,9 +80,7 @@ class Transport:
             cause = str(error).rstrip(".") or type(error).__name__
             detail = f"No answer from {self._shown_url}: {cause}. Is `unmix serve` running there?"
             raise _Again(Unreachable("unreachable", detail)) from error
-        # A try whose answer was lost may have done the work.
-        was_deleted = is_repeat and request.method == "DELETE" and response.status_code == 404
-        if response.is_success or was_deleted:
+        if response.is_success or (is_repeat and response.status_code == request.status_if_done):
             return response
         raise self._failure(response)
 

@@ -14,6 +14,7 @@ from tests.support.recordings import table
 from unmix.client import Client, ClientError, ServiceError, Unreachable
 
 BODY = table(icacore.simulate(500).data).encode()
+ENDLESS = {"method": "fastica", "bootstrap": 2000, "options": {"tol": 1e-300, "max_iter": 1000}}
 
 
 @contextmanager
@@ -71,6 +72,22 @@ def test_a_download_that_is_cut_starts_again_and_a_lost_deletion_counts(server, 
     assert len(seen) == 4
 
 
+def test_a_cancellation_whose_answer_is_lost_counts(server, client, connect):
+    job = client.submit(BODY, queue=True, **ENDLESS)
+    with gateway(server.url, ["lost"]) as (url, _), connect(url) as unlucky:
+        assert unlucky.cancel(job.id).status == "cancelled"
+        with pytest.raises(ServiceError, match="already ended"):
+            unlucky.cancel(job.id)
+
+
+def test_a_repeated_cancellation_of_a_job_that_succeeded_is_refused(server, client):
+    job_id = client.separate(BODY, method="jade").job_id
+    with gateway(server.url, ["lost"]) as (url, _), Client(url) as unlucky:  # noqa: SIM117
+        with pytest.raises(ServiceError) as caught:
+            unlucky.cancel(job_id)
+    assert (caught.value.code, caught.value.status) == ("job_ended", 409)
+
+
 def test_retry_after_is_respected(server):
     with gateway(server.url, [429]) as (url, _), Client(url) as patient:
         start = time.monotonic()
@@ -103,7 +120,9 @@ def test_an_absent_server_is_named_without_its_password():
     assert f"http://{address}" in str(caught.value)
 
 
-@pytest.mark.parametrize("url", ["", "ftp://127.0.0.1", "http://127.0.0.1:port"])
+@pytest.mark.parametrize(
+    "url", ["", "ftp://127.0.0.1", "http://127.0.0.1:port", "127.0.0.1/\udcff"]
+)
 def test_a_bad_url_is_refused_at_once(url):
     with pytest.raises(ClientError, match="URL is not valid"):
         Client(url)

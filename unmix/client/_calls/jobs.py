@@ -11,7 +11,7 @@ from typing import Any, Unpack
 
 from unmix.client._calls.models import ModelCalls
 from unmix.client._calls.outputs import OutputCalls
-from unmix.client._errors import JobFailed, WaitTimeout
+from unmix.client._errors import JobFailed, ServiceError, WaitTimeout
 from unmix.client._jobs import Fit, Job, Result, Status
 from unmix.client._requests import Call, Data, JobKeywords, as_query, job_path, sendable, with_json
 from unmix.client._uploads import upload
@@ -166,11 +166,18 @@ class JobCalls(OutputCalls, ModelCalls):
 
     async def cancel(self, job_id: str) -> Job:
         """Stop a job that is queued or running, and return its state."""
-        return await self._job_from(Call("POST", f"{job_path(job_id)}/cancel"))
+        request = Call("POST", f"{job_path(job_id)}/cancel", status_if_done=409)
+        reply = await self._transport.json(request)
+        if reply["status"] != request.status_if_done:
+            return Job.of(reply)
+        # The job has ended: through an earlier try, or else by itself.
+        if (job := await self.job(job_id)).status == "cancelled":
+            return job
+        raise ServiceError(reply["code"], reply["detail"], reply["status"])
 
     async def delete(self, job_id: str) -> None:
         """Cancel the job, and remove it with its data."""
-        await self._transport.send(Call("DELETE", job_path(job_id)))
+        await self._transport.send(Call("DELETE", job_path(job_id), status_if_done=404))
 
     async def _job_from(self, request: Call) -> Job:
         """The job that a request answers with, and its model if the result does not hold that."""

@@ -49,7 +49,7 @@ class ModelCalls(BaseCalls):
 
     async def delete_model(self, name: str) -> None:
         """Remove a saved model."""
-        await self._transport.send(Call("DELETE", model_path(name)))
+        await self._transport.send(Call("DELETE", model_path(name), status_if_done=404))
 
     async def transform(self, model: str, data: Data, **fields: Unpack[BatchKeywords]) -> Matrix:
         """The sources in more data from a model's channels, as samples by components.
