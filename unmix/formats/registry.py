@@ -69,6 +69,13 @@ _WFDB = (
     rb"(?:0|8|16|24|32|61|80|160|212|31[01]|508|516|524)(?:[x:+]\d++)*+\s"
     rb"|/\d++[ \t]++\d++(?:[ \t][^\n]*+)?\r?\n%b\S++[ \t]++\d++\s*?\n)"
 ) % ((_WFDB_BREAK,) * 3)
+# The version "0", the patient and the recording as text, then a date and a time. Where either was
+# blanked out, the header's size and the reserved field tell it from a table with wide columns.
+_EDF_STAMP = rb"[ \d]\d\D[ \d]\d\D[ \dy]{2}"
+_EDF = (
+    rb"0[ \0]{7}[^\n]{160}(?:(?:%b){2}"
+    rb"|(?:%b|[^1-9\n]{8}){2}(?= {0,5}[1-9]\d\d)[ \d\0]{8}[^\d\n]{44}[-\d ])"
+) % (_EDF_STAMP, _EDF_STAMP)
 
 #: Tried in this order on a file's first bytes. Each function takes the file's `Content`, a
 #: `Selection` and the `Limits`, and returns a `Recording`.
@@ -79,12 +86,7 @@ READERS = [
     Reader(".xlsx", ZIP, "unmix.formats.readers.xlsx:read_table"),
     Reader("WAV", rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91", SOUND),
     Reader("FLAC", rb"fLaC", SOUND),
-    # The version "0", the patient and the recording as text, then a date and a time.
-    Reader(
-        "EDF",
-        rb"0[ \0]{7}[^\n]{160}([ \d]\d\D[ \d]\d\D[ \dy]{2}){2}",
-        "unmix.formats.readers.edf:read",
-    ),
+    Reader("EDF", _EDF, "unmix.formats.readers.edf:read"),
     Reader("BDF", rb"\xffBIOSEMI", "unmix.formats.readers.edf:read"),
     Reader("GDF", rb"GDF \d\.\d\d", f"{_PHYSIOLOGY}.gdf:read"),
     Reader(

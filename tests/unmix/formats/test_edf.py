@@ -276,3 +276,21 @@ def test_a_corrected_rate_holds_for_every_signal():
 def test_a_type_for_each_signal_keeps_them_all():
     body = edf_bytes({name: RNG.integers(-2048, 2048, 900) for name in ("Fz", "Cz", "AUX")}, 9)
     assert read(body, channel_types=["eeg", "eeg", "eog"]).channel_names == ("Fz", "Cz", "AUX")
+
+
+@pytest.mark.parametrize(
+    "start", [b" " * 16, b"\0" * 16, b"        09.30.00", b"31.01.24        ", b"xx.xx.xxXX.XX.XX"]
+)
+def test_a_start_that_was_blanked_out_is_unknown_and_stays_so(start):
+    whole = edf_bytes({"Fz": np.arange(40) % 7, "Cz": np.arange(40) % 11}, 2)
+    recording = read(body := whole[:168] + start + whole[184:])
+    assert_array_equal(recording, read(whole))
+    assert recording.start_time is None
+    assert written(recording) == body
+    marked = replace(recording, annotations=[Annotation(3, 0, "go")])
+    assert read(written(marked)).start_time is None
+
+
+def test_a_wide_table_with_blank_cells_is_not_taken_for_edf():
+    cells = [*range(21), "", "", *range(1000, 1020)]
+    assert formats.registry.reader_for("".join(f"{each:<8}" for each in cells).encode()) is None
