@@ -7,7 +7,7 @@ A request passes through the modules in this order:
     auth           Turns its API key into an owner.
     routes/        Does what it asks, with the shared objects in `resources`.
     incoming/      Receives and decodes its body, when the route asks for that.
-    replies        Encodes a success, as a `resumable` stream if it is a download.
+    replies        Encodes a success as JSON. A download is one of `attachments`, and `resumable`.
     problems       Encodes every error.
 
 `schemas/` holds the shapes of requests and replies. `refits` says what a refit inherits.

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from urllib.parse import quote
 
 from fastapi import Response
 
-from service.api.replies import download
 from service.api.resources import Resources
+from service.api.resumable import ResumableResponse
 from service.api.schemas.describe import REMOVED_HEADER
 from unmix import formats
 from unmix.naming import stem_of
@@ -24,7 +25,10 @@ def attachment(
     *,
     at_once: bool = False,
 ) -> Response:
-    """As `download`, with a name that ends as the format's files do.
+    """Reply with signals as a stream that a GET can resume, named as the format's files are.
+
+    Call it in a thread: it blocks while the signals are checked. They are then computed as the
+    client reads them.
 
     Args:
         shared: The application's resources.
@@ -32,15 +36,22 @@ def attachment(
         form: The format.
         name: That of the file which has been cleaned, if it has one.
         removed: The components that were taken out of it.
-        at_once: As for `download`.
+        at_once: Whether to make a small reply in one piece instead.
+
+    Raises:
+        icacore.InputError: If the format cannot hold these signals.
     """
-    reply = download(replace(signals, scratch=shared.limits.scratch), form, at_once=at_once)
+    headers = {}
     if name is not None or form != "json":
         stem = signals.key if name is None else f"{stem_of(name) or 'recording'}_cleaned"
-        reply.headers["Content-Disposition"] = _disposition(stem + _ending(signals, form))
+        headers["Content-Disposition"] = _disposition(stem + _ending(signals, form))
     if removed is not None:
-        reply.headers[REMOVED_HEADER] = ",".join(str(each.component) for each in removed)
-    return reply
+        headers[REMOVED_HEADER] = ",".join(str(each.component) for each in removed)
+    write = partial(formats.write, replace(signals, scratch=shared.limits.scratch), form)
+    media_type = formats.WRITERS[form].media_type
+    if at_once:
+        return Response(b"".join(write()), headers=headers, media_type=media_type)
+    return ResumableResponse(write, headers, media_type)
 
 
 def _ending(signals: formats.SampleStream, form: formats.OutputFormat) -> str:

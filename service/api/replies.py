@@ -1,6 +1,5 @@
 """Successful replies that are too large, or too frequent, for FastAPI's own encoding."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,7 @@ from fastapi.concurrency import run_in_threadpool
 from icacore.numerics.large_arrays import row_blocks
 from service.api.originals import units_of
 from service.api.resources import Resources
-from service.api.resumable import ResumableResponse
 from service.api.schemas.jobs import JobSummary
-from unmix import formats
 from workers import JobRecord, Jobs, Outcome, Status
 
 _MOST_INLINE_SOURCE_VALUES = 1_000_000
@@ -65,23 +62,3 @@ def _succeeded(jobs: Jobs, job: JobRecord, sources: bool, outcome: Outcome | Non
         values = np.concatenate(list(blocks))
     result = outcome.result | {"units": units_of(job), "sources": values}
     return json_reply(JobSummary.of(job).model_dump(mode="json") | {"result": result})
-
-
-def download(
-    signals: formats.SampleStream, form: formats.OutputFormat, *, at_once: bool = False
-) -> Response:
-    """Reply with signals in the format `form`, as a stream that a GET can resume.
-
-    Call it in a thread: it blocks while the signals are checked. They are then computed as the
-    client reads them, unless `at_once` asks for a small reply in one piece.
-
-    Raises:
-        icacore.InputError: If the format cannot hold these signals.
-    """
-    headers = {}
-    if form != "json":
-        headers["Content-Disposition"] = f'attachment; filename="{signals.key}.{form}"'
-    write, media_type = partial(formats.write, signals, form), formats.WRITERS[form].media_type
-    if at_once:
-        return Response(b"".join(write()), headers=headers, media_type=media_type)
-    return ResumableResponse(write, headers, media_type)

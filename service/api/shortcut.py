@@ -15,9 +15,9 @@ from fastapi.routing import APIRoute
 
 import icacore
 from icacore.arrays import RawData
+from service.api.attachments import attachment
 from service.api.auth import authenticate
 from service.api.incoming.body import whole_if_small
-from service.api.replies import download
 from service.api.resources import paired_resources
 from unmix import formats
 from unmix.formats.readers import npy
@@ -63,7 +63,7 @@ async def _answer(request: Request) -> Response | None:
         return None
     names = formats.source_names(model.n_components)
     signals = formats.SampleStream(lambda: [sources], len(sources), names, model.sample_rate)
-    return download(signals, form, at_once=True)
+    return attachment(shared, signals, form, at_once=True)
 
 
 def _bare_batch(body: bytes, model: icacore.Model) -> RawData | None:
