@@ -140,3 +140,14 @@ def test_a_field_of_labels_or_dates_is_carried_with_its_values(column, first):
     recording = read(saved(np.save, np.rec.fromarrays([*DATA.T, column], names=[*NAMES, "x"])))
     assert recording.carried[0].values[0] == first
     assert recording.sample_rate == (250 if column.dtype.kind == "M" else None)
+
+
+@pytest.mark.filterwarnings("ignore:Stored array in format 3.0")
+def test_fields_of_a_version_3_npy_may_have_any_name():
+    names = ("Schläfe", "脳\\波", "δ'😀", "Oz")
+    body = saved(np.save, np.rec.fromarrays(DATA.T, names=names))
+    recording = read(body)
+    assert (body[6], recording.channel_names) == (3, names)
+    assert_array_equal(recording, DATA)
+    for damaged in (body[:10], body[:100], body.replace("脳".encode(), b"\xff" * 3)):
+        assert refusal(damaged).code == "corrupt_file"

@@ -88,6 +88,15 @@ def _header(start: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
     """The shape, whether it is in Fortran's order, the type, and where the values begin."""
     head = io.BytesIO(start)
     major, _ = np.lib.format.read_magic(head)
+    if major == 3:
+        # As version 2, but in UTF-8. NumPy has no public function for it, so the names are escaped.
+        size = int.from_bytes(head.read(4), "little")
+        if len(text := head.read(size)) < size:
+            raise corrupt(".npy file", "its header is cut short, or is too long")
+        text = text.decode().encode("ascii", "backslashreplace")
+        escaped = io.BytesIO(len(text).to_bytes(4, "little") + text)
+        described = np.lib.format.read_array_header_2_0(escaped, max_header_size=_LONGEST_HEADER)
+        return *described, head.tell()
     read_header = (
         np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
     )
