@@ -22,11 +22,8 @@ raises an `icacore.InputError`. The phrases that those refusals share are in `wo
 
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from unmix.formats.details import Annotation, CarriedChannel, Origin
-from unmix.formats.detect import Upload, as_stated, load_json, parse
+from unmix.formats.detect import Upload, load_json, parse
 from unmix.formats.limits import LOCAL_LIMITS, Limits
 from unmix.formats.reading import companions, named_files, parse_paths, read
 from unmix.formats.recording import Recording
@@ -43,18 +40,6 @@ def recording_of_mne(raw_or_epochs: Any, selection: Selection | None = None) -> 
     from unmix.formats import mne_objects
 
     return mne_objects.recording_of_mne(raw_or_epochs, selection)
-
-
-def recording_of_epochs(array: ArrayLike, selection: Selection | None = None) -> Recording:
-    """The epochs of an array of three dimensions, joined end to end as those of a .npy file are.
-
-    Raises:
-        InputError: If it has another shape, or its axes cannot be told apart.
-    """
-    from unmix.formats.readers import npy
-
-    selection = selection or Selection()
-    return as_stated(npy.read_epochs(np.asarray(array), selection, LOCAL_LIMITS), selection)
 
 
 __all__ = [
@@ -78,7 +63,6 @@ __all__ = [
     "parse",
     "parse_paths",
     "read",
-    "recording_of_epochs",
     "recording_of_mne",
     "save",
     "source_names",

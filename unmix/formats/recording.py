@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -21,9 +21,6 @@ from unmix.formats.wording import counted, quoted
 from unmix.formats.writers.files import save
 from unmix.formats.writers.registry import WRITERS
 from unmix.formats.writers.stream import SampleStream
-
-if TYPE_CHECKING:
-    from icacore.stages import Monitor
 
 _MOST_NAMES_SHOWN = 6
 
@@ -231,18 +228,6 @@ class Recording:
         return icacore.Spec.parse(
             {name: value for name, value in fields.items() if name in icacore.Spec.model_fields}
         )
-
-    def separation(
-        self, asked: "icacore.Spec", monitor: "Monitor | None" = None
-    ) -> "icacore.Separation":
-        """A fit of this recording in this process, ready to `run`.
-
-        Args:
-            asked: As for `spec`. Its `orientation` describes the file, and is not applied again.
-            monitor: Called with the progress of the fit.
-        """
-        spec = self.spec(asked).model_copy(update={"orientation": "samples_by_channels"})
-        return icacore.Separation(self.data, spec, notices=self.notices, monitor=monitor)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> RawData:
         return np.array(self.data, dtype=dtype, copy=copy)

@@ -18,6 +18,7 @@ from icacore import InputError
 from tests.support.recordings import DATA, NAMES, codes, table
 from unmix.fields import FileFields, ReadingFields
 from unmix.formats import Recording, Selection, read
+from unmix.separation import fit
 
 WHOLE = Recording(DATA, NAMES, 250, segments=[100, 200])
 
@@ -190,7 +191,7 @@ def test_a_fit_is_given_all_that_was_read(tmp_path):
     np.save(path := tmp_path / "a.npy", np.column_stack([np.arange(300), DATA]).T)
     fields = {"orientation": "channels_by_samples", "channel_names": ["t", *NAMES]}
     recording = read(path, sample_rate=250, **fields)
-    result = recording.separation(icacore.Spec.parse({"method": "fobi", **fields})).run()
+    result = fit(recording, icacore.Spec.parse({"method": "fobi", **fields}))
     assert (result.model.channel_names, result.model.sample_rate) == (NAMES, 250)
     assert recording.notices[0] in result.diagnostics.warnings
 

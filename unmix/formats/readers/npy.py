@@ -32,11 +32,11 @@ def read(content: Content, selection: Selection, limits: Limits) -> Recording:
     """
     array = load(content)
     if array.ndim == 3:
-        return read_epochs(array, selection, limits)
+        return _read_epochs(array, selection, limits)
     return table_of(array, "The array", selection).select(selection, limits)
 
 
-def read_epochs(array: RawData, selection: Selection, limits: Limits) -> Recording:
+def _read_epochs(array: RawData, selection: Selection, limits: Limits) -> Recording:
     """Join the epochs of an array of three dimensions.
 
     Raises:

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests.support.instruments import cell, mat73, zipped
 from tests.support.recordings import DATA, NAMES, codes, read, refusal, saved
 from unmix import formats
+from unmix.inputs import recording_of
 
 SINGLE = DATA.astype("<f4")
 
@@ -162,7 +163,7 @@ def epochs_of(n_epochs, length, width, is_smooth=True):
 @pytest.mark.parametrize("order", list(permutations(range(3))))
 def test_the_axes_of_epochs_are_told_apart_in_any_order(shape, order):
     epochs = epochs_of(*shape)
-    recording = formats.recording_of_epochs(epochs.transpose(order))
+    recording = recording_of(epochs.transpose(order), {})
     assert_array_equal(recording, epochs.reshape(-1, shape[2]))
     assert recording.segments == tuple(range(shape[1], len(recording.data), shape[1]))
 
