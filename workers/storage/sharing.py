@@ -13,6 +13,7 @@ anyone else has one. However the two overlap, at least one of them sees the othe
 """
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import TypeVar
 
 from workers.errors import NotFound
@@ -135,6 +136,11 @@ class Recordings:
             raise not_removed(folder)
 
     def _remove_whole(self, holder: str) -> None:
+        if self._store.has_links:
+            # The input goes first, so that no refit takes it without the rest. If it will not go,
+            # the next step says so.
+            with suppress(OSError):
+                self._store.remove_object(f"jobs/{holder}/{INPUT}")
         self._store.remove(f"jobs/{holder}")
         self._store.remove(f"shared/{holder}")
 

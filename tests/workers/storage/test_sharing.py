@@ -158,6 +158,24 @@ def test_a_record_written_after_a_deletion_cannot_bring_the_job_back(tmp_path):
     assert_only(files, [child])
 
 
+def test_a_refit_is_refused_whichever_file_a_deletion_has_come_to(tmp_path, monkeypatch):
+    store = FolderStore(tmp_path)
+    files, made, finish = JobFiles(store), [], store._try_removing
+    parent = add(files)
+
+    def beginning_with_the_original(folder):
+        if folder == f"jobs/{parent}":
+            (tmp_path / folder / "original").unlink()
+            made.append(add(files, parent))
+        finish(folder)
+
+    monkeypatch.setattr(store, "_try_removing", beginning_with_the_original)
+    files.remove(parent)
+
+    assert made == [None]
+    assert files_in(tmp_path) == []
+
+
 def test_a_file_system_without_links_gets_a_copy(tmp_path, monkeypatch):
     def refuse(*arguments):
         raise OSError(errno.EPERM, "no links")
