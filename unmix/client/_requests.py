@@ -123,7 +123,10 @@ def sendable(fields: Mapping[str, Any]) -> dict[str, Any]:
         InputError: If JSON cannot hold one. NaN would be sent as null, which means the default.
     """
     plain = {}
-    for name, value in fields.items():
+    for name, given in fields.items():
+        # To ask for no time limit is to leave it to the server.
+        is_endless = name == "timeout_seconds" and isinstance(given, float) and given == math.inf
+        value = None if is_endless else given
         try:
             _, plain[name] = orjson.loads(to_json([name, value]))
             cause = None if _is_finite(value) else "its numbers must be finite"

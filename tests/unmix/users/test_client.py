@@ -184,6 +184,10 @@ def test_what_json_would_turn_into_null_is_not_sent(client):
         client.model("caf\udce9")
 
 
+def test_an_endless_time_limit_leaves_it_to_the_server(client):
+    assert client.submit(FRAME, method="fobi", timeout_seconds=np.inf).status == "succeeded"
+
+
 def test_a_model_keeps_its_channel_that_rises_like_a_clock_beside_labels(client):
     fit = client.separate(FRAME, method="jade")
     batch = FRAME[:20].assign(Fz=np.arange(20) / 10)
