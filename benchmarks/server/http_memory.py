@@ -140,7 +140,7 @@ def _resident(api: int) -> dict[str, float]:
     sizes = {"the API": megabytes(api, "VmRSS"), "the workers": 0.0, "Redis": 0.0}
     for pid in descendants(api):
         with suppress(FileNotFoundError):
-            is_redis = "valkey" in Path(f"/proc/{pid}/comm").read_text()
+            is_redis = Path(f"/proc/{pid}/comm").read_text().startswith(("redis", "valkey"))
             sizes["Redis" if is_redis else "the workers"] += megabytes(pid, "VmRSS")
     return sizes
 
