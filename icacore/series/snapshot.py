@@ -1,8 +1,9 @@
 """The sources at one unmixing matrix, and the models that are fitted to them there."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,11 +20,15 @@ from icacore.series.spectra import coherence_over_chance, overlaps, power_spectr
 from icacore.series.weighing import density_alone, evaluate_cues, weigh
 from icacore.solvers.likelihood import likelihood_steps
 
+T = TypeVar("T")
+
 # The noise through which densities are seen, at the first fit and by how much less at each next.
 # The start may be far off, and a sharp score would hold it there.
 _FIRST_BLUR, _BLUR_RATIO = 0.3, 4
 # In widths of the sharpest feature, which is about 1 / information.
 _HARMLESS_BLUR = 0.3
+# With fewer, a source takes so many short calls that threads only wait for the interpreter's lock.
+_SAMPLES_FOR_THREADS = 30_000
 
 
 @dataclass(frozen=True)
@@ -133,7 +138,7 @@ class Snapshot:
             views = [plain, cues(taps, density_of)] if len(taps) > 1 else [plain]
             return weigh(views, leaks[j], discount, density_share, temper_loudness=temper_loudness)
 
-        models = share_out(model, range(k))
+        models = self._for_each_source(model)
         return SeriesFit(self.unmixing, models, self.spectra, filtered_densities, density_share)
 
     @cached_property
@@ -146,4 +151,8 @@ class Snapshot:
         # A source without memory has only its density, and so starts within about 3/√n.
         finer = max(self._blur * min(3 / n**0.5 / _FIRST_BLUR, 1), 1 / n)
         blurs = np.where(self._memory, self._blur, finer).tolist()
-        return share_out(lambda j: fit_score(self._sources[j], blurs[j], n_leaks=k - 1), range(k))
+        return self._for_each_source(lambda j: fit_score(self._sources[j], blurs[j], n_leaks=k - 1))
+
+    def _for_each_source(self, task: Callable[[int], T]) -> list[T]:
+        k, n = self._sources.shape
+        return list(map(task, range(k))) if n < _SAMPLES_FOR_THREADS else share_out(task, range(k))
