@@ -131,6 +131,7 @@ class Worker(rq.Worker):
         for queue in self.queues:
             self.connection.zremrangebyscore(queue.started_job_registry.key, 0, time.time())
             clean_worker_registry(queue)
+        self._backend.ledger.queue.drop_strays()
         self.last_cleaned_at = datetime.now(UTC)  # type: ignore[assignment]
 
     def register_death(self) -> None:

@@ -81,6 +81,16 @@ class TaskQueue:
         """Delete the keys that RQ keeps for a task, leaving the queue itself alone."""
         pipe.delete(Delivery.key_for(task_id), ExecutionRegistry.key_template.format(task_id))
 
+    def drop_strays(self) -> None:
+        """Remove the ids of deleted tasks from the list in which RQ notes those just taken.
+
+        RQ leaves one there if its task is gone by the time that a worker has taken it.
+        """
+        taken = self.rq.intermediate_queue
+        for task_id in taken.get_job_ids():
+            if not self.rq.connection.exists(Delivery.key_for(task_id)):
+                taken.remove(task_id)
+
     def waiting(self) -> set[str]:
         """The ids of the tasks that no worker has taken yet."""
         return set(self.rq.get_job_ids())

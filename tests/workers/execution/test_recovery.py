@@ -65,6 +65,14 @@ def test_a_task_that_rq_has_dropped_is_enqueued_again(open_jobs):
 
 
 @pytest.mark.slow
+def test_the_id_of_a_task_that_was_gone_when_a_worker_took_it_is_not_kept(staffed):
+    queue = staffed.backend.ledger.queue
+    queue.rq.push_job_id("gone-1")
+    wait_until(lambda: "gone-1" not in queue.waiting())
+    wait_until(lambda: "gone-1" not in queue.rq.intermediate_queue.get_job_ids(), seconds=30)
+
+
+@pytest.mark.slow
 def test_a_piece_that_runs_twice_does_no_harm(staffed, tmp_path):
     script, job, process, worker = run_to_last_piece(staffed, tmp_path)
     os.kill(worker, signal.SIGSTOP)  # Its lease runs out while its piece lives on.
