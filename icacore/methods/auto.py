@@ -177,7 +177,7 @@ def _scan(
     sources = rotation.astype(white.dtype) @ white
     is_settled = np.zeros((len(start), len(start)), dtype=bool)
     for sweep in range(_MOST_SWEEPS):
-        largest = 0.0
+        has_turned_far = False
         for pair in map(list, suspect_pairs(sources)):
             if is_settled[*pair]:
                 continue
@@ -187,10 +187,10 @@ def _scan(
             if abs(angle) > least_angle and gain > least_gain:
                 turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
                 rotation[pair], sources[pair] = turn @ rotation[pair], turn @ sources[pair]
-                largest = max(largest, abs(angle))
                 if abs(angle) >= _ESCAPE_ANGLE:
                     is_settled[pair] = is_settled[:, pair] = False
-        if largest < _ESCAPE_ANGLE:
+                    has_turned_far = True
+        if not has_turned_far:
             break
     return rotation
 
