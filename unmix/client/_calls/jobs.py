@@ -168,6 +168,7 @@ class JobCalls(OutputCalls, ModelCalls):
         """Stop a job that is queued or running, and return its state."""
         request = Call("POST", f"{job_path(job_id)}/cancel", status_if_done=409)
         reply = await self._transport.json(request)
+        # A job's `status` is a word, and a refusal's is the number of its HTTP status.
         if reply["status"] != request.status_if_done:
             return Job.of(reply)
         # The job has ended: through an earlier try, or else by itself.

@@ -112,7 +112,7 @@ def _json_details(recording: "Recording") -> Iterator[bytes]:
         "segments": recording.segment_times and recording.segments,
         "segment_times": recording.segment_times,
         "annotations": [
-            # An earlier release reads the file unless it has a field that is new.
+            # Most annotations concern all the channels, and so need no list of them.
             {name: value for name, value in vars(each).items() if name != "channels" or value}
             for each in recording.annotations
         ],
